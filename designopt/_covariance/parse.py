@@ -1,0 +1,94 @@
+"""Read a covariance expression. The text is parsed as data and never run."""
+
+import ast
+import warnings
+
+from designopt._covariance.expression import Covariance, Term
+from designopt._covariance.models import MODELS
+from designopt._errors import InputError, located, suggest
+
+_LONGEST = 1000
+_LARGEST = 1e50
+_FORM = "write a sum of variance*model(...), such as ar1(rows=0.6, cols=0.6) + 0.1*nugget()"
+
+
+def parse(text: str) -> Covariance:
+    """The covariance that a sum of `variance * model(parameters)` describes."""
+    if len(text) > _LONGEST:
+        raise InputError(f"covariance is longer than {_LONGEST} characters: {_FORM}")
+    line = " ".join(text.split())
+    with located(f'covariance = "{line}"'):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                covariance = _sum(ast.parse(line, mode="eval").body)
+        except InputError:
+            raise
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise InputError(f"it cannot be read; {_FORM}") from None
+        if not 1 / _LARGEST <= covariance.variance <= _LARGEST:
+            raise InputError(
+                f"its variances add up to {covariance.variance:g}; "
+                f"they must come to between {1 / _LARGEST:g} and {_LARGEST:g}"
+            )
+        return covariance
+
+
+def _sum(node: ast.expr) -> Covariance:
+    match node:
+        case ast.BinOp(left, ast.Add(), right):
+            return _sum(left) + _sum(right)
+        case ast.BinOp(left, ast.Mult(), right) if _is_number(left):
+            return _variance(left) * _sum(right)
+        case ast.BinOp(left, ast.Mult(), right) if _is_number(right):
+            return _variance(right) * _sum(left)
+        case ast.Call(ast.Name(name), arguments, keywords):
+            return Covariance((_term(name, arguments, keywords),))
+        case ast.Name(name):
+            _require_model(name)
+            raise InputError(f"{name} needs brackets: write {name}(...)")
+    raise InputError(f"'{ast.unparse(node)}' is not a term; {_FORM}")
+
+
+def _term(model: str, arguments: list[ast.expr], keywords: list[ast.keyword]) -> Term:
+    _require_model(model)
+    domains = MODELS[model].parameters
+    if len(arguments) + len(keywords) > len(domains):
+        raise InputError(f"too many parameters: write {model}({', '.join(domains)})")
+    given = [*zip(domains, arguments, strict=False), *((k.arg or "**", k.value) for k in keywords)]
+    parameters: dict[str, float] = {}
+    for name, node in given:
+        if name not in domains:
+            raise InputError(f"{model} has no parameter '{name}'; {suggest(name, domains)}")
+        if name in parameters:
+            raise InputError(f"{model} is given '{name}' twice; give it once")
+        parameters[name] = _number(node)
+        if not domains[name].holds(parameters[name]):
+            wanted = domains[name].wording
+            raise InputError(f"{name}={parameters[name]:g} in {model} must be {wanted}")
+    return Term(1.0, model, parameters)
+
+
+def _require_model(name: str) -> None:
+    if name not in MODELS:
+        raise InputError(f"there is no model '{name}'; {suggest(name, MODELS)}")
+
+
+def _is_number(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant | ast.UnaryOp)
+
+
+def _variance(node: ast.expr) -> float:
+    if (variance := _number(node)) < 0:
+        raise InputError(f"the variance {variance:g} must be 0 or more")
+    return variance
+
+
+def _number(node: ast.expr) -> float:
+    match node:
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_number(operand)
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _number(operand)
+        case ast.Constant(int() | float() as x) if not isinstance(x, bool) and x <= _LARGEST:
+            return float(x)
+    raise InputError(f"'{ast.unparse(node)}' must be a plain number, no larger than {_LARGEST:g}")

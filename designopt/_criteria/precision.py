@@ -1,0 +1,53 @@
+"""P: everything about the plots that does not depend on the layout, folded into one matrix."""
+
+import numpy as np
+
+from designopt._arrays import Floats, bands
+from designopt._criteria.algebra import invert, orthonormal_basis, subtract_product
+from designopt._errors import InputError
+from designopt._trial.trial import Trial
+
+
+def nuisance(trial: Trial) -> Floats:
+    """W: an orthonormal basis of the mean, the fixed blocks and the trends."""
+    site = trial._site
+    columns = [trial._trends]
+    for factor in site.factors.values():
+        if factor.blocks.effect == "fixed":
+            columns.append(factor.block[:, None] == np.arange(len(factor)))
+    effects = np.hstack(columns)
+    means = trial.criterion.contrasts == "means"
+    if trial.model.centre_trend or not means:
+        # A constant column must become exactly zero, not the rounding error of its mean.
+        effects = np.where(np.ptp(effects, axis=0) > 0, effects - effects.mean(axis=0), 0)
+    if not means:
+        effects = np.column_stack([effects, np.ones(len(effects))])
+    return orthonormal_basis(effects)
+
+
+def precision(trial: Trial, fixed: Floats) -> Floats:
+    """P = V^-1 - V^-1 W (W' V^-1 W)^-1 W' V^-1, with W given as `fixed`."""
+    matrix = _inverse_covariance(trial)
+    if fixed.size:
+        weighted = fixed.T @ matrix
+        subtract_product(matrix, weighted, np.linalg.solve(weighted @ fixed, weighted))
+    return matrix
+
+
+def _inverse_covariance(trial: Trial) -> Floats:
+    site, covariance = trial._site, trial._covariance
+    random = [factor for factor in site.factors.values() if factor.blocks.variance]
+    if covariance.independent and not random:
+        return np.diag(np.full(len(site.plots), 1 / covariance.variance))
+    matrix = covariance.matrix(site.places, site.field.steps)
+    for factor in random:
+        for band in bands(len(matrix)):
+            matrix[band] += factor.blocks.variance * (factor.block[band, None] == factor.block)
+    if invert(matrix) is not None:
+        return matrix
+    if any(factor.blocks.variance > 1e6 * covariance.variance for factor in random):
+        raise InputError('a block effect dwarfs the plot variance; write effect = "fixed" instead')
+    raise InputError(
+        f'covariance = "{trial.model.covariance}" is not positive definite on this field, or '
+        "barely so; weaken the correlation or add a nugget, such as + 0.1*nugget()"
+    )

@@ -1,0 +1,39 @@
+"""G: the covariance of related entries, as a factor that exists even where G is singular."""
+
+import numpy as np
+
+from designopt._arrays import Floats
+from designopt._errors import InputError
+from designopt._trial.kinship import positions
+from designopt._trial.trial import Trial
+
+# Printing a singular genomic matrix to three decimals leaves eigenvalues about this far below
+# zero, as a share of its diagonal. Anything lower is a wrong matrix and not rounding.
+_ROUNDING = 0.05
+_NEGLIGIBLE = 1e-9
+
+
+def genetic_factor(trial: Trial) -> Floats | None:
+    """F with F F' = G and as many columns as G has rank, or None without a kinship matrix."""
+    kinship, variance = trial.model.kinship, trial._genetic_variance
+    if kinship is None or variance is None:
+        return None
+    rows = positions(kinship, trial._site.entries.names)
+    matrix = variance * kinship.matrix[np.ix_(rows, rows)]
+    level = float(np.abs(matrix.diagonal()).mean())
+    if np.ptp(matrix) <= _NEGLIGIBLE * level:
+        raise InputError("the kinship matrix makes all entries identical: nothing to compare")
+    try:
+        factor = np.linalg.cholesky(matrix)
+        if factor.diagonal().min() ** 2 > 1e-6 * level:
+            return np.asarray(factor, np.float64)
+    except np.linalg.LinAlgError:
+        pass
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -_ROUNDING * level:
+        raise InputError(
+            "the kinship matrix is not positive semi-definite: it has the eigenvalue "
+            f"{values[0] / variance:.3g}; check that it holds relationships and not distances"
+        )
+    kept = values > _NEGLIGIBLE * level
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))

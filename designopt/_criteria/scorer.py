@@ -1,0 +1,87 @@
+"""Score a layout from scratch."""
+
+from dataclasses import dataclass
+from math import exp, inf, log
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._criteria.algebra import invert
+from designopt._criteria.comparisons import Comparisons
+from designopt._criteria.precision import nuisance, precision
+from designopt._criteria.relatives import genetic_factor
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Both criteria, and M: the variance of the estimates, valid for the comparisons of interest.
+
+    Where some comparison cannot be estimated, A and D are infinite and there is no M.
+    """
+
+    A: float = inf
+    D: float = inf
+    variance: Floats | None = None
+
+    def of(self, criterion: str) -> float:
+        return self.A if criterion == "A" else self.D
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """The parts of a trial's model that every layout shares."""
+
+    precision: Floats
+    fixed_effects: int  # the rank of W
+    comparisons: Comparisons
+    genetic_variance: float | None
+    genetic_factor: Floats | None
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Scorer":
+        comparisons = Comparisons.of(trial.criterion.contrasts, trial._site.entries.control)
+        factor, fixed = genetic_factor(trial), nuisance(trial)
+        matrix = precision(trial, fixed)
+        return cls(matrix, fixed.shape[1], comparisons, trial._genetic_variance, factor)
+
+    def information(self, layout: Ints) -> Floats:
+        """X' P X."""
+        v = len(self.comparisons.weights)
+        information = np.zeros((v, v))
+        for entry, row in zip(layout.tolist(), self.precision, strict=True):
+            information[entry] += np.bincount(layout, row, v)
+        return information
+
+    def score(self, layout: Ints) -> Score:
+        information = self.information(layout)
+        if self.genetic_factor is not None:
+            return self._score_relatives(information, self.genetic_factor)
+        v, comparisons = len(information), self.comparisons
+        typical = self.precision.trace() / v
+        if self.genetic_variance:
+            information.flat[:: v + 1] += 1 / self.genetic_variance
+        elif information.diagonal().min() <= 1e-9 * typical:
+            return Score()
+        # The overall level is an eigenvector of C that contrasts do not see. Adding a multiple of
+        # the all-ones matrix makes C invertible, and its eigenvalue is then left out of D.
+        level = 0.0
+        if comparisons.contrasts:
+            information += information.trace() / v**2
+            level = log(information.sum() / v)
+        log_determinant = invert(information)
+        if log_determinant is None:
+            return Score()
+        logs = comparisons.log_determinant - log_determinant + level
+        d = comparisons.rank * exp(logs / comparisons.rank)
+        return Score(comparisons.mean_variance(information), d, information)
+
+    def _score_relatives(self, information: Floats, factor: Floats) -> Score:
+        """M = F (I + F' X'PX F)^-1 F' needs no inverse of G = F F'."""
+        inner = np.eye(factor.shape[1]) + factor.T @ information @ factor
+        root = np.linalg.solve(np.linalg.cholesky(inner), factor.T)  # M = root' root
+        values = np.linalg.eigvalsh(self.comparisons.between(root))
+        values = values[values > 1e-10 * values[-1]]
+        d = len(values) * exp(np.log(values).mean())
+        variance = root.T @ root
+        return Score(self.comparisons.mean_variance(variance), d, variance)

@@ -1,0 +1,44 @@
+"""The two ways a request can fail, and the wording they share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A trial, plan or option that makes no sense. The message names the cause and a remedy."""
+
+
+class RuleError(Exception):
+    """No plan was found that meets all of a trial's rules. The message names the conflict."""
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put a file name or key in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for a word that is not among the known ones."""
+    by_lower_case = {name.lower(): name for name in known}
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    if not by_lower_case:
+        return "the trial has none"
+    return f"choose from {listed(by_lower_case.values(), most=10)}"
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """A comma-separated list, cut short so that a message stays readable."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 plot', '2 plots'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

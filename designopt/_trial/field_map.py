@@ -1,0 +1,86 @@
+"""A field of any outline, with what is known about each plot."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._errors import InputError, suggest
+
+
+class FieldMap:
+    """The plots that exist, as (row, col), and columns with one value for each.
+
+    A column may hold block labels, areas or a covariate such as a soil scan.
+    `source` is the file that the map was read from, which a saved trial refers to.
+    """
+
+    def __init__(
+        self,
+        plots: Iterable[tuple[int, int]],
+        columns: Mapping[str, Iterable[object]] | None = None,
+        *,
+        source: Path | None = None,
+    ) -> None:
+        self.plots = tuple((int(row), int(col)) for row, col in plots)
+        self.columns = {
+            name: tuple(str(value) for value in values) for name, values in (columns or {}).items()
+        }
+        self.source = source
+        if not self.plots or min(map(min, self.plots)) < 1:
+            raise InputError("a map needs at least one plot, and rows and columns count from 1")
+        for (row, col), times in Counter(self.plots).items():
+            if times > 1:
+                raise InputError(f"the map lists row {row}, col {col} {times} times; list it once")
+        for name, values in self.columns.items():
+            if len(values) != len(self.plots):
+                raise InputError(
+                    f"the map's column '{name}' has {len(values)} values for {len(self.plots)} plots"
+                )
+
+    def __repr__(self) -> str:
+        return f"<FieldMap of {len(self.plots)} plots with columns {list(self.columns)}>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, FieldMap):
+            return NotImplemented
+        return (self.plots, self.columns) == (other.plots, other.columns)
+
+    def __hash__(self) -> int:
+        return hash(self.plots)
+
+
+def find_column(field_map: FieldMap | None, name: str) -> str | None:
+    """The map's own spelling of a column's name, whatever the letter case."""
+    known = field_map.columns if field_map else {}
+    return next((column for column in known if column.lower() == name.lower()), None)
+
+
+def labels(field_map: FieldMap | None, name: str, plots: Ints) -> list[str]:
+    """The values of one column at the given plots."""
+    if field_map is None:
+        raise InputError(f"'{name}' must be a column of the field map, but the field has no map")
+    column = find_column(field_map, name)
+    if column is None:
+        raise InputError(f"the map has no column '{name}'; {suggest(name, field_map.columns)}")
+    by_plot = dict(zip(field_map.plots, field_map.columns[column], strict=True))
+    return [by_plot[row, col] for row, col in plots.tolist()]
+
+
+def covariate(field_map: FieldMap | None, name: str, plots: Ints) -> Floats:
+    """The values of one column at the given plots, as numbers."""
+    values = np.empty(len(plots))
+    for k, text in enumerate(labels(field_map, name, plots)):
+        try:
+            values[k] = float(text)
+        except ValueError:
+            values[k] = np.nan
+        if not abs(values[k]) < 1e50:
+            row, col = plots[k]
+            raise InputError(
+                f"the map's '{name}' at row {row}, col {col} is '{text}'; "
+                "a covariate needs a number for every plot"
+            )
+    return values

@@ -1,0 +1,32 @@
+"""A trial's parts resolved into arrays over the plots that are observed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from designopt._arrays import Ints
+from designopt._trial.blocks import Factor
+from designopt._trial.field import Field
+from designopt._trial.treatments import Entries
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """What is to be sown, and where it can go. Fillers and borders are not among the plots.
+
+    A *layout* is an array with the number of the entry on each of these plots.
+    """
+
+    field: Field
+    entries: Entries
+    plots: Ints  # (row, col) as the trial counts them
+    factors: Mapping[str, Factor]
+
+    @cached_property
+    def places(self) -> Ints:
+        """(row, col) as a plan counts them, with borders and buffers."""
+        return self.field.places(self.plots)
+
+    def describe(self, plot: int) -> str:
+        row, col = self.places[plot]
+        return f"row {row}, col {col}"

@@ -1,0 +1,70 @@
+"""Settle the difference between the plots a field has and the plots the treatments need."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._arrays import Flags
+from designopt._errors import InputError, counted
+from designopt._trial.blocks import Factor
+from designopt._trial.field import Field
+from designopt._trial.treatments import Entries
+
+
+def settle(
+    field: Field, entries: Entries, factors: Iterable[Factor], reserved: Flags
+) -> tuple[Entries, Flags]:
+    """The entries with their final replication, and which of the field's plots hold them.
+
+    The other plots hold fillers, which keep off the `reserved` plots.
+    """
+    observed = ~field.grid_of(field.fillers)[tuple(field.plots.T - 1)]
+    have, need = int(observed.sum()), int(entries.reps.sum())
+    sums = f"the field has {counted(have, 'plot')} but the treatments' reps add up to {need:,}"
+    if have < need:
+        raise InputError(f"{sums}; enlarge the field or lower reps")
+    if have == need:
+        return entries, observed
+    if field.spare is None:
+        raise InputError(
+            f'{sums}; change either, or set spare (--spare) to "fillers", "block-fillers" '
+            f'or "checks" for the {have - need} left over'
+        )
+    if field.spare == "checks":
+        return _with_extra_checks(entries, have - need), observed
+    nest = _nest(factors)
+    turn = nest[-1].order if nest else np.arange(len(observed))
+    sharing = nest if field.spare == "block-fillers" else []
+    for _ in range(have - need):
+        # The last plot of the fullest block, judged from the coarsest factor to the finest.
+        choice = observed & ~reserved if (observed & ~reserved).any() else observed.copy()
+        for factor in sharing:
+            size = np.bincount(factor.block, weights=observed)[factor.block]
+            choice &= size == size[choice].max()
+        observed[np.argmax(np.where(choice, turn, -1))] = False
+    return entries, observed
+
+
+def _nest(factors: Iterable[Factor]) -> list[Factor]:
+    """The replicates (or else the first factor), and the fixed blocks nested in them."""
+    nest: list[Factor] = []
+    for factor in sorted(factors, key=lambda factor: not factor.blocks.even):
+        if not nest:
+            nest.append(factor)
+        elif factor.blocks.effect == "fixed" and factor.nested_in(nest[-1]):
+            nest.append(replace(factor, order=nest[-1].order))
+    return nest
+
+
+def _with_extra_checks(entries: Entries, spare: int) -> Entries:
+    checks = np.flatnonzero(entries.control)
+    if not len(checks):
+        raise InputError(
+            'spare = "checks" needs a check: mark one with control = true (--checks), '
+            'or use "fillers"'
+        )
+    reps = entries.reps.copy()
+    for _ in range(spare):
+        reps[checks[np.argmin(reps[checks])]] += 1
+    return replace(entries, reps=reps)

@@ -1,0 +1,108 @@
+"""The treatments: groups as the user gives them, and the flat list of entries they make."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from designopt._arrays import Flags, Ints
+from designopt._errors import InputError, listed, suggest
+from designopt._trial.schema import MOST_PLOTS, Checked, Flag, Names, Size, Text
+
+
+@dataclass(frozen=True)
+class Treatments(Checked):
+    """A group of treatments, each sown on `reps` plots.
+
+    Give their `names`, or a `count`. Counted treatments are named by their position in the whole
+    list ("1", "2", ...) or, with `prefix="L"`, as L1, L2, ... `control` marks checks, and `group`
+    is a name by which rules can refer to all of these treatments.
+    """
+
+    names: Names = ()
+    _: KW_ONLY
+    count: Size | None = None
+    prefix: Text | None = None
+    reps: Size
+    control: Flag = False
+    group: Text | None = None
+
+    def _check(self) -> None:
+        if bool(self.names) == bool(self.count):
+            raise InputError("give either names or count (or, in a trial file, file)")
+        if self.names and self.prefix is not None:
+            raise InputError(f"prefix = '{self.prefix}' goes with count; leave it out with names")
+        if self.plots > MOST_PLOTS:
+            raise InputError(
+                f"{len(self):,} treatments with reps = {self.reps} need {self.plots:,} plots; "
+                f"the limit is {MOST_PLOTS:,}, so split the trial"
+            )
+        object.__setattr__(self, "names", tuple(name.strip() for name in self.names))
+        for name in self.named(0):
+            if not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+                raise InputError(f"the name {name!r} is empty or has a control character; retype it")
+
+    def __len__(self) -> int:
+        return self.count or len(self.names)
+
+    @property
+    def plots(self) -> int:
+        return len(self) * self.reps
+
+    def named(self, before: int) -> Sequence[str]:
+        """The names, when `before` treatments precede this group."""
+        if self.prefix is not None:
+            return [f"{self.prefix.lstrip()}{k + 1}" for k in range(len(self))]
+        return self.names or [str(before + k + 1) for k in range(len(self))]
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """All the treatments of a trial. A layout refers to them by position."""
+
+    names: tuple[str, ...]
+    reps: Ints
+    control: Flags
+    groups: tuple[str | None, ...]
+
+    @classmethod
+    def of(cls, treatments: Sequence[Treatments]) -> "Entries":
+        names: list[str] = []
+        for group in treatments:
+            names += group.named(len(names))
+        if len(names) < 2:
+            raise InputError(f"treatments has {len(names)}; a comparison needs at least 2")
+        if repeated := [f"'{name}'" for name, times in Counter(names).items() if times > 1]:
+            raise InputError(
+                f"treatments has duplicate names: {listed(repeated)}; "
+                "list each once and give its number of plots as reps"
+            )
+        each = [group for group in treatments for _ in range(len(group))]
+        return cls(
+            tuple(names),
+            np.array([group.reps for group in each]),
+            np.array([group.control for group in each]),
+            tuple(group.group for group in each),
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def number(self, name: str) -> int:
+        if name not in self.names:
+            raise InputError(f"there is no treatment '{name}'; {suggest(name, self.names)}")
+        return self.names.index(name)
+
+    def in_group(self, name: str) -> Flags:
+        """The members of a named group. "control" and "test" are groups unless redefined."""
+        if name in self.groups:
+            return np.array([group == name for group in self.groups])
+        roles = {"control": self.control, "test": ~self.control}
+        if name not in roles:
+            known = [*roles, *filter(None, self.groups)]
+            raise InputError(f"there is no group '{name}'; {suggest(name, known)}")
+        if not roles[name].any():
+            raise InputError(f"group = '{name}' is empty; mark checks with control = true")
+        return roles[name]
