@@ -1,0 +1,1 @@
+"""Finding a good layout. docs/engine.md explains the method."""

@@ -1,0 +1,135 @@
+"""Sixteen single-precision numbers that kernels add, multiply and compare as one.
+
+LLVM will not vectorise the sweep by itself: it reads and writes too many streams, and its rows
+are too short. `Lanes` is LLVM's own vector type, which becomes one AVX-512 register, two AVX2
+registers or four NEON registers. Arithmetic is written with the usual operators.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from designopt._arrays import Singles
+
+WIDTH = 16
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    """Numba's name for a vector of numbers, or of the outcomes of comparing them."""
+
+
+_LANES, _MASK = _VectorType("designopt.lanes"), _VectorType("designopt.mask")
+
+
+@register_model(_VectorType)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR if kind == _LANES else _BITS)
+
+
+def aligned(size: int) -> Singles:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    room = np.zeros(size + WIDTH, np.float32)
+    start = -room.ctypes.data % 64 // 4
+    return room[start : start + size]
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        for reached in (index, builder.add(index, index.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, reached, array.nitems)
+    pointer = builder.gep(array.data, [index], inbounds=True)
+    return pointer if count == 1 else builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """array[index : index + WIDTH] as lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, WIDTH), align=4)
+
+    return _LANES(array, index), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """array[index : index + WIDTH] = lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, WIDTH), 4)
+
+    return types.void(array, index, lanes), emit
+
+
+@intrinsic
+def peek(_: Any, array: Any, index: Any) -> Any:
+    """array[index], without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, 1))
+
+    return array.dtype(array, index), emit
+
+
+@intrinsic
+def poke(_: Any, array: Any, index: Any, number: Any) -> Any:
+    """array[index] = number, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, 1))
+
+    return types.void(array, index, array.dtype), emit
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+
+    return _LANES(types.float32), emit
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """Lane by lane, `chosen` if the mask is set and `other` if not."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return _LANES(mask, chosen, other), emit
+
+
+def _define(operation: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        return result if left == right == operand else None
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments)
+
+    type_callable(operation)(lambda context: typer)
+    lower_builtin(operation, _VectorType, _VectorType)(lower)
+
+
+_FUSE = ("contract",)  # lets a product and a sum become one instruction
+_define(operator.add, _LANES, _LANES, lambda b, x, y: b.fadd(x, y, flags=_FUSE))
+_define(operator.sub, _LANES, _LANES, lambda b, x, y: b.fsub(x, y, flags=_FUSE))
+_define(operator.mul, _LANES, _LANES, lambda b, x, y: b.fmul(x, y, flags=_FUSE))
+_define(operator.truediv, _LANES, _LANES, lambda b, x, y: b.fdiv(x, y))
+_define(operator.lt, _LANES, _MASK, lambda b, x, y: b.fcmp_ordered("<", x, y))
+_define(operator.ne, _LANES, _MASK, lambda b, x, y: b.fcmp_ordered("!=", x, y))
+_define(operator.and_, _MASK, _MASK, lambda b, x, y: b.and_(x, y))

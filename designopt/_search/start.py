@@ -1,0 +1,79 @@
+"""Draw a random layout that obeys the rules, or say which rules conflict."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from designopt._arrays import Ints, members
+from designopt._errors import RuleError
+from designopt._search.kernels.chance import dice_from
+from designopt._search.kernels.repair import repair
+from designopt._search.rulebook import Rulebook, breaches
+from designopt._trial.limits import Limit, Pin
+from designopt._trial.site import Site
+
+# The swaps that repair may weigh without lowering its count of breaches, about half a second's.
+_PATIENCE = 3e7
+_PER_CALL = 2e6
+
+
+def first_layout(site: Site, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
+    """A layout that obeys all the limits. Raises RuleError, naming the conflict, if none is found."""
+    _refuse_the_impossible(site, limits)
+    if (layout := draw(Rulebook.of(site, limits), rng)) is not None:
+        return layout
+    # Leave out each limit in turn, and for good if the rest still cannot be met. Patience is
+    # shared out, so that a trial with hundreds of rules is refused as quickly as one with few.
+    conflict = list(limits)
+    for limit in limits:
+        rest = [other for other in conflict if other is not limit]
+        if draw(Rulebook.of(site, rest), rng, min(0.5, 3 / len(limits))) is None:
+            conflict = rest
+    if (layout := draw(Rulebook.of(site, limits), rng, 3)) is not None:
+        return layout
+    rules = "; ".join(limit.rule for limit in conflict)
+    if len(conflict) == 1:
+        raise RuleError(f"no plan was found that meets this rule: {rules}. Relax it")
+    raise RuleError(f"no plan was found that meets these rules together: {rules}. Relax one")
+
+
+def _refuse_the_impossible(site: Site, limits: Sequence[Limit]) -> None:
+    for limit in limits:
+        if obstacle := limit.obstacle(site):
+            raise RuleError(f"no plan can meet this rule: {limit.rule}; {obstacle}")
+    pins: dict[int, Pin] = {}
+    for pin in (limit for limit in limits if isinstance(limit, Pin)):
+        for plot in pin.plots.tolist():
+            if pins.setdefault(plot, pin).entry != pin.entry:
+                raise RuleError(f"no plan can meet both rules: {pins[plot].rule}; {pin.rule}")
+    held = np.bincount([pin.entry for pin in pins.values()], minlength=len(site.entries))
+    for entry in np.flatnonzero(held > site.entries.reps):
+        raise RuleError(
+            f"no plan can meet the fixed plots: {site.entries.names[entry]} is fixed on "
+            f"{held[entry]} plots but has reps = {site.entries.reps[entry]}"
+        )
+
+
+def draw(rulebook: Rulebook, rng: np.random.Generator, patience: float = 1) -> Ints | None:
+    """A random layout that obeys the rules, or None once repair has stopped making progress."""
+    free = rulebook.free
+    ledger, dice = rulebook.ledger(_deal(rulebook, rng)), dice_from(rng)
+    left = fewest = breaches(ledger)
+    steps, in_vain = int(_PER_CALL / (len(free) + 50)), 0.0
+    while left and len(free) and in_vain < patience * _PATIENCE:
+        left = repair(ledger, free, left, steps, dice)
+        in_vain = 0 if left < fewest else in_vain + _PER_CALL
+        fewest = min(left, fewest)
+    return None if left else ledger.layout
+
+
+def _deal(rulebook: Rulebook, rng: np.random.Generator) -> Ints:
+    """A random layout, with complete replicates from the outset where nothing is pinned."""
+    layout, packets = rulebook.blank.layout.copy(), rulebook.packets
+    if rulebook.complete and len(packets) == len(layout):
+        blocks = members(rulebook.complete[0])
+        for k, plots in enumerate(blocks):
+            layout[plots] = rng.permutation(packets[k :: len(blocks)])
+    else:
+        layout[rulebook.free] = rng.permutation(packets)
+    return layout
