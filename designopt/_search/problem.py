@@ -1,11 +1,12 @@
 """A trial as the search sees it."""
 
 from dataclasses import dataclass
-from math import exp, log
+from math import log
 
 import numpy as np
 
 from designopt._arrays import Floats, Ints, classes
+from designopt._criteria.bounds import Bounds
 from designopt._criteria.comparisons import Comparisons
 from designopt._criteria.scorer import Scorer
 from designopt._search.rulebook import Rulebook
@@ -26,13 +27,16 @@ class Problem:
     related: Floats | None
     ridge: float
     level: float
+    floor: float  # no layout has a lower loss
     rulebook: Rulebook
     kind: Ints  # of each entry: swapping two of a kind changes nothing
     twin: Ints  # of each plot: swapping twins changes nothing
     part: Ints  # of each plot: its complete replicate, which no entry can leave
 
     @classmethod
-    def of(cls, trial: Trial, scorer: Scorer, rulebook: Rulebook) -> "Problem":
+    def of(
+        cls, trial: Trial, scorer: Scorer, rulebook: Rulebook, bounds: Bounds | None
+    ) -> "Problem":
         v, factor = len(trial._site.entries), scorer.genetic_factor
         related, ridge, level = None, 0.0, 0.0
         if factor is not None:
@@ -46,9 +50,22 @@ class Problem:
         kind = classes(np.where(single, -1, np.arange(v)), exchangeable(trial, rulebook))
         whole = np.zeros(len(scorer.precision), np.int64)
         part = rulebook.complete[0] if rulebook.complete else whole
+        floor = bounds.of(trial.criterion.name) if bounds else -np.inf
+        if bounds and trial.criterion.name == "D":  # as -log det C, with the overall level in it
+            rank, logs = scorer.comparisons.rank, scorer.comparisons.log_determinant
+            floor = rank * log(floor / rank) - logs - (log(v * level) if level else 0)
         return cls(
-            *(scorer.precision, scorer.comparisons, trial.criterion.name),
-            *(related, ridge, level, rulebook, kind, twins(trial), part),
+            precision=scorer.precision,
+            comparisons=scorer.comparisons,
+            criterion=trial.criterion.name,
+            related=related,
+            ridge=ridge,
+            level=level,
+            floor=floor,
+            rulebook=rulebook,
+            kind=kind,
+            twin=twins(trial),
+            part=part,
         )
 
     @property

@@ -123,7 +123,9 @@ def _separations(site: Site, separations: Sequence[Separation]) -> dict[str, Any
     tables = np.array([s.too_close for s in separations], bool).reshape(-1, plot_at.size)
     too_close = (combinations @ tables).reshape(-1, *plot_at.shape)
     signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    signed = [np.unique((np.argwhere(t)[1:, None] * signs).reshape(-1, 2), axis=0) for t in too_close]
+    signed = [
+        np.unique((np.argwhere(t)[1:, None] * signs).reshape(-1, 2), axis=0) for t in too_close
+    ]
     lags = np.zeros((len(signed), max(map(len, signed), default=0), 2), np.int64)
     for k, found in enumerate(signed):
         lags[k, : len(found)] = found

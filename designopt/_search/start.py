@@ -19,7 +19,7 @@ _PER_CALL = 2e6
 
 def first_layout(site: Site, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
     """A layout that obeys all the limits. Raises RuleError, naming the conflict, if none is found."""
-    _refuse_the_impossible(site, limits)
+    refuse_the_impossible(site, limits)
     if (layout := draw(Rulebook.of(site, limits), rng)) is not None:
         return layout
     # Leave out each limit in turn, and for good if the rest still cannot be met. Patience is
@@ -37,7 +37,7 @@ def first_layout(site: Site, limits: Sequence[Limit], rng: np.random.Generator) 
     raise RuleError(f"no plan was found that meets these rules together: {rules}. Relax one")
 
 
-def _refuse_the_impossible(site: Site, limits: Sequence[Limit]) -> None:
+def refuse_the_impossible(site: Site, limits: Sequence[Limit]) -> None:
     for limit in limits:
         if obstacle := limit.obstacle(site):
             raise RuleError(f"no plan can meet this rule: {limit.rule}; {obstacle}")

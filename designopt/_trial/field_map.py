@@ -84,3 +84,8 @@ def covariate(field_map: FieldMap | None, name: str, plots: Ints) -> Floats:
                 "a covariate needs a number for every plot"
             )
     return values
+
+
+def extent(field_map: FieldMap) -> tuple[int, int]:
+    """The rows and columns of the smallest field that holds a map."""
+    return max(row for row, _ in field_map.plots), max(col for _, col in field_map.plots)

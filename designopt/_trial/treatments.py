@@ -42,7 +42,9 @@ class Treatments(Checked):
         object.__setattr__(self, "names", tuple(name.strip() for name in self.names))
         for name in self.named(0):
             if not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
-                raise InputError(f"the name {name!r} is empty or has a control character; retype it")
+                raise InputError(
+                    f"the name {name!r} is empty or has a control character; retype it"
+                )
 
     def __len__(self) -> int:
         return self.count or len(self.names)

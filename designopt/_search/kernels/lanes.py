@@ -18,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from designopt._arrays import Singles
 
 WIDTH = 16
+TAGS = 2048
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(32)
@@ -51,6 +52,12 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: 
             cgutils.do_boundscheck(context, builder, reached, array.nitems)
     pointer = builder.gep(array.data, [index], inbounds=True)
     return pointer if count == 1 else builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _repeated(builder: Any, scalar: Any) -> Any:
+    empty = ir.VectorType(scalar.type, WIDTH)(ir.Undefined)
+    first = builder.insert_element(empty, scalar, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
 
 
 @intrinsic
@@ -98,8 +105,7 @@ def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+        return _repeated(builder, arguments[0])
 
     return _LANES(types.float32), emit
 
@@ -112,6 +118,29 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
         return builder.select(*arguments)
 
     return _LANES(mask, chosen, other), emit
+
+
+@intrinsic
+def tagged(_: Any, lanes: Any, tag: Any) -> Any:
+    """The lanes with their last bits replaced by a tag, which then survives taking minima."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = ir.VectorType(_INDEX, WIDTH)
+        kept = builder.and_(builder.bitcast(arguments[0], whole), whole([-TAGS] * WIDTH))
+        return builder.bitcast(builder.or_(kept, _repeated(builder, arguments[1])), _VECTOR)
+
+    return _LANES(lanes, types.int32), emit
+
+
+@intrinsic
+def tag_of(_: Any, number: Any) -> Any:
+    """The tag in one lane's number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        tag = builder.and_(builder.bitcast(arguments[0], _INDEX), _INDEX(TAGS - 1))
+        return builder.zext(tag, ir.IntType(64))
+
+    return types.int64(types.float32), emit
 
 
 def _define(operation: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:

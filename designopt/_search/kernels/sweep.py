@@ -3,7 +3,7 @@
 from typing import Any
 
 from designopt._search.kernels.compiler import helper
-from designopt._search.kernels.lanes import WIDTH, load, peek, splat, store, where
+from designopt._search.kernels.lanes import WIDTH, load, peek, splat, store, tagged, where
 from designopt._search.kernels.tiles import (
     BARRED,
     HALF_PP,
@@ -14,7 +14,6 @@ from designopt._search.kernels.tiles import (
     OF_G,
     OF_H,
     OWN_TP,
-    PARTNER,
     PP,
     PT,
     RULES,
@@ -34,7 +33,7 @@ from designopt._search.kernels.tiles import (
 )
 
 # A swap that shrinks det C to less than this all but disconnects the design.
-_SMALLEST_RATIO = 1e-3
+SMALLEST_RATIO = 1e-3
 
 # Tuples of lanes: four planes (TT, TP, PT, PP), two vectors (1T, 2T, 1P, 2P), or a diagonal.
 Four = tuple[Any, Any, Any, Any]
@@ -78,42 +77,62 @@ def _keep(tiles: Any, at: int, planes: Four, notes: Any, row: int, diagonal: Thr
 
 
 @helper
+def _update_strip(window: Window, strip: int) -> None:
+    """Apply the pending update, and leave each swap's change in energy as a fraction."""
+    tiles, notes, fractions = window.tiles, window.notes, window.fractions
+    one, four = splat(1.0), splat(4.0)
+    g, h, tile = strip * NOTES + OF_G, strip * NOTES + OF_H, window.strips[strip]
+    yg = _four(notes, g + Y1 + T, g + Y2 + T, g + Y1 + P, g + Y2 + P)
+    yh = _four(notes, h + Y1 + T, h + Y2 + T, h + Y1 + P, h + Y2 + P)
+    dg = load(notes, g + HALF_TT), load(notes, g + OWN_TP) - one, load(notes, g + HALF_PP)
+    dh = load(notes, h + HALF_TT), load(notes, h + OWN_TP), load(notes, h + HALF_PP)
+    for i in range(strip * WIDTH, window.plots.size):
+        at, row = tile + i * window.tile, note(i)
+        wg = _row_vectors(notes, row + OF_G)
+        planes = _less(_four(tiles, at + G + TT, at + G + TP, at + G + PT, at + G + PP), wg, yg)
+        ee, ed, dd = _keep(tiles, at + G, planes, notes, row + OF_G, dg)  # ed is 1 + e'Gd
+        ratio = ed * ed - four * ee * dd  # of the new det C to the old
+        if window.tile > H:
+            planes = _four(tiles, at + H + TT, at + H + TP, at + H + PT, at + H + PP)
+            planes = _less(_less(planes, wg, yh), _row_vectors(notes, row + OF_H), yg)
+            s11, s12, s22 = _keep(tiles, at + H, planes, notes, row + OF_H, dh)
+            numerator = four * (dd * s11 + ee * s22) - (ed + ed) * s12
+        else:
+            numerator = one - ratio  # over the ratio, it rises and falls with -log(ratio)
+        store(fractions, 2 * WIDTH * i, numerator)
+        store(fractions, 2 * WIDTH * i + WIDTH, ratio)
+
+
+@helper
+def _rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle: float) -> None:
+    """Keep the best of each lane's swaps.
+
+    In one loop with the update, the long wait on the division would hold up the next tile.
+    """
+    tiles, notes, fractions = window.tiles, window.notes, window.fractions
+    own, tile = strip * NOTES, window.strips[strip]
+    kind, tabu = load(notes, own + KIND), load(notes, own + TABU)
+    lowest, least_ratio = splat(BARRED), splat(SMALLEST_RATIO)
+    for i in range(strip * WIDTH, window.plots.size):
+        row = note(i)
+        ratio = load(fractions, 2 * WIDTH * i + WIDTH)
+        change = load(fractions, 2 * WIDTH * i) / where(least_ratio < ratio, ratio, least_ratio)
+        value = change + splat(fine) * load(tiles, tile + i * window.tile + RULES)
+        held = tabu + splat(peek(notes, row + TABU))
+        useful = (kind != splat(peek(notes, row + KIND))) & (splat(idle * idle) < value * value)
+        value = tagged(where(value < splat(aspiration), value, value + held), i)
+        value = where(useful, value, splat(BARRED))
+        lowest = where(value < lowest, value, lowest)
+    store(notes, own + LOWEST, lowest)
+
+
+@helper
 def sweep(window: Window, fine: float, aspiration: float, idle: float) -> None:
     """Note, for each plot j, its best swap with any i > j.
 
     A swap is valued at its change in energy plus `fine` for each breach that it adds. It must
     beat `aspiration` if it touches a tabu plot, and is skipped if its size is below `idle`.
     """
-    tiles, notes, with_h = window.tiles, window.notes, window.tile > H
-    one, four = splat(1.0), splat(4.0)
     for strip in range(window.strips.size):
-        own = strip * NOTES
-        g, h = own + OF_G, own + OF_H
-        yg = _four(notes, g + Y1 + T, g + Y2 + T, g + Y1 + P, g + Y2 + P)
-        yh = _four(notes, h + Y1 + T, h + Y2 + T, h + Y1 + P, h + Y2 + P)
-        dg = load(notes, g + HALF_TT), load(notes, g + OWN_TP) - one, load(notes, g + HALF_PP)
-        dh = load(notes, h + HALF_TT), load(notes, h + OWN_TP), load(notes, h + HALF_PP)
-        kind, tabu = load(notes, own + KIND), load(notes, own + TABU)
-        lowest, partner, index = splat(BARRED), splat(0.0), splat(strip * WIDTH)
-        for i in range(strip * WIDTH, window.plots.size):
-            at, row = peek(window.strips, strip) + i * window.tile, note(i)
-            wg = _row_vectors(notes, row + OF_G)
-            planes = _less(_four(tiles, at + G + TT, at + G + TP, at + G + PT, at + G + PP), wg, yg)
-            ee, ed, dd = _keep(tiles, at + G, planes, notes, row + OF_G, dg)  # ed is 1 + e'Gd
-            ratio = ed * ed - four * ee * dd  # of the new det C to the old
-            if with_h:
-                planes = _four(tiles, at + H + TT, at + H + TP, at + H + PT, at + H + PP)
-                planes = _less(_less(planes, wg, yh), _row_vectors(notes, row + OF_H), yg)
-                s11, s12, s22 = _keep(tiles, at + H, planes, notes, row + OF_H, dh)
-                change = (four * (dd * s11 + ee * s22) - (ed + ed) * s12) / ratio
-            else:
-                change = one / ratio - one  # rises and falls with -log(ratio), and needs no log
-            value = change + splat(fine) * load(tiles, at + RULES)
-            held = value + tabu + splat(peek(notes, row + TABU))
-            value = where(value < splat(aspiration), value, held)
-            useful = (kind != splat(peek(notes, row + KIND))) & (splat(idle * idle) < value * value)
-            better = useful & (splat(_SMALLEST_RATIO) < ratio) & (value < lowest)
-            lowest, partner = where(better, value, lowest), where(better, index, partner)
-            index = index + one
-        store(notes, own + LOWEST, lowest)
-        store(notes, own + PARTNER, partner)
+        _update_strip(window, strip)
+        _rank_strip(window, strip, fine, aspiration, idle)

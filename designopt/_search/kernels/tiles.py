@@ -28,8 +28,8 @@ Y1, Y2, W1, W2 = 3 * WIDTH, 5 * WIDTH, 7 * WIDTH, 9 * WIDTH  # the pending updat
 T, P = 0, WIDTH  # each vector with its packet half and its plot half
 KIND = 22 * WIDTH  # swapping two packets of one kind changes nothing
 TABU = 23 * WIDTH  # large while the plot is tabu
-LOWEST, PARTNER = 24 * WIDTH, 25 * WIDTH  # the best swap of plot j with any i > j
-NOTES = 26 * WIDTH
+LOWEST = 24 * WIDTH  # the value of plot j's best swap with any i > j, tagged with that i
+NOTES = 25 * WIDTH
 
 
 class Window(NamedTuple):
@@ -42,6 +42,7 @@ class Window(NamedTuple):
     strips: Ints  # where each strip's tile for i = 0 would be
     tiles: Singles
     notes: Singles
+    fractions: Singles  # scratch for one strip
 
 
 @helper

@@ -1,0 +1,3 @@
+from designopt._cli.main import run
+
+run()

@@ -1,0 +1,1 @@
+"""The command line. Modules here import the library late, so that --help needs only click."""

@@ -1,0 +1,197 @@
+"""Build a trial from flags, with the defaults that a careful biometrician would pick."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby, islice
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+from designopt import designs
+from designopt._errors import InputError, listed, located
+from designopt._files.inputs import read_field_map, read_kinship, read_pedigree, read_treatments
+from designopt._files.trial_reader import read_trial
+from designopt._planning.feasibility import with_copies_apart
+from designopt._planning.progress import Progress
+from designopt._trial.blocks import Blocks
+from designopt._trial.field import Field
+from designopt._trial.field_map import extent
+from designopt._trial.model import Model
+from designopt._trial.rules import Apart, Spread
+from designopt._trial.treatments import Entries, Treatments
+from designopt._trial.trial import Trial
+
+Flags = dict[str, Any]
+
+# Unrestricted randomisation, or a fixed pattern, is the whole point of these designs.
+_MAY_TOUCH = ("crd", "latin-square", "mitscherlich", "von-boguslawski")
+
+
+def chosen_trial(trial_file: Path | None, options: Flags, progress: Progress) -> Trial:
+    flags = {key: value for key, value in options.items() if value is not None}
+    if trial_file and flags:
+        raise InputError(
+            f"{listed(map(_flag, flags))} cannot be used with a trial file; edit {trial_file}"
+        )
+    if trial_file:
+        return read_trial(trial_file)
+    if "treatments" not in flags:
+        raise InputError(
+            "give a trial file, or --treatments, --reps, --rows and --cols; see --help"
+        )
+    name = flags.get("design", "spatial")
+    groups = _groups(flags, name)
+    design = _design(flags, name, groups)
+    trial = _with_model(design(_field(flags, name, groups, design)), flags)
+    if "spread_checks" in flags:
+        rows, cols = _pair(flags, "spread_checks", int)
+        blocks = {**trial.blocks, "tile": Blocks(rows=rows, cols=cols, effect="none")}
+        spread = Spread(group="control", over="tile")
+        trial = replace(trial, blocks=blocks, rules=[*trial.rules, spread])
+    if flags.get("apart"):
+        with located("--apart"):
+            return replace(trial, rules=[*trial.rules, Apart(flags["apart"])])
+    return trial if "apart" in flags or name in _MAY_TOUCH else with_copies_apart(trial, progress)
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _pair(flags: Flags, key: str, number: Callable[[str], Any]) -> tuple[Any, Any]:
+    try:
+        rows, cols = map(number, re.split("[xX,]", flags[key]))
+    except ValueError:
+        raise InputError(
+            f"{_flag(key)} {flags[key]} is not valid; see --help for its form"
+        ) from None
+    return rows, cols
+
+
+def _is_count(text: str) -> bool:
+    return re.fullmatch(r"[+-]?[0-9]{1,15}", text.strip()) is not None
+
+
+def _groups(flags: Flags, design: str) -> list[Treatments]:
+    given = flags["treatments"]
+    usual = {"augmented": 1, "latin-square": 1, "p-rep": 2 if "replicated" in flags else None}
+    reps = flags.get("reps", usual.get(design))
+    if not _is_count(given):
+        groups = read_treatments(given, reps=reps)
+    elif reps is None:
+        raise InputError("--reps is missing; say how many plots each entry gets")
+    else:
+        with located("--treatments"):
+            groups = [Treatments(count=int(given), reps=reps)]
+    if "replicated" in flags:
+        groups = _partly_replicated(groups, flags["replicated"])
+    if "checks" in flags:
+        groups = _with_checks(groups, flags["checks"], reps or max(g.reps for g in groups))
+    if "check_reps" in flags:
+        if not any(group.control for group in groups):
+            raise InputError("--check-reps needs checks; name them with --checks")
+        groups = [replace(g, reps=flags["check_reps"]) if g.control else g for g in groups]
+    if design == "latin-square" and "reps" not in flags:
+        groups = [replace(group, reps=sum(map(len, groups))) for group in groups]
+    Entries.of(groups)
+    return groups
+
+
+def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatments]:
+    tests = sum(len(group) for group in groups if not group.control)
+    if replicated > tests:
+        raise InputError(f"--replicated {replicated} exceeds the {tests} entries; give fewer")
+    result = []
+    for group in groups:
+        head = len(group) if group.control else min(replicated, len(group))
+        replicated -= 0 if group.control else head
+        for start, stop, reps in ((0, head, group.reps), (head, len(group), 1)):
+            if stop > start:
+                count = None if group.names else stop - start
+                result.append(replace(group, names=group.names[start:stop], count=count, reps=reps))
+    return result
+
+
+def _with_checks(groups: list[Treatments], checks: str, reps: int) -> list[Treatments]:
+    """Checks that are already in the entry list are marked; the others are added."""
+    with located("--checks"):
+        if _is_count(checks):
+            return [*groups, Treatments(count=int(checks), prefix="Check", reps=reps, control=True)]
+        names = Treatments(checks.split(","), reps=reps).names
+    result = []
+    for group in groups:
+        result += [
+            replace(group, names=list(run), control=group.control or is_check)
+            for is_check, run in groupby(group.names, key=names.__contains__)
+        ] or [group]
+    new = [name for name in names if not any(name in group.names for group in groups)]
+    return [*result, Treatments(new, reps=reps, control=True)] if new else result
+
+
+def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Field], Trial]:
+    function = getattr(designs, name.replace("-", "_"))
+    arguments = {key: flags[key] for key in ("latinized", "diagonals") if key in flags}
+    if "not_resolvable" in flags:
+        arguments["resolvable"] = False
+    if how := flags.get("replicates"):
+        arguments["replicates"] = _pair(flags, "replicates", int) if how[0].isdigit() else how
+    if sizes := flags.get("block_size"):
+        if not all(map(_is_count, sizes.split(","))):
+            raise InputError(f"--block-size {sizes} is not valid; give one like 6, or 6,6,6,5")
+        arguments["block_size"] = [int(size) for size in sizes.split(",")]
+    for key in set(arguments) - set(inspect.signature(function).parameters):
+        flag = "--not-resolvable" if key == "resolvable" else _flag(key)
+        raise InputError(f"{flag} does not go with --design {name}; see --help")
+    model = Model(flags["covariance"]) if "covariance" in flags else None
+    return lambda field: function(field, groups, model=model, **arguments)
+
+
+def _field(
+    flags: Flags, name: str, groups: list[Treatments], design: Callable[[Field], Trial]
+) -> Field:
+    plots, count = sum(group.plots for group in groups), sum(map(len, groups))
+    keys = {key: flags[key] for key in ("spare", "border") if key in flags}
+    if "spacing" in flags:
+        keys["spacing"] = _pair(flags, "spacing", float)
+    rows, cols = flags.get("rows"), flags.get("cols")
+    if "map" in flags:
+        keys["map"] = read_field_map(flags["map"])
+        rows, cols = rows or extent(keys["map"])[0], cols or extent(keys["map"])[1]
+    if not (rows or cols):
+        rows = {"latin-square": count, "mitscherlich": 1}.get(name)
+    if not (rows or cols):
+        raise InputError(_fields_that_fit(groups, design))
+    return Field(rows or ceil(plots / cols), cols or ceil(plots / rows), **keys)
+
+
+def _fields_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) -> str:
+    def flags_for(shape: designs.FieldShape) -> str | None:
+        size = f"--rows {shape.rows} --cols {shape.cols}"
+        try:
+            design(Field(shape.rows, shape.cols, spare="block-fillers"))
+        except InputError as error:
+            refusals.append(error)
+            return None
+        return f"{size} --spare block-fillers   ({shape.spare} spare)" if shape.spare else size
+
+    refusals: list[Exception] = []
+    fitting = list(islice(filter(None, map(flags_for, designs.field_shapes(groups))), 6))
+    if not fitting:
+        raise refusals[0]
+    plots = sum(group.plots for group in groups)
+    heading = f"give the field's --rows and --cols. These fit the {plots} plots, either way round:"
+    return "\n  ".join([heading, *fitting])
+
+
+def _with_model(trial: Trial, flags: Flags) -> Trial:
+    if "kinship" in flags and "pedigree" in flags:
+        raise InputError("--kinship and --pedigree both relate the entries; give one of them")
+    keys = {"genetic_variance": flags.get("genetic_variance")}
+    if "trend" in flags:
+        keys["trend"] = [name.strip() for name in flags["trend"].split(",")]
+    for key, read in (("kinship", read_kinship), ("pedigree", read_pedigree)):
+        if key in flags:
+            keys["kinship"] = read(flags[key])
+    return replace(trial, model=replace(trial.model, **keys))

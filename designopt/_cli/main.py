@@ -1,0 +1,67 @@
+"""The designopt command, and how failures become exit statuses."""
+
+import os
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from designopt._cli.evaluate import evaluate
+from designopt._cli.generate import generate
+from designopt._errors import InputError, RuleError
+
+BROKEN_RULE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            _fail(f"{error.format_message()} See --help.", BAD_INPUT)
+        except InputError as error:
+            _fail(str(error), BAD_INPUT)
+        except RuleError as error:
+            _fail(str(error), BROKEN_RULE)
+        except MemoryError:
+            _fail("the trial needs more memory than is at hand; split it", BAD_INPUT)
+        except KeyboardInterrupt:
+            _fail("interrupted; there is no result yet", INTERRUPTED)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    # Messages quote users' files, whose control characters must not reach the terminal.
+    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
+    click.echo(f"Error: {shown}", err=True)
+    raise click.exceptions.Exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="designopt", prog_name="designopt")
+def main() -> None:
+    """Find which treatment to sow in which plot.
+
+    \b
+    Example:
+      designopt generate --treatments 30 --reps 4 --rows 12 --cols 10 -o plan.csv
+    """
+
+
+main.add_command(generate)
+main.add_command(evaluate)
+
+
+def run() -> None:
+    """The program's entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no failure
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        main(prog_name="designopt")
+    except SystemExit as leaving:
+        if leaving.code == INTERRUPTED:
+            # A worker may be deep in one matrix product, which a normal exit would wait for.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(INTERRUPTED)
+        raise

@@ -1,0 +1,66 @@
+"""The flags that describe a trial without a trial file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+DESIGNS = (
+    *("spatial", "crd", "rcbd", "latin-square", "alpha", "row-column", "p-rep", "augmented"),
+    *("mitscherlich", "von-boguslawski"),
+)
+_PATH = click.Path(path_type=Path)
+_COUNT = click.IntRange(min=1)
+
+
+def _option(name: str, kind: Any, metavar: str | None, text: str) -> Any:
+    return click.option(name, type=kind, metavar=metavar, help=text)
+
+
+def _switch(name: str, text: str) -> Any:
+    return click.option(name, is_flag=True, default=None, help=text)
+
+
+_OPTIONS = (
+    _option("--treatments", str, "N|FILE", "How many entries, or a file that lists them."),
+    _option("--reps", _COUNT, "N", "Plots of each entry."),
+    _option("--replicated", _COUNT, "N", "Only the first N entries get --reps; the rest get 1."),
+    _option("--checks", str, "N|NAMES", "How many checks, or their names with commas between."),
+    _option("--check-reps", _COUNT, "N", "Plots of each check. [default: --reps]"),
+    _option("--rows", _COUNT, "N", "Rows of plots. Leave out with --cols to see what fits."),
+    _option("--cols", _COUNT, "N", "Columns of plots."),
+    _option("--map", _PATH, "FILE", "The field's plots (row, col), blocks and covariates."),
+    _option("--spacing", str, "RxC", "Metres between rows and between columns, like 1.5x6."),
+    _option("--border", int, "N", "A border all round, N plots deep."),
+    _option(
+        "--spare", click.Choice(["fillers", "block-fillers", "checks"]), None,
+        "What plots left over become.",
+    ),
+    _option(
+        "--design", click.Choice(DESIGNS), "NAME", f"{', '.join(DESIGNS)}. [default: spatial]"
+    ),
+    _option("--replicates", str, "HOW", "stacked, side-by-side, or their shape, like 4x4."),
+    _option("--block-size", str, "K[,K...]", "alpha: plots in a block, or in each block."),
+    _option("--latinized", _COUNT, "T", "row-column: spread copies over bands of T long lines."),
+    _switch("--not-resolvable", "row-column: no complete replicates."),
+    _switch("--diagonals", "augmented: checks on diagonals, not in blocks."),
+    _option("--spread-checks", str, "RxC", "Spread the checks evenly over tiles, like 5x5."),
+    _option(
+        "--apart", float, "D",
+        "Least distance between copies; 0 lets them touch. [default: no touching, if possible]",
+    ),
+    _option("--covariance", str, "EXPR", "Like 'ar1(rows=0.6, cols=0.6) + 0.1*nugget()'."),
+    _option("--trend", str, "NAMES", "Linear trends: row, col, or columns of the map."),
+    _option("--genetic-variance", float, "V", "Make the entries random."),
+    _option("--kinship", _PATH, "FILE", "A matrix that relates the entries."),
+    _option("--pedigree", _PATH, "FILE", "Lines of name, parent1, parent2."),
+)  # fmt: skip
+
+
+def trial_options(command: Command) -> Command:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command

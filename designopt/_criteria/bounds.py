@@ -1,0 +1,149 @@
+"""The efficiency factor, and how high it can be, for trials with independent errors.
+
+With unit plot variance, the canonical efficiency factors e are the eigenvalues of R^-1 C on the
+contrasts, and the efficiency factor is their harmonic mean. Three facts hold for every plan:
+the sum of the e is limited, no e exceeds 1, and only so many can be below 1. In a block design a
+fourth holds: pairs meet a whole number of times, so the e cannot all be equal.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, bands
+from designopt._criteria.algebra import orthonormal_basis
+from designopt._criteria.comparisons import Comparisons
+from designopt._criteria.scorer import Scorer
+from designopt._trial.blocks import Factor
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """No plan that obeys the rules has a lower A or D."""
+
+    ideal: float  # A, were nothing lost to blocks and trends: the efficiency factor is ideal / A
+    A: float
+    D: float
+
+    def of(self, criterion: str) -> float:
+        return self.A if criterion == "A" else self.D
+
+
+def bounds(trial: Trial, scorer: Scorer) -> Bounds | None:
+    """None where efficiency factors have no meaning: correlated errors, or random entries."""
+    if not trial._covariance.independent or trial._genetic_variance:
+        return None
+    reps, variance, comparisons = (
+        trial._site.entries.reps,
+        trial._covariance.variance,
+        scorer.comparisons,
+    )
+    ideal = variance * float(comparisons.weights @ (1 / reps))
+    ideal -= variance * float(np.vdot(comparisons.left / reps[:, None], comparisons.right))
+    ideal_d = variance * _orthogonal_d(comparisons, reps)
+    below_one = min(_confounded(trial), len(reps) - 1)
+    if trial.criterion.contrasts != "pairwise" or below_one == 0:
+        return Bounds(ideal, ideal, ideal_d)
+    lost = max(0.0, len(reps) - 1 - variance * _largest_trace(trial, scorer.precision))
+    mean = max(1 - lost / below_one, 1e-9)
+    excess = below_one * (1 / mean - 1)  # the least that the sum of 1/e - 1 can be
+    if reps.min() == reps.max():
+        excess = max([excess, *(_concurrence_excess(trial, f) for f in _fixed_factors(trial))])
+    least_a = ideal + variance * excess * 2 / ((len(reps) - 1) * int(reps.max()))
+    return Bounds(ideal, least_a, ideal_d / mean ** (below_one / (len(reps) - 1)))
+
+
+def _orthogonal_d(comparisons: Comparisons, reps: Ints) -> float:
+    """D when C is diag(reps), less the overall level for contrasts."""
+    logs = comparisons.log_determinant - np.log(reps).sum()
+    logs += np.log(reps.mean()) if comparisons.contrasts else 0
+    return float(comparisons.rank * np.exp(logs / comparisons.rank))
+
+
+def _fixed_factors(trial: Trial) -> list[Factor]:
+    return [f for f in trial._site.factors.values() if f.blocks.effect == "fixed"]
+
+
+def _replicates(trial: Trial) -> list[Factor]:
+    """The factors whose blocks all hold the same treatments."""
+    site = trial._site
+    return [
+        f for f in site.factors.values() if f.blocks.even and not any(site.entries.reps % len(f))
+    ]
+
+
+def _confounded(trial: Trial) -> int:
+    """How many contrasts can lose information: the nuisance directions beyond the replicates."""
+
+    def rank(factors: list[Factor], trends: Floats) -> int:
+        columns = [f.block[:, None] == np.arange(len(f)) for f in factors]
+        mean = np.ones((len(trends), 1))
+        return orthonormal_basis(np.hstack([mean, trends - trends.mean(axis=0), *columns])).shape[1]
+
+    modelled = [f for f in trial._site.factors.values() if f.blocks.modelled]
+    harmless = _replicates(trial)
+    return rank(modelled + harmless, trial._trends) - rank(harmless, trial._trends[:, :0])
+
+
+def _largest_trace(trial: Trial, precision: Floats) -> float:
+    """The most that trace(R^-1 X'PX) can be: each plot with the best companions it may have."""
+    site, n = trial._site, len(precision)
+    reps = site.entries.reps
+    levels, counts = np.unique(reps, return_counts=True)
+    binary = [f.block for f in site.factors.values() if f.blocks.even and len(f) >= reps.max()]
+    shares = np.empty((n, len(levels)))
+    for band in bands(n):
+        rows, apart = precision[band], np.arange(n)[band, None] != np.arange(n)
+        for block in binary:
+            apart &= block[band, None] != block
+        companions = np.sort(np.where(apart, rows, -np.inf), axis=1)[:, : -levels[-1] : -1]
+        totals = np.cumsum(np.column_stack([precision.diagonal()[band], companions]), axis=1)
+        shares[band] = totals[:, levels - 1] / levels
+    shares = -np.sort(-shares, axis=0)
+    return float(sum(shares[: levels[k] * counts[k], k].sum() for k in range(len(levels))))
+
+
+def _concurrence_excess(trial: Trial, factor: Factor) -> float:
+    """The least sum of 1/e - 1, for equal replication in equal blocks of one factor.
+
+    The 1 - e are the eigenvalues of NN'/(rk), where N counts treatments by block. Their sum of
+    squares is least when the meetings of treatments, or the overlaps of blocks, are most even.
+    A block holds a treatment once only if a rule says so, and the bound needs that.
+    """
+    site, sizes = trial._site, np.bincount(factor.block)
+    v, r, b, k = len(site.entries), int(site.entries.reps[0]), len(sizes), int(sizes[0])
+    around = [f for f in site.factors.values() if f.blocks.even and factor.nested_in(f)]
+    if sizes.min() != sizes.max() or not 1 < k < v:
+        return 0.0
+    groups = max((len(f) for f in around if len(f) == r), default=1)  # r, if resolvable
+    if not any(len(f) >= r for f in around):
+        return 0.0
+    by_treatments = v * r**2 + v * _least_squares(r * (k - 1), v - 1)
+    by_blocks = b * k**2 + b * _least_squares(k * (r - 1), b - (b // r if groups > 1 else 1))
+    squares = max(by_treatments, by_blocks) / (r * k) ** 2 - 1
+    return _least_excess(min(v - 1, b - groups), v / k - 1, squares)
+
+
+def _least_squares(total: int, parts: int) -> int:
+    """The least sum of squares of whole numbers that add up to a total."""
+    each, rest = divmod(total, parts)
+    return rest * (each + 1) ** 2 + (parts - rest) * each**2
+
+
+def _least_excess(count: int, total: float, squares: float) -> float:
+    """The least sum of 1/e - 1 over `count` values, given the sum and squares of the 1 - e.
+
+    A parabola that touches 1/e at one point and crosses it at the largest possible e lies below
+    1/e, so the least sum puts all values at those two points.
+    """
+    if count < 2 or total >= count:
+        return 0.0
+    mean, spread = 1 - total / count, max(0.0, squares / count - (total / count) ** 2)
+    reach = min(1 - mean, sqrt(spread * (count - 1)))
+    if reach <= 0:
+        return count * (1 / mean - 1)
+    high, low = mean + reach, mean - spread / reach
+    share = spread / (spread + reach**2)
+    return count * (share / high + (1 - share) / low - 1) if low > 0 else 0.0

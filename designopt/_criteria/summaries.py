@@ -1,0 +1,91 @@
+"""What else people ask of a plan: its standard errors, its neighbours and its spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, bands, members
+from designopt._trial.site import Site
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True)
+class StandardErrors:
+    """Of the differences between two entries or, for "control" contrasts, a check and another."""
+
+    smallest: float
+    mean: float
+    largest: float
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Neighbour balance. Two plots are neighbours if they share a side."""
+
+    self_sides: int  # pairs of neighbours that hold the same entry
+    self_corners: int  # the same for plots that share only a corner
+    pairs: int  # pairs of different entries that are neighbours somewhere
+    repeated_pairs: int  # those that are neighbours more than once
+    most_meetings: int  # the most times that any two entries are neighbours
+
+
+@dataclass(frozen=True)
+class Copies:
+    """How evenly the copies of replicated entries are spread, in the field's unit."""
+
+    least_distance: float
+    mean_distance: float  # from a copy to the nearest other copy
+    most_in_a_row: int
+    most_in_a_col: int
+
+
+def standard_errors(trial: Trial, variance: Floats) -> StandardErrors:
+    control, own = trial._site.entries.control, variance.diagonal()
+    smallest, largest, total, count = np.inf, 0.0, 0.0, 0
+    for band in bands(len(own)):
+        if trial.criterion.contrasts == "control":
+            wanted = control[band, None] & ~control
+        else:
+            wanted = np.arange(len(own))[band, None] < np.arange(len(own))
+        errors = np.sqrt((own[band, None] + own - 2 * variance[band])[wanted].clip(0))
+        smallest, largest = errors.min(initial=smallest), errors.max(initial=largest)
+        total, count = total + errors.sum(), count + len(errors)
+    return StandardErrors(float(smallest), float(total / count), float(largest))
+
+
+def neighbours(site: Site, layout: Ints) -> Neighbours:
+    grid = np.full(site.places.max(axis=0) + 1, -1)
+    grid[tuple(site.places.T)] = layout
+
+    def sown(*shifts: tuple[Ints, Ints]) -> Ints:
+        pairs = np.vstack([np.column_stack([a.ravel(), b.ravel()]) for a, b in shifts])
+        return np.sort(pairs[pairs.min(axis=1) >= 0], axis=1)
+
+    sides = sown((grid[1:], grid[:-1]), (grid[:, 1:], grid[:, :-1]))
+    corners = sown((grid[1:, 1:], grid[:-1, :-1]), (grid[1:, :-1], grid[:-1, 1:]))
+    same = sides[:, 0] == sides[:, 1]
+    meetings = np.unique(sides[~same] @ (len(site.entries), 1), return_counts=True)[1]
+    return Neighbours(
+        self_sides=int(same.sum()),
+        self_corners=int((corners[:, 0] == corners[:, 1]).sum()),
+        pairs=len(meetings),
+        repeated_pairs=int((meetings > 1).sum()),
+        most_meetings=int(meetings.max(initial=0)),
+    )
+
+
+def copies(site: Site, layout: Ints) -> Copies | None:
+    """None where no entry is replicated."""
+    nearest = []
+    for plots in members(layout):
+        centres = site.places[plots] * site.field.steps
+        for band in bands(len(plots) if len(plots) > 1 else 0):
+            distances = np.linalg.norm(centres[band, None] - centres, axis=2)
+            nearest += np.where(distances > 0, distances, np.inf).min(axis=1).tolist()
+    if not nearest:
+        return None
+    in_a_row, in_a_col = (
+        int(np.unique(line * len(site.entries) + layout, return_counts=True)[1].max())
+        for line in site.places.T
+    )
+    return Copies(min(nearest), float(np.mean(nearest)), in_a_row, in_a_col)

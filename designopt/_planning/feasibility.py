@@ -1,0 +1,67 @@
+"""What can be settled about a trial before any large matrix is built."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from designopt._errors import InputError
+from designopt._planning.progress import Progress, staged
+from designopt._search.rulebook import Rulebook
+from designopt._search.start import draw
+from designopt._trial.rules import Apart
+from designopt._trial.trial import Trial
+
+
+def require_memory(trial: Trial, jobs: int) -> None:
+    site = trial._site
+    n, v = len(site.plots), len(site.entries)
+    blocks = sum(len(factor) for factor in site.factors.values() if factor.blocks.modelled)
+    related = 6 * v * v if trial.model.kinship else 0
+    searches = jobs * (v * v + min(n, 1024) * 8 * (v + min(n, 1024)))
+    need, have = 8 * (n * n + 5 * n * blocks + related + searches), _memory_at_hand()
+    if need > have:
+        fewer = " or lower jobs (--jobs)" if jobs > 1 else ""
+        raise InputError(
+            f"{n:,} plots and {v:,} entries need about {need / 1e9:.1f} GB of memory, and "
+            f"{have / 1e9:.1f} GB is at hand; split the trial{fewer}"
+        )
+
+
+def _memory_at_hand() -> int:
+    """The least of what the machine has free, a container allows, and this process may map."""
+    limits, process = [psutil.virtual_memory().available], psutil.Process()
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - process.memory_info().rss)
+        except (OSError, ValueError):  # no such file, or "max"
+            continue
+    if hasattr(psutil, "RLIMIT_AS") and (space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(space - process.memory_info().vms)
+    return max(0, int(min(limits)))
+
+
+def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
+    """The trial with a rule that copies do not touch, if such a plan is easy to find.
+
+    Where the checks are too many for that, the rule is tried on the other entries alone.
+    """
+    entries = trial._site.entries
+    replicated = entries.reps > 1
+    rules = [Apart()] if replicated.any() else []
+    if (replicated & entries.control).any() and (replicated & ~entries.control).any():
+        rules.append(Apart(group="test"))
+    for rule in rules:
+        ruled = replace(trial, rules=[*trial.rules, rule])
+        if staged(progress, "Checking the rules", _easily_met, ruled):
+            return ruled
+    return trial
+
+
+def _easily_met(trial: Trial) -> bool:
+    if any(limit.obstacle(trial._site) for limit in trial._limits):
+        return False
+    # A seed of its own, so that the same flags always describe the same trial.
+    rulebook, rng = Rulebook.of(trial._site, trial._limits), np.random.default_rng(0)
+    return all(draw(rulebook, rng, patience=0.1) is not None for _ in range(3))

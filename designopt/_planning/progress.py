@@ -1,0 +1,28 @@
+"""How long work tells its caller what it is doing."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba.core import event
+
+from designopt._threads import in_background, outcome
+
+Outcome = TypeVar("Outcome")
+
+# Called with the stage, and with the share of it that is done where that is known.
+Progress = Callable[[str, float | None], None]
+
+COMPILING = "Compiling the search for this machine; this happens once"
+
+
+def silent(stage: str, share: float | None) -> None:
+    """Progress that goes nowhere."""
+
+
+def staged(
+    progress: Progress, stage: str, function: Callable[..., Outcome], *arguments: Any
+) -> Outcome:
+    """Run one stage of the work where Ctrl-C can cut it short."""
+    with event.install_recorder("numba:compile") as compilations:
+        future = in_background(function, *arguments)
+        return outcome(future, lambda: progress(COMPILING if compilations.buffer else stage, None))

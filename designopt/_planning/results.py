@@ -1,0 +1,86 @@
+"""What generate and evaluate return."""
+
+import dataclasses
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any
+
+from designopt._criteria.summaries import Copies, Neighbours, StandardErrors
+from designopt._trial.plan import Plan
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """How good a plan is under a trial's model, and which of its rules the plan breaks.
+
+    Attributes:
+        A, D: the arithmetic and geometric mean variance of the comparisons; smaller is better.
+            Both are infinite if some comparison cannot be estimated.
+        sed: the smallest, mean and largest standard error of a difference.
+        gain: the share by which the criterion lies below that of random plans under the same rules.
+        efficiency_factor, efficiency_bound: for independent errors and fixed entries, the
+            efficiency factor and a value that no plan's can exceed.
+        optimal: whether the plan reaches that bound, and so cannot be bettered.
+        neighbours, copies: neighbour balance, and how evenly copies are spread.
+        faults: one sentence for each broken rule.
+    """
+
+    trial: Trial = dataclasses.field(repr=False)
+    plan: Plan
+    A: float
+    D: float
+    sed: StandardErrors | None
+    gain: float | None
+    efficiency_factor: float | None
+    efficiency_bound: float | None
+    optimal: bool
+    neighbours: Neighbours
+    copies: Copies | None
+    faults: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures and the plan as plain values, as `--json` prints them."""
+        figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        del figures["trial"], figures["plan"]
+        return {
+            "criterion": self.trial.criterion.name,
+            **{name: _plain(value) for name, value in figures.items()},
+            "plan": self.plan.grid(),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Evaluation):
+    """A generated plan with its evaluation.
+
+    Attributes:
+        seed: gives the same plan again, unless there was a time limit.
+        seconds: the time taken by set-up and search, without compiling and the final scoring.
+        method: the search that was used.
+        swaps: how many swaps it made, over all restarts.
+    """
+
+    seed: int
+    seconds: float
+    method: str
+    swaps: int
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `generate`. `plan` is the best so far, and obeys the rules.
+
+    `result` is its evaluation, or None if that would have taken more than a moment.
+    """
+
+    def __init__(self, plan: Plan, seed: int, result: Result | None) -> None:
+        super().__init__("the best plan so far is this exception's .plan")
+        self.plan, self.seed, self.result = plan, seed, result
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, StandardErrors | Neighbours | Copies):
+        return dataclasses.asdict(value)
+    if isinstance(value, tuple):
+        return list(value)
+    return None if isinstance(value, float) and not isfinite(value) else value

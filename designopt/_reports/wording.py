@@ -1,0 +1,119 @@
+"""A trial and the figures of its plan, in words: pairs of a heading and its text."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+import numpy as np
+
+from designopt._errors import counted, listed
+from designopt._planning.results import Evaluation, Result
+from designopt._trial.blocks import Factor
+from designopt._trial.limits import Pin
+from designopt._trial.model import Minimax
+from designopt._trial.trial import Trial
+
+Lines = Iterator[tuple[str, str]]
+
+_COMPARISONS = {
+    "pairwise": "a difference",
+    "control": "a difference from a check",
+    "means": "an entry's mean",
+}
+
+
+def describe_trial(trial: Trial) -> Lines:
+    yield "Field", _field(trial)
+    yield "Treatments", _treatments(trial)
+    for number, (name, factor) in enumerate(trial._site.factors.items()):
+        yield "" if number else "Blocks", f"{name}: {_factor(factor)}"
+    unit = trial.field.unit
+    yield "Covariance", f"{' '.join(trial.model.covariance.split())}; distances in {unit}"
+    if trial.model.trend:
+        yield "Trends", ", ".join(trial.model.trend)
+    if variance := trial._genetic_variance:
+        related = " and related" if trial.model.kinship else ""
+        yield "Entries", f"random{related}, genetic variance {variance:g}"
+    if (minimax := trial.minimax) != Minimax():
+        yield "Minimax", f"alpha {minimax.alpha:g}, beta {minimax.beta:g}, K {minimax.k}"
+    rules = [limit.rule for limit in trial._limits if not isinstance(limit, Pin)]
+    if pinned := sum(len(limit.plots) for limit in trial._limits if isinstance(limit, Pin)):
+        rules.append(f"{counted(pinned, 'plot')} fixed in advance")
+    for number, rule in enumerate(rules):
+        yield "" if number else "Rules", rule
+
+
+def _field(trial: Trial) -> str:
+    field, observed = trial.field, len(trial._site.plots)
+    parts = [f"{counted(field.rows, 'row')} x {counted(field.cols, 'column')}"]
+    if field.spacing:
+        parts[0] += f", {field.spacing[0]:g} m and {field.spacing[1]:g} m apart"
+    parts.append(counted(observed, "plot"))
+    if fillers := len(field.plots) - observed:
+        parts.append(counted(fillers, "filler"))
+    if borders := len(field.borders):
+        parts.append(counted(borders, "border plot"))
+    return "; ".join(parts)
+
+
+def _treatments(trial: Trial) -> str:
+    entries, parts = trial._site.entries, []
+    for control in (False, True):
+        levels, counts = np.unique(entries.reps[entries.control == control], return_counts=True)
+        for reps, count in zip(levels.tolist()[::-1], counts.tolist()[::-1], strict=True):
+            parts.append(f"{counted(count, 'check') if control else count} x {reps}")
+    return listed(parts)
+
+
+def _factor(factor: Factor) -> str:
+    sizes, effect = np.bincount(factor.block), factor.blocks.effect
+    span = f"{sizes.min()} to " * bool(np.ptp(sizes)) + counted(int(sizes.max()), "plot")
+    kind = {"fixed": "fixed", "none": "no effect"}.get(str(effect))
+    return f"{len(factor)} of {span}, {kind or f'random with variance {effect:g}'}"
+
+
+def describe_figures(evaluation: Evaluation) -> Lines:
+    yield from _precision(evaluation)
+    near = evaluation.neighbours
+    yield (
+        "Neighbours",
+        f"{counted(near.pairs, 'pair')} of entries meet, {near.repeated_pairs:,} more than once, "
+        f"none more than {counted(near.most_meetings, 'time')}",
+    )
+    if copies := evaluation.copies:
+        yield (
+            "Copies",
+            f"nearest {copies.least_distance:.3g} {evaluation.trial.field.unit} apart, "
+            f"{copies.mean_distance:.3g} on average; at most {copies.most_in_a_row} in a row "
+            f"and {copies.most_in_a_col} in a column",
+        )
+        if near.self_sides or near.self_corners:
+            yield (
+                "",
+                f"they touch at {counted(near.self_sides, 'side')} and {counted(near.self_corners, 'corner')}",
+            )
+    if isinstance(evaluation, Result):
+        yield "Seed", f"{evaluation.seed} ({evaluation.method}, {evaluation.seconds:.1f} s)"
+
+
+def _precision(evaluation: Evaluation) -> Lines:
+    trial, criterion = evaluation.trial, evaluation.trial.criterion
+    variance = "prediction error variance" if trial._genetic_variance else "variance"
+    meanings = {
+        "A": f"mean {variance} of {_COMPARISONS[criterion.contrasts]}",
+        "D": "its geometric counterpart",
+    }
+    for name, value in (("A", evaluation.A), ("D", evaluation.D)):
+        yield name, f"{value:.6g}  {meanings[name]}" if isfinite(value) else "infinite"
+    if sed := evaluation.sed:
+        errors = f"smallest {sed.smallest:.4g}, mean {sed.mean:.4g}, largest {sed.largest:.4g}"
+        yield "SED", f"{errors}  (standard error of a difference)"
+    if (gain := evaluation.gain) is not None:
+        side = "below" if gain > -5e-5 else "above"
+        yield (
+            "Gain",
+            f"{criterion.name} is {abs(gain):.2%} {side} a random plan's under the same rules",
+        )
+    if evaluation.efficiency_factor:
+        bound = f"upper bound {evaluation.efficiency_bound:.5f}"
+        verdict = "; the bound is reached, so no plan is better" * evaluation.optimal
+        yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}, {bound}{verdict}"

@@ -1,0 +1,113 @@
+"""The last step: randomise a layout in every way that changes neither its score nor its rules."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from designopt._arrays import Ints, classes, members
+from designopt._search.kernels.chance import dice_from
+from designopt._search.kernels.repair import stir
+from designopt._search.problem import Problem, exchangeable
+from designopt._search.rulebook import breaches
+from designopt._trial.trial import Trial
+
+# A random shuffle of blocks may put two copies side by side; this many are tried.
+_ATTEMPTS = 20
+
+
+def randomise(trial: Trial, problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
+    rulebook = problem.rulebook
+    pinned = rulebook.blank.layout >= 0
+    probe = rng.standard_normal(len(layout))
+    image = problem.precision @ probe
+
+    def keeps_everything(order: Ints) -> bool:
+        moved = layout[order]
+        if (moved != layout)[pinned].any() or breaches(rulebook.ledger(moved)):
+            return False
+        error = np.abs(problem.precision @ probe[order] - image[order]).max()
+        return bool(error <= 1e-8 * np.abs(image).max())
+
+    for attempts in (_reflections(trial, rng), _block_shuffles(trial, problem, rng)):
+        order = next(filter(keeps_everything, attempts), None)
+        layout = layout if order is None else layout[order]
+    layout = _stir_twins(problem, layout, rng)
+    return _shuffled_within(exchangeable(trial, rulebook), rng)[layout]
+
+
+def _shuffled_within(numbers: Ints, rng: np.random.Generator) -> Ints:
+    """A random permutation that sends each item to one with the same number."""
+    order = np.empty_like(numbers)
+    order[np.argsort(numbers, kind="stable")] = np.lexsort((rng.random(len(numbers)), numbers))
+    return order
+
+
+def _stir_twins(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
+    ledger, free = problem.rulebook.ledger(layout), problem.rulebook.free
+    if len(free):
+        runs = members(classes(problem.twin[free]))
+        ends = np.cumsum([len(run) for run in runs])
+        stir(ledger, free[np.concatenate(runs)], ends, _ATTEMPTS, dice_from(rng))
+    return ledger.layout
+
+
+def _reflections(trial: Trial, rng: np.random.Generator) -> Iterator[Ints]:
+    """The four ways of turning the field over that map it onto itself, in random order."""
+    places = trial._site.places
+    flips = rng.permutation([(False, False), (False, True), (True, False), (True, True)])
+    for flip in flips:
+        turned = np.where(flip, places.min(axis=0) + places.max(axis=0) - places, places)
+        order = np.lexsort(turned.T[::-1])
+        if np.array_equal(turned[order], places):
+            yield order
+
+
+def _block_shuffles(trial: Trial, problem: Problem, rng: np.random.Generator) -> Iterator[Ints]:
+    """Random permutations of the plots that map the blocks of each factor onto each other."""
+    site, blank = trial._site, problem.rulebook.blank
+    if not trial._covariance.independent or not site.factors:
+        return
+    colour = classes(blank.layout, *blank.banned, *trial._trends.T)
+    factors = [factor.block for factor in site.factors.values()]
+    # Replicates side by side share their rows, so they can only move together, as a band.
+    factors += [_joined(*pair) for pair in combinations(factors, 2)]
+    factors.sort(key=np.max)
+    for _ in range(_ATTEMPTS):
+        source, target = _pair_off(factors, colour, rng)
+        order = np.empty_like(source)
+        order[np.argsort(source, kind="stable")] = np.argsort(target, kind="stable")
+        yield order
+
+
+def _joined(first: Ints, second: Ints) -> Ints:
+    """The smallest sets of plots that are made of whole blocks of both factors."""
+    label = first
+    while True:
+        spread = label
+        for block in (second, first):
+            lowest = np.full(block.max() + 1, len(label))
+            np.minimum.at(lowest, block, spread)
+            spread = lowest[block]
+        if np.array_equal(spread, label):
+            return classes(label)
+        label = spread
+
+
+def _pair_off(factors: list[Ints], colour: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Colour two copies of the field, so that each block of one has a partner in the other.
+
+    From the coarsest factor to the finest, blocks are paired at random with blocks of the same
+    colours, and each pair gets a colour of its own. So a row can only be paired with a row of the
+    replicate that its own replicate was paired with: nesting and crossing need no special case.
+    """
+    n = len(colour)
+    colour, hashes = np.tile(colour, 2), rng.integers(1 << 38, size=2 * n).astype(np.float64)
+    for block in factors:
+        for other in factors:  # a plot takes on the colours of the blocks that it lies in
+            both = np.r_[other, other + n]
+            colour = classes(colour, np.bincount(both, hashes[colour])[both])
+        source, target = (np.bincount(block, hashes[half]) for half in (colour[:n], colour[n:]))
+        in_turn, at_random = np.argsort(source), np.lexsort((rng.random(len(target)), target))
+        colour = classes(colour, np.r_[np.argsort(in_turn)[block], np.argsort(at_random)[block]])
+    return colour[:n], colour[n:]

@@ -1,0 +1,61 @@
+"""Choose the plots of each round's window."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from designopt._arrays import Ints, members
+from designopt._search.problem import Problem
+
+# Larger windows search better until a sweep no longer fits the cache. With many entries, cutting
+# a window costs so much that it pays to go beyond that.
+_SIZE, _MOST = 448, 1024
+
+
+class Windows:
+    """An endless supply of windows of one size."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, free = problem, problem.rulebook.free
+        room = int(np.clip(problem.entries // 5, _SIZE, _MOST))
+        parts = [free[plots] for plots in members(problem.part[free]) if len(plots) > 1]
+        # No entry can leave its replicate, so one replicate at a time loses no swap. But where
+        # replicates cross, as in a Latin square, every move takes swaps in several of them.
+        self._crossed = len(problem.rulebook.complete) > 1
+        self._pools = [free] if self._crossed or not parts else _pooled(parts)
+        self.size = min(room, max(map(len, self._pools)))
+        self.per_lap = sum(-(-len(pool) // self.size) for pool in self._pools)
+        self.whole = len(self._pools) == self.per_lap  # every swap is in some window
+
+    def draw(self, layout: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+        """Windows for ever. `layout` is read afresh for each."""
+        for pool in cycle(self._pools):
+            plots = rng.permutation(pool)
+            if len(pool) <= self.size:
+                yield plots
+            elif self._crossed:  # all the copies of a few entries
+                rank = rng.permutation(self._problem.entries)[layout[plots]]
+                yield plots[np.argsort(rank, kind="stable")[: self.size]]
+            else:
+                yield from self._dealt(plots, layout, rng)
+
+    def _dealt(self, plots: Ints, layout: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+        """Deal a pool out into windows. Interchangeable entries fill half of one at the most,
+        since swapping them with each other changes nothing."""
+        kinds = self._problem.kind[layout[plots]]
+        bulk = kinds == np.bincount(kinds).argmax()
+        scarce, common = plots[~bulk], plots[bulk]
+        share = min(len(scarce), max(self.size // 2, self.size * len(scarce) // len(plots) + 1))
+        share = max(min(share, self.size), self.size - len(common))
+        for turn in range(-(-len(plots) // self.size)):
+            picks = [(scarce, share), (common, self.size - share)]
+            yield rng.permutation(
+                np.concatenate([x.take(np.arange(k) + turn * k, mode="wrap") for x, k in picks])
+            )
+
+
+def _pooled(parts: list[Ints]) -> list[Ints]:
+    """Join very small replicates, for which cutting a window would cost more than walking it."""
+    together = max(1, 20 // max(map(len, parts)))
+    return [np.concatenate(parts[k : k + together]) for k in range(0, len(parts), together)]

@@ -1,0 +1,30 @@
+"""Do slow work off the main thread, which alone can hear Ctrl-C."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Thread
+from typing import Any, TypeVar
+
+Outcome = TypeVar("Outcome")
+
+TICK = 0.05  # seconds between looks at the keyboard and the progress bar
+
+
+def in_background(function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
+    """Unlike an executor's, this thread is not waited for when the program is interrupted."""
+    future: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    return future
+
+
+def outcome(future: Future[Outcome], meanwhile: Callable[[], None] = lambda: None) -> Outcome:
+    while not wait([future], TICK).done:
+        meanwhile()
+    return future.result()

@@ -1,0 +1,140 @@
+"""The classical designs. Their errors are independent, unless a model says otherwise."""
+
+from collections.abc import Sequence
+from math import ceil, sqrt
+
+import numpy as np
+
+from designopt._errors import InputError
+from designopt._trial.blocks import Blocks
+from designopt._trial.field import Field
+from designopt._trial.field_map import find_column
+from designopt._trial.model import Model
+from designopt._trial.trial import Trial
+from designopt.designs._replicates import (
+    Arrangement,
+    Groups,
+    complete_replicates,
+    groups_of,
+    replicate_count,
+    split,
+)
+
+
+def crd(field: Field, treatments: Groups, *, model: Model | None = None) -> Trial:
+    """A completely randomised design: no blocks."""
+    return Trial(field, groups_of(treatments), model=model or Model())
+
+
+def rcbd(
+    field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
+) -> Trial:
+    """Randomised complete blocks."""
+    blocks = {"rep": complete_replicates("rcbd", field, treatments, replicates)}
+    return Trial(field, groups_of(treatments), blocks=blocks, model=model or Model())
+
+
+def latin_square(field: Field, treatments: Groups, *, model: Model | None = None) -> Trial:
+    """Each treatment once in every row and once in every column."""
+    groups = groups_of(treatments)
+    order = sum(map(len, groups))
+    if {field.rows, field.cols, *(group.reps for group in groups)} != {order}:
+        raise InputError(
+            f"a Latin square of {order} treatments needs rows, cols and reps all {order}; "
+            "for other shapes choose row-column"
+        )
+    blocks = {"field_row": Blocks(rows=1, even=True), "field_col": Blocks(cols=1, even=True)}
+    return Trial(field, groups, blocks=blocks, model=model or Model())
+
+
+def alpha(
+    field: Field,
+    treatments: Groups,
+    *,
+    block_size: int | Sequence[int] | None = None,
+    model: Model | None = None,
+    replicates: Arrangement = None,
+) -> Trial:
+    """Complete replicates, each divided into incomplete blocks.
+
+    `block_size` is the most plots in a block, or the size of each block of a replicate. Left out,
+    blocks come from a field map's column `block`, or are near the root of a replicate's size.
+    """
+    rep = complete_replicates("alpha", field, treatments, replicates)
+    whole = Trial(field, groups_of(treatments), blocks={"rep": rep})
+    plots = int(np.bincount(whole._field_factors["rep"].block).max())
+    if block_size is None and (column := find_column(field.map, "block")):
+        block = Blocks(column=column, within="rep")
+    else:
+        block = _incomplete_blocks(field, rep, plots, block_size)
+    blocks = {"rep": rep, "block": block}
+    return Trial(field, whole.treatments, blocks=blocks, model=model or Model())
+
+
+def _incomplete_blocks(
+    field: Field, rep: Blocks, plots: int, size: int | Sequence[int] | None
+) -> Blocks:
+    height, width = rep.rows or field.rows, rep.cols or field.cols
+    down = rep.along == "cols" or (rep.rows is None and rep.cols is not None and height > 1)
+    length = height if down else width  # of the lines that blocks follow
+    if size is None:
+        size = length if 0.5 <= length / sqrt(plots) <= 1.5 else round(sqrt(plots))
+    sizes = Blocks(sizes=np.atleast_1d(size).tolist()).sizes
+    if len(sizes) > 1 and sum(sizes) != plots:
+        raise InputError(
+            f"block_size adds up to {sum(sizes)} but a replicate has {plots} plots; "
+            "make them equal, or give one size"
+        )
+    if not 2 <= max(sizes) < plots:
+        raise InputError(
+            f"block_size = {max(sizes)} must be at least 2 and below a replicate's {plots} plots; "
+            "for complete blocks choose rcbd"
+        )
+    if len(sizes) == 1:
+        if (rep.rows or rep.cols) and plots == height * width:
+            shapes = [(1, sizes[0]), (sizes[0], 1)][:: -1 if down else 1]
+            for rows, cols in shapes:
+                if not (height % rows or width % cols):
+                    return Blocks(rows=rows, cols=cols)
+        sizes = split(plots, ceil(plots / sizes[0]))
+    return Blocks(sizes=sizes, along="cols" if down else "rows", within="rep")
+
+
+def row_column(
+    field: Field,
+    treatments: Groups,
+    *,
+    resolvable: bool = True,
+    latinized: int = 0,
+    model: Model | None = None,
+    replicates: Arrangement = None,
+) -> Trial:
+    """Fixed rows and columns, optimised jointly: within each replicate, if `resolvable`.
+
+    `latinized=1` spreads each entry evenly over the long columns (or rows) that run through
+    several replicates, and `latinized=t` over bands of t of them.
+    """
+    if not resolvable or replicate_count(treatments) < 2:
+        blocks = {"field_row": Blocks(rows=1), "field_col": Blocks(cols=1)}
+        long_rows = long_cols = True
+    else:
+        rep = complete_replicates("row-column", field, treatments, replicates)
+        if rep.sizes:
+            raise InputError(
+                f"a field of {field.rows} x {field.cols} does not divide into "
+                f"{replicate_count(treatments)} rectangular replicates; change its shape, share "
+                'spare plots out with spare = "block-fillers", or make the design not resolvable'
+            )
+        within = "rep" if rep.column else None
+        blocks = {
+            "rep": rep,
+            "rep_row": Blocks(rows=1, cols=rep.cols, within=within),
+            "rep_col": Blocks(rows=rep.rows, cols=1, within=within),
+        }
+        long_rows = (rep.cols or field.cols) < field.cols
+        long_cols = (rep.rows or field.rows) < field.rows or not long_rows
+    if latinized and long_rows:
+        blocks["long_row"] = Blocks(rows=latinized, effect="none", even=True)
+    if latinized and long_cols:
+        blocks["long_col"] = Blocks(cols=latinized, effect="none", even=True)
+    return Trial(field, groups_of(treatments), blocks=blocks, model=model or Model())

@@ -1,0 +1,79 @@
+"""Divide a field into replicates."""
+
+from collections.abc import Iterator, Sequence
+from math import gcd
+from typing import Literal
+
+from designopt._errors import InputError, suggest
+from designopt._trial.blocks import Blocks
+from designopt._trial.field import Field
+from designopt._trial.field_map import find_column
+from designopt._trial.treatments import Treatments
+from designopt._trial.trial import Trial, several
+
+Groups = Treatments | Sequence[Treatments]
+Arrangement = Literal["stacked", "side-by-side"] | tuple[int, int] | None
+
+
+def groups_of(treatments: Groups) -> tuple[Treatments, ...]:
+    return several("treatments", treatments, Treatments)
+
+
+def tests_of(treatments: Groups) -> Sequence[Treatments]:
+    """The groups that set a design's replication. Checks fit in around them."""
+    groups = groups_of(treatments)
+    return [group for group in groups if not group.control] or groups
+
+
+def replicate_count(treatments: Groups) -> int:
+    """How many complete replicates the test entries make."""
+    return gcd(*(group.reps for group in tests_of(treatments)))
+
+
+def complete_replicates(design: str, field: Field, treatments: Groups, how: Arrangement) -> Blocks:
+    if (count := replicate_count(treatments)) < 2:
+        reps = sorted({group.reps for group in tests_of(treatments)})
+        raise InputError(
+            f"{design} needs at least 2 complete replicates, but the entries have reps = "
+            f"{', '.join(map(str, reps))}; give them equal reps, or choose p-rep or augmented"
+        )
+    return even_parts(field, treatments, count, how)
+
+
+def even_parts(field: Field, treatments: Groups, count: int, how: Arrangement) -> Blocks:
+    """`count` fixed blocks that can share the treatments evenly: rectangles if possible."""
+    if column := find_column(field.map, "rep"):
+        return Blocks(column=column, even=True)
+    if isinstance(how, str) and how not in ("stacked", "side-by-side"):
+        remedy = suggest(how, ["stacked", "side-by-side"])
+        raise InputError(f"replicates = '{how}' is not valid; {remedy}")
+    for blocks in _rectangles(field, count, how):
+        trial = Trial(field, groups_of(treatments), blocks={"rep": blocks})
+        if len(trial._site.factors["rep"]) == count and not trial._limits[0].obstacle(trial._site):
+            return blocks
+    if how is not None and not isinstance(how, str):
+        raise InputError(
+            f"replicates of {how[0]} x {how[1]} plots do not cut a field of {field.rows} x "
+            f"{field.cols} into {count} complete ones; change their shape or the field's"
+        )
+    needed = sum(group.plots for group in groups_of(treatments))
+    sizes = split(needed if field.spare == "fillers" else len(field.plots), count)
+    return Blocks(sizes=sizes, along="cols" if how == "side-by-side" else "rows", even=True)
+
+
+def _rectangles(field: Field, count: int, how: Arrangement) -> Iterator[Blocks]:
+    if how is not None and not isinstance(how, str):
+        yield Blocks(rows=how[0], cols=how[1], even=True)
+        return
+    stacks = {"stacked": [count], "side-by-side": [1], None: [count, 1, *range(2, count)]}[how]
+    for down in stacks:
+        across = count // down
+        if not (count % down or field.rows % down or field.cols % across):
+            rows = field.rows // down if down > 1 else None
+            yield Blocks(rows=rows, cols=field.cols // across if across > 1 else None, even=True)
+
+
+def split(total: int, parts: int) -> list[int]:
+    """Sizes that are as equal as can be, the larger first; one size if they are all equal."""
+    each, rest = divmod(total, parts)
+    return [each + 1] * rest + [each] * (parts - rest if rest and each else not rest)

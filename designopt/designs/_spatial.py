@@ -1,0 +1,102 @@
+"""Designs that lean on a spatial model: autoregressive errors, and random rows and columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import gcd
+
+import numpy as np
+
+from designopt._covariance import parse
+from designopt._errors import InputError
+from designopt._trial.blocks import Blocks
+from designopt._trial.field import Field
+from designopt._trial.model import Model
+from designopt._trial.rules import Within
+from designopt._trial.trial import Trial
+from designopt.designs._replicates import (
+    Arrangement,
+    Groups,
+    even_parts,
+    groups_of,
+    replicate_count,
+    tests_of,
+)
+
+COVARIANCE = "ar1(rows=0.6, cols=0.6) + 0.1*nugget()"
+_LINE_SHARE = 0.1  # the variance of a row or column effect, as a share of the plot variance
+
+
+def spatial(
+    field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
+) -> Trial:
+    """The default design: complete replicates, where the replication allows them."""
+    count = replicate_count(treatments)
+    blocks = {"rep": even_parts(field, treatments, count, replicates)} if count > 1 else {}
+    return _trial(field, treatments, blocks, model)
+
+
+def p_rep(
+    field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
+) -> Trial:
+    """Partial replication. The copies of an entry go to different parts of the field."""
+    count = max(group.reps for group in tests_of(treatments))
+    if count < 2:
+        raise InputError(
+            "p-rep needs some entries with reps of 2 or more (--replicated); "
+            "with only the checks replicated, choose augmented"
+        )
+    parts = even_parts(field, treatments, count, replicates)
+    return _trial(field, treatments, {"part": parts}, model)
+
+
+def augmented(
+    field: Field,
+    treatments: Groups,
+    *,
+    diagonals: bool = False,
+    model: Model | None = None,
+    replicates: Arrangement = None,
+) -> Trial:
+    """Unreplicated entries among replicated checks.
+
+    There are as many blocks as a check has copies, with every check in each. With `diagonals`
+    there are no blocks, and the checks lie on evenly spaced diagonals.
+    """
+    checks = [group for group in groups_of(treatments) if group.control]
+    count = gcd(*(group.reps for group in checks))
+    if not checks or (count < 2 and not diagonals):
+        raise InputError(
+            "augmented needs checks (--checks) with equal reps of 2 or more (--check-reps)"
+        )
+    if not diagonals:
+        blocks = {"block": even_parts(field, treatments, count, replicates)}
+        return _trial(field, treatments, blocks, model)
+    trial = _trial(field, treatments, {}, model)
+    return replace(trial, rules=[Within(group="control", plots=_diagonals(trial))])
+
+
+def _diagonals(trial: Trial) -> Sequence[tuple[int, int]]:
+    """One plot for each check, on the most widely spaced diagonals that have enough."""
+    plots, entries = trial._site.plots, trial._site.entries
+    wanted = int(entries.reps[entries.control].sum())
+    for period in range(len(plots) // wanted, 0, -1):
+        diagonal = (plots[:, 1] - plots[:, 0]) % period
+        sizes = np.bincount(diagonal)
+        if sizes.max() >= wanted:
+            break
+    on = plots[diagonal == np.argmin(np.where(sizes >= wanted, sizes, len(plots)))]
+    return [(row, col) for row, col in on[np.linspace(0, len(on) - 1, wanted).astype(int)].tolist()]
+
+
+def _trial(
+    field: Field, treatments: Groups, blocks: Mapping[str, Blocks], model: Model | None
+) -> Trial:
+    model = model or Model(COVARIANCE)
+    variance = float(f"{_LINE_SHARE * parse(model.covariance).variance:.12g}")
+    if field.rows > 1 and field.cols > 1:
+        lines = {
+            "field_row": Blocks(rows=1, effect=variance),
+            "field_col": Blocks(cols=1, effect=variance),
+        }
+        blocks = {**blocks, **lines}
+    return Trial(field, groups_of(treatments), blocks=blocks, model=model)
