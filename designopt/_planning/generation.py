@@ -164,7 +164,7 @@ class _Job:
 def _warm_up() -> None:
     """Compile or load every kernel, so that neither counts against a time limit."""
     trial = Trial(Field(2, 2), [Treatments(count=2, reps=2)], model=Model("exponential(1)"))
-    job = _Job(trial, _Options(0, 1e-9, None, 1, "exchange"), silent)
+    job = _Job(trial, _Options(0, None, None, 1, "exchange"), silent)
     job._search()
     job._best_randomised()
 

@@ -7,6 +7,7 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._errors import InputError
 from designopt._search.effort import Budget
+from designopt._search.lattice import lattice
 from designopt._search.methods import METHODS, exchange
 from designopt._search.problem import Problem
 from designopt._search.start import draw
@@ -24,6 +25,8 @@ def restart(walker: Walker, method: str, first: Ints) -> None:
     lap = walker.windows.per_lap * (walker.costs.window + 10 * walker.costs.step)
     end = budget.total - min(4 * lap, 0.05 * budget.total) * walker.windows.whole
     length = end / max(1, round(end / longest))
+    if (built := lattice(walker.problem, walker.rng)) is not None and walker.start_from(built):
+        exchange(walker, lambda: 0)
     _start(walker, first)
     while True:
         begun = budget.spent

@@ -58,8 +58,8 @@ def draw(rulebook: Rulebook, rng: np.random.Generator, patience: float = 1) -> I
     """A random layout that obeys the rules, or None once repair has stopped making progress."""
     free = rulebook.free
     ledger, dice = rulebook.ledger(_deal(rulebook, rng)), dice_from(rng)
-    left = fewest = breaches(ledger)
-    steps, in_vain = int(_PER_CALL / (len(free) + 50)), 0.0
+    steps, in_vain = int(_PER_CALL / (len(free) + 50)) if len(free) else 0, 0.0
+    left = fewest = repair(ledger, free, breaches(ledger), steps, dice)
     while left and len(free) and in_vain < patience * _PATIENCE:
         left = repair(ledger, free, left, steps, dice)
         in_vain = 0 if left < fewest else in_vain + _PER_CALL

@@ -17,6 +17,8 @@ from designopt._search.windows import Windows
 # Energy is the loss scaled so that 1 is the share of one comparison. A window in single precision
 # tracks it to about _GRAIN a step; a round that ends further out than _DRIFT is not believed.
 _GRAIN, _DRIFT = 2e-6, 2e-2
+# How many of its last swaps a walk may not undo. More would heat a small window.
+_PLOTS_PER_BAR, _MOST_BARS = 28, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,21 @@ class Round:
     rise: float | None  # what a plot's cheapest swap typically cost at the end
 
 
+def new_trail(size: int, rng: np.random.Generator) -> Trail:
+    """For windows of up to this many plots."""
+    memory = min(max(1, size // _PLOTS_PER_BAR), _MOST_BARS)
+    return Trail(
+        dice=dice_from(rng),
+        noise=np.log(rng.exponential(size=8192)).astype(np.float32),
+        until=np.zeros(size, np.int64),
+        fine=np.ones(1),
+        recent=np.zeros(memory, np.int64),
+        unbarred=np.zeros(memory),
+        best=np.zeros(size, np.int64),
+        rest=np.zeros(size, np.int64),
+    )
+
+
 class Walker:
     """A layout on the move, and the best that it has been. Methods decide how it walks."""
 
@@ -47,9 +64,7 @@ class Walker:
         self._state = State(problem)
         self._frame = cache(partial(Frame, problem))
         self._longest = 1 << 30
-        size, noise = self.windows.size, np.log(rng.exponential(size=8192)).astype(np.float32)
-        until, best, rest = np.zeros((3, size), np.int64)
-        self._trail = Trail(dice_from(rng), noise, until, np.ones(1), best, rest)
+        self._trail = new_trail(self.windows.size, rng)
 
     def start_from(self, layout: Ints) -> bool:
         """False if the layout leaves a comparison inestimable."""
@@ -78,10 +93,8 @@ class Walker:
             self.halted or self.optimal or self.budget.left <= self.costs.window * bool(self.steps)
         )
 
-    def round(
-        self, steps: int, temperature: float = 0.0, cooling: float = 1.0, tenure: int = 0
-    ) -> Round:
-        """Walk the next window. The temperature falls to `cooling` times its start."""
+    def round(self, steps: int, temperature: float = 0.0, tenure: int = 0) -> Round:
+        """Walk the next window."""
         assert self.best is not None
         state, layout, plots = self._state, self.layout, next(self._draws)
         affordable = (self.budget.left - self.costs.window) / self.costs.step
@@ -92,7 +105,6 @@ class Walker:
             steps=steps,
             tenure=tenure,
             temperature=float(temperature),
-            cooling=cooling ** (1 / steps),
             record=self._above(self.best.loss, start),
             floor=self._above(self.problem.floor, start) + 10 * _GRAIN,
             grain=_GRAIN,

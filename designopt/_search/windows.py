@@ -11,6 +11,7 @@ from designopt._search.problem import Problem
 # Larger windows search better until a sweep no longer fits the cache. With many entries, cutting
 # a window costs so much that it pays to go beyond that.
 _SIZE, _MOST = 448, 1024
+_POOL = 80  # replicates share a window up to this size, or cutting it costs more than walking it
 
 
 class Windows:
@@ -18,7 +19,7 @@ class Windows:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, free = problem, problem.rulebook.free
-        room = int(np.clip(problem.entries // 5, _SIZE, _MOST))
+        room = int(np.clip(problem.entries // 2, _SIZE, _MOST))
         parts = [free[plots] for plots in members(problem.part[free]) if len(plots) > 1]
         # No entry can leave its replicate, so one replicate at a time loses no swap. But where
         # replicates cross, as in a Latin square, every move takes swaps in several of them.
@@ -56,6 +57,5 @@ class Windows:
 
 
 def _pooled(parts: list[Ints]) -> list[Ints]:
-    """Join very small replicates, for which cutting a window would cost more than walking it."""
-    together = max(1, 20 // max(map(len, parts)))
+    together = max(1, _POOL // max(map(len, parts)))
     return [np.concatenate(parts[k : k + together]) for k in range(0, len(parts), together)]

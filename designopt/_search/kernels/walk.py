@@ -39,7 +39,6 @@ class Pace(NamedTuple):
     steps: int
     tenure: int  # a moved plot is tabu for up to this many steps
     temperature: float  # with no tenure either, the walk only goes down
-    cooling: float  # multiplies the temperature at each step
     record: float  # the lowest energy met before this walk
     floor: float  # no layout has a lower energy
     grain: float  # changes smaller than this are rounding
@@ -53,6 +52,8 @@ class Trail(NamedTuple):
     noise: Singles  # Gumbel draws, read from a random place at each step
     until: Ints  # the step at which each plot stops being tabu
     fine: Floats  # the energy charged for a breach, which adapts as the search goes on
+    recent: Ints  # where the last few swaps are on the plane of the rules
+    unbarred: Floats  # and what stood there
     best: Ints  # the window's entries at the record, if the walk set one
     rest: Ints  # and at its last local optimum that obeyed the rules
 
@@ -94,6 +95,20 @@ def _hold(window: Window, trail: Trail, i: int, j: int, now: int, tenure: int) -
 
 
 @helper
+def _sweep_without_undoing(
+    window: Window, trail: Trail, taken: int, fine: float, aspiration: float, grain: float
+) -> None:
+    """Bar the last few swaps, or a cold walk would spend most of its steps going back."""
+    count = taken if taken < trail.recent.size else trail.recent.size
+    for k in range(count):
+        trail.unbarred[k] = peek(window.tiles, trail.recent[k])
+        poke(window.tiles, trail.recent[k], BARRED)
+    sweep(window, fine, aspiration, grain)
+    for k in range(count - 1, -1, -1):
+        poke(window.tiles, trail.recent[k], trail.unbarred[k])
+
+
+@helper
 def _copy_entries(window: Window, ledger: Ledger, entries: Ints) -> None:
     for k in range(window.plots.size):
         poke(entries, k, peek(ledger.layout, peek(window.plots, k)))
@@ -106,19 +121,16 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
     Returns the steps taken, the energy where the walk rests, and the record.
     """
     plots, tiles, climbs = window.plots, window.tiles, pace.tenure > 0 or pace.temperature > 0
-    energy, resting, record, temperature = 0.0, 0.0, pace.record, pace.temperature
-    # Plot 0 paired with itself is always barred, so it stands for "no swap yet".
-    breaches, taken, first, second, last, fell = 0, 0, -1, -1, RULES, True
+    energy, resting, record = 0.0, 0.0, pace.record
+    breaches, taken, first, second, fell = 0, 0, -1, -1, True
     _copy_entries(window, ledger, trail.rest)
     while taken < pace.steps and record > pace.floor:
         if pace.ruled:
             note_rules(window, ledger, first, second)
         fine = trail.fine[0] if climbs else _DEAREST_FINE
-        undo = peek(tiles, last)
-        poke(tiles, last, BARRED)  # or a cold walk would spend every other step going back
-        sweep(window, fine, record - pace.grain - energy - fine * breaches, pace.grain)
-        poke(tiles, last, undo)
-        j = _choose(window, trail, temperature, 3 * _HELD if climbs else 0.0)
+        aspiration = record - pace.grain - energy - fine * breaches
+        _sweep_without_undoing(window, trail, taken, fine, aspiration, pace.grain)
+        j = _choose(window, trail, pace.temperature, 3 * _HELD if climbs else 0.0)
         if j < 0:
             break
         i = tag_of(peek(window.notes, note(j) + LOWEST))
@@ -130,6 +142,7 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
             _copy_entries(window, ledger, trail.rest)
         first, second, fell = plots[i], plots[j], change < 0
         energy, breaches, taken = energy + change, breaches + int(peek(tiles, last)), taken + 1
+        trail.recent[(taken - 1) % trail.recent.size] = last
         prepare(window, i, j)
         swap(ledger, first, second)
         if breaches == 0 and energy < record - pace.grain:
@@ -145,7 +158,6 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
         trail.fine[0] = (
             pace.grain if fine < pace.grain else fine if fine < _DEAREST_FINE else _DEAREST_FINE
         )
-        temperature *= pace.cooling
     for k in range(plots.size):
         if ledger.layout[plots[k]] != trail.rest[k]:
             sow(ledger, plots[k], trail.rest[k])

@@ -1,0 +1,48 @@
+"""The benchmark trials and their variants, and the engine's parts for them."""
+
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import designopt as do
+from designopt._arrays import Ints
+from designopt._criteria.scorer import Scorer
+from designopt._search.problem import Problem
+from designopt._search.rulebook import Rulebook
+from designopt._search.start import first_layout
+
+HERE = Path(__file__).parent
+REFERENCES = tomllib.loads((HERE / "references.toml").read_text())
+
+
+def trial_named(name: str) -> do.Trial:
+    """A trial file's name, perhaps followed by +D, +rules or +kinship."""
+    stem, _, variant = name.partition("+")
+    trial = do.read_trial(HERE / "trials" / f"{stem}.toml")
+    if variant == "D":
+        return replace(trial, criterion=replace(trial.criterion, name="D"))
+    if variant == "rules":
+        long_columns = do.Blocks(cols=1, effect="none", even=True)
+        return replace(trial, blocks={**trial.blocks, "long": long_columns}, rules=[do.Apart()])
+    if variant == "kinship":
+        return replace(
+            trial, model=replace(trial.model, kinship=genomic(trial._site.entries.names))
+        )
+    return trial
+
+
+def genomic(names: tuple[str, ...]) -> do.Kinship:
+    """A dense, singular genomic matrix: families of twenty with simulated, centred markers."""
+    rng, v = np.random.default_rng(1), len(names)
+    markers = rng.standard_normal((v, 2 * v)) + rng.standard_normal((v, 2 * v))[np.arange(v) // 20]
+    markers -= markers.mean(axis=0)
+    return do.Kinship(names, markers @ markers.T / (4 * v))
+
+
+def engine(trial: do.Trial, rng: np.random.Generator) -> tuple[Scorer, Problem, Ints]:
+    """The dense scorer, the search's problem, and a random layout."""
+    scorer, rulebook = Scorer.of(trial), Rulebook.of(trial._site, trial._limits)
+    layout = first_layout(trial._site, trial._limits, rng)
+    return scorer, Problem.of(trial, scorer, rulebook, None), layout

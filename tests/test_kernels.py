@@ -1,0 +1,218 @@
+"""Every fast routine against the dense recomputation."""
+
+import itertools
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cases import CONTRASTS, COVARIANCES, ENTRIES, ROOT, engine, random_trial, ruled_trial
+
+import designopt as do
+from designopt._criteria.algebra import invert
+from designopt._search.effort import Budget
+from designopt._search.frame import Frame
+from designopt._search.kernels import tiles
+from designopt._search.kernels.chance import dice_from
+from designopt._search.kernels.repair import repair
+from designopt._search.kernels.totals import add_by_entry
+from designopt._search.kernels.walk import Pace, walk
+from designopt._search.rulebook import breaches
+from designopt._search.state import State
+from designopt._search.walker import Walker, new_trail
+
+
+def energy(scorer, problem, layout, scale):
+    score = scorer.score(layout)
+    return (
+        scale * score.A if problem.criterion == "A" else problem.comparisons.rank * np.log(score.D)
+    )
+
+
+def open_window(problem, layout, plots):
+    state = State(problem)
+    assert state.reset(layout)
+    scale = problem.comparisons.rank / state.loss if problem.criterion == "A" else 1.0
+    return Frame(problem, len(plots)).fill(state.view(layout, plots), plots, scale), scale
+
+
+def pace(steps, temperature, ruled=False):
+    return Pace(steps, 0, temperature, 0.0, -np.inf, 2e-6, ruled)
+
+
+def swapped(layout, first, second):
+    layout = layout.copy()
+    layout[[first, second]] = layout[[second, first]]
+    return layout
+
+
+@pytest.mark.parametrize("criterion", ["A", "D"])
+@pytest.mark.parametrize("contrasts", CONTRASTS)
+def test_a_sweep_finds_each_plots_best_swap_at_its_dense_value(contrasts, criterion, rng):
+    for covariance, entries in zip(COVARIANCES, itertools.cycle(ENTRIES[:3])):
+        trial = random_trial(rng, covariance, contrasts, criterion, entries)
+        scorer, problem, layout = engine(trial, rng)
+        plots = rng.permutation(len(layout))[:19]
+        window, scale = open_window(problem, layout, plots)
+        walk(window, problem.rulebook.ledger(layout), pace(1, 0.0), new_trail(len(plots), rng))
+        start = energy(scorer, problem, layout, scale)
+        for j in range(0, len(plots) - 1, 4):
+            changes = [
+                energy(scorer, problem, swapped(layout, plots[j], other), scale) - start
+                for other in plots[j + 1 :]
+            ]
+            best = min((c for c in changes if abs(c) > 2e-6), default=np.inf)
+            expected = best if criterion == "A" else np.expm1(best)
+            noted = window.notes[j // 16 * tiles.NOTES + j % 16 + tiles.LOWEST]
+            assert min(noted, 100) == pytest.approx(min(expected, 100), rel=1e-3, abs=2e-5)
+
+
+@pytest.mark.parametrize("criterion", ["A", "D"])
+@pytest.mark.parametrize("contrasts", CONTRASTS)
+@pytest.mark.parametrize("entries", ENTRIES)
+def test_updates_track_the_dense_value_under_every_model(entries, contrasts, criterion, rng):
+    for covariance in COVARIANCES:
+        trial = random_trial(rng, covariance, contrasts, criterion, entries)
+        scorer, problem, layout = engine(trial, rng)
+        plots, ledger = rng.permutation(len(layout)), problem.rulebook.ledger(layout)
+        window, scale = open_window(problem, layout, plots)
+        trail = new_trail(len(plots), rng)
+        taken, resting, record = walk(window, ledger, pace(60, 0.05), trail)
+        best = layout.copy()
+        best[plots] = trail.best
+        if criterion == "D" and entries == "singular":  # D averages over fewer eigenvalues
+            scale = np.linalg.matrix_rank(scorer.score(layout).variance, 1e-9, hermitian=True)
+            start, ends = scale * np.log(scorer.score(layout).D), []
+            ends = [scale * np.log(scorer.score(x).D) for x in (ledger.layout, best)]
+        else:
+            start, *ends = (
+                energy(scorer, problem, x, scale) for x in (layout, ledger.layout, best)
+            )
+        assert taken == 60
+        assert [resting, record] == pytest.approx(np.array(ends) - start, abs=2e-4)
+
+
+@pytest.mark.parametrize("criterion", ["A", "D"])
+def test_one_window_stays_accurate_through_100_000_swaps(criterion, rng):
+    scorer, problem, layout = engine(random_trial(rng, COVARIANCES[4], "control", criterion), rng)
+    plots, ledger = rng.permutation(len(layout)), problem.rulebook.ledger(layout)
+    window, scale = open_window(problem, layout, plots)
+    taken, resting, _ = walk(window, ledger, pace(100_000, 0.1), new_trail(len(plots), rng))
+    start, end = (energy(scorer, problem, x, scale) for x in (layout, ledger.layout))
+    assert taken == 100_000
+    # Energies are about 11 here. A real search rebuilds its window every few hundred swaps.
+    assert resting == pytest.approx(end - start, abs=5e-3)
+
+
+@pytest.mark.parametrize("criterion", ["A", "D"])
+@pytest.mark.parametrize("contrasts", CONTRASTS)
+def test_the_search_knows_its_loss_exactly_after_100_000_swaps(contrasts, criterion, rng):
+    scorer, problem, layout = engine(random_trial(rng, COVARIANCES[3], contrasts, criterion), rng)
+    walker = Walker(problem, Budget(np.inf), rng)
+    assert walker.start_from(layout)
+    first = walker.best
+    while walker.steps < 100_000:
+        walker.round(1000, 0.05)
+    start, end = (energy(scorer, problem, found.layout, 1) for found in (first, walker.best))
+    assert walker.best.loss - first.loss == pytest.approx(end - start, abs=1e-4 * abs(end))
+
+
+@pytest.mark.parametrize("criterion", ["A", "D"])
+@pytest.mark.parametrize("genetic_variance", [None, 0.5])
+def test_one_update_for_many_swaps_equals_starting_afresh(genetic_variance, criterion, rng):
+    trial = do.Trial(
+        do.Field(20, 20),
+        [do.Treatments(count=100, reps=2), do.Treatments(count=200, reps=1)],
+        model=do.Model(COVARIANCES[4], genetic_variance=genetic_variance),
+        criterion=do.Criterion(criterion),
+    )
+    _, problem, layout = engine(trial, rng)
+    state, fresh = State(problem), State(problem)
+    assert state.reset(layout)
+    state.reset = None  # the update must manage without
+    for _ in range(20):
+        plots = rng.permutation(400)[:30]
+        view = state.view(layout, plots)
+        layout[plots] = rng.permutation(layout[plots])
+        assert state.advance(view, layout, plots)
+    assert fresh.reset(layout)
+    assert state.loss == pytest.approx(fresh.loss, rel=1e-9)
+    np.testing.assert_allclose(state.variance, fresh.variance, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_repair_counts_breaches_as_the_checker_finds_them(seed):
+    rng = np.random.default_rng(seed)
+    trial, _ = ruled_trial(rng)
+    rulebook = engine(trial, rng)[1].rulebook
+    layout = rulebook.blank.layout.copy()
+    layout[rulebook.free] = rng.permutation(rulebook.packets)
+    ledger, dice = rulebook.ledger(layout), dice_from(rng)
+    left = breaches(ledger)
+    for _ in range(40):
+        left = repair(ledger, rulebook.free, left, 1, dice)
+        assert left == breaches(rulebook.ledger(ledger.layout))
+        assert (left == 0) == (not any(trial._faults(ledger.layout)))
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_walk_through_broken_rules_ends_and_records_only_on_valid_plans(seed):
+    rng = np.random.default_rng(seed)
+    trial, _ = ruled_trial(rng)
+    _, problem, layout = engine(trial, rng)
+    plots, ledger = rng.permutation(problem.rulebook.free), problem.rulebook.ledger(layout)
+    trail = new_trail(len(plots), rng)
+    trail.fine[0] = 1e-3
+    trail.best[:] = layout[plots]
+    walk(open_window(problem, layout, plots)[0], ledger, pace(500, 0.1, ruled=True), trail)
+    layout[plots] = trail.best
+    assert not any(trial._faults(ledger.layout))
+    assert not any(trial._faults(layout))
+    recounted = problem.rulebook.ledger(ledger.layout)
+    assert np.array_equal(recounted.counts, ledger.counts)
+    assert np.array_equal(recounted.crowd, ledger.crowd)
+
+
+def test_totals_by_entry_are_a_product_with_x(rng):
+    matrix, layout = rng.random((9, 9)), rng.integers(4, size=9)
+    totals, x = np.zeros((4, 4)), np.eye(4)[layout]
+    add_by_entry(matrix, np.arange(9), layout, layout, totals)
+    np.testing.assert_allclose(totals, x.T @ matrix @ x)
+
+
+@pytest.mark.parametrize("size", [1, 5, 129, 300])
+def test_inverting_in_place_equals_numpy(size, rng):
+    root = rng.standard_normal((size, size + 3))
+    matrix = root @ root.T + np.eye(size)
+    inverse, logs = np.linalg.inv(matrix), np.linalg.slogdet(matrix)[1]
+    assert invert(matrix) == pytest.approx(logs)
+    np.testing.assert_allclose(matrix, inverse, atol=1e-12)
+
+
+@pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="runs in the test below")
+def test_bounds_checks_reach_the_vector_loads(rng):
+    _, problem, layout = engine(random_trial(rng, COVARIANCES[0]), rng)
+    plots = np.arange(len(layout))
+    window, _ = open_window(problem, layout, plots)
+    short = window._replace(fractions=window.fractions[:-1])
+    with pytest.raises(IndexError):
+        walk(short, problem.rulebook.ledger(layout), pace(1, 0.0), new_trail(len(plots), rng))
+
+
+def test_kernels_stay_within_their_arrays(tmp_path):
+    tests = [
+        "tests/test_kernels.py",
+        "tests/test_rules.py",
+        "-k",
+        "not 100_000 and not stay_within",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *tests],
+        cwd=ROOT,
+        env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-3000:]
+    assert "skipped" not in done.stdout
