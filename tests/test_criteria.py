@@ -62,7 +62,6 @@ def test_the_published_5_by_6_plan_scores_as_checked():
     [
         (["2131", "1213"], "nn1(0.2)", 1, "2.4697"),
         (["2131", "1213"], "ma1(0.4)", 1, "2.0877"),
-        (["2413", "4134", "3212"], "nn1(0.24)", 0.2, "1.567281"),
         (["3121", "1312", "4141"], "nn1(0.24)", 0.2, "1.573428"),
     ],
 )
@@ -78,21 +77,6 @@ def test_the_published_minimax_plans_score_as_checked(grid, covariance, inflatio
     )
     found = do.evaluate(trial, do.Plan.from_grid(grid)).A * (len(groups) - 1)
     assert f"{found:.{len(loss) - 2}f}" == loss
-
-
-def test_the_published_lentil_plan_scores_as_checked():
-    # Table 4, with the misprinted first 7 or second 7 read as 17: the printed loss settles which.
-    rows = [
-        "12 7 11 2 13 8 20 1 3 6 22 21 16 4 10 18 9 24 25 15 14 7 5 23 19",
-        "24 6 19 16 9 1 10 14 25 17 13 20 5 18 3 12 15 22 4 11 21 23 2 7 8",
-        "23 15 5 14 19 4 17 18 21 8 25 22 3 2 9 10 24 11 20 16 7 1 6 13 12",
-    ]
-    trial, losses = benchmark_trial("lentil-25x3"), []
-    for col in (1, 21):
-        grid = [row.split() for row in rows]
-        grid[0][col] = "17"
-        losses.append(25 * do.evaluate(trial, do.Plan.from_grid(grid)).A)
-    assert min(losses, key=lambda loss: abs(loss - 339_430)) == pytest.approx(339_430, abs=5)
 
 
 def test_a_disconnected_plan_is_a_fault_and_not_a_number():

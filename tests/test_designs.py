@@ -61,7 +61,7 @@ def test_the_default_has_complete_replicates_random_lines_and_no_touching(sow):
 def test_75_lines_once_and_19_twice_leave_exactly_one_filler(sow):
     plan = sow("--design p-rep --treatments 94 --replicated 19 --rows 6 --cols 19 --spare fillers")
     assert sum(plot["role"] == "filler" for plot in plan) == 1
-    assert Counter(Counter(sum(by("role", plan), [])).values()) == {1: 75, 2: 19}
+    assert Counter(Counter(*by("role", plan)).values()) == {1: 75, 2: 19}
     assert all(len(part) == len(set(part)) for part in by("part", plan))
 
 
@@ -127,7 +127,8 @@ def test_one_check_is_sown_three_times_in_each_block(sow):
 
 def test_each_tile_holds_two_or_three_checks(sow):
     plan = sow(
-        "--treatments 180 --reps 1 --checks 4 --check-reps 5 --rows 10 --cols 20 --spread-checks 5x5"
+        "--treatments 180 --reps 1 --checks 4 --check-reps 5 "
+        "--rows 10 --cols 20 --spread-checks 5x5"
     )
     tiles = Counter(
         ((p["row"] - 1) // 5, (p["col"] - 1) // 5) for p in plan if p["role"] == "control"
@@ -137,7 +138,8 @@ def test_each_tile_holds_two_or_three_checks(sow):
 
 def test_checks_lie_on_diagonals(sow):
     plan = sow(
-        "--design augmented --diagonals --treatments 270 --checks 3 --check-reps 10 --rows 15 --cols 20"
+        "--design augmented --diagonals --treatments 270 --checks 3 --check-reps 10 "
+        "--rows 15 --cols 20"
     )
     checks = [plot for plot in plan if plot["role"] == "control"]
     assert Counter(plot["treatment"] for plot in checks) == {f"Check{k}": 10 for k in (1, 2, 3)}

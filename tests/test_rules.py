@@ -38,7 +38,7 @@ def test_three_even_factors_hold_at_once_and_beat_the_published_plan():
     result = do.generate(trial, seed=1, effort=0.3)
     assert not published.faults
     assert dense.obeys(trial, result.plan)
-    assert result.A < min(published.A, 0.5722215 * 1.002)
+    assert min(published.A, 0.5722215 * 1.002) > result.A
 
 
 def test_a_spatial_latin_square_is_improved_though_no_single_swap_is_valid():

@@ -13,7 +13,7 @@ from designopt import designs
 from designopt._errors import InputError, listed, located
 from designopt._files.inputs import read_field_map, read_kinship, read_pedigree, read_treatments
 from designopt._files.trial_reader import read_trial
-from designopt._planning.feasibility import with_copies_apart
+from designopt._planning.feasibility import require_degrees_of_freedom, with_copies_apart
 from designopt._planning.progress import Progress
 from designopt._trial.blocks import Blocks
 from designopt._trial.field import Field
@@ -132,7 +132,7 @@ def _with_checks(groups: list[Treatments], checks: str, reps: int) -> list[Treat
 
 def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Field], Trial]:
     function = getattr(designs, name.replace("-", "_"))
-    arguments = {key: flags[key] for key in ("latinized", "diagonals") if key in flags}
+    arguments: Flags = {key: flags[key] for key in ("latinized", "diagonals") if key in flags}
     if "not_resolvable" in flags:
         arguments["resolvable"] = False
     if how := flags.get("replicates"):
@@ -152,15 +152,15 @@ def _field(
     flags: Flags, name: str, groups: list[Treatments], design: Callable[[Field], Trial]
 ) -> Field:
     plots, count = sum(group.plots for group in groups), sum(map(len, groups))
-    keys = {key: flags[key] for key in ("spare", "border") if key in flags}
+    keys: Flags = {key: flags[key] for key in ("spare", "border") if key in flags}
     if "spacing" in flags:
         keys["spacing"] = _pair(flags, "spacing", float)
-    rows, cols = flags.get("rows"), flags.get("cols")
+    rows, cols = flags.get("rows", 0), flags.get("cols", 0)
     if "map" in flags:
         keys["map"] = read_field_map(flags["map"])
         rows, cols = rows or extent(keys["map"])[0], cols or extent(keys["map"])[1]
     if not (rows or cols):
-        rows = {"latin-square": count, "mitscherlich": 1}.get(name)
+        rows = {"latin-square": count, "mitscherlich": 1}.get(name, 0)
     if not (rows or cols):
         raise InputError(_fields_that_fit(groups, design))
     return Field(rows or ceil(plots / cols), cols or ceil(plots / rows), **keys)
@@ -170,7 +170,7 @@ def _fields_that_fit(groups: list[Treatments], design: Callable[[Field], Trial])
     def flags_for(shape: designs.FieldShape) -> str | None:
         size = f"--rows {shape.rows} --cols {shape.cols}"
         try:
-            design(Field(shape.rows, shape.cols, spare="block-fillers"))
+            require_degrees_of_freedom(design(Field(shape.rows, shape.cols, spare="block-fillers")))
         except InputError as error:
             refusals.append(error)
             return None
@@ -188,7 +188,7 @@ def _fields_that_fit(groups: list[Treatments], design: Callable[[Field], Trial])
 def _with_model(trial: Trial, flags: Flags) -> Trial:
     if "kinship" in flags and "pedigree" in flags:
         raise InputError("--kinship and --pedigree both relate the entries; give one of them")
-    keys = {"genetic_variance": flags.get("genetic_variance")}
+    keys: Flags = {"genetic_variance": flags.get("genetic_variance")}
     if "trend" in flags:
         keys["trend"] = [name.strip() for name in flags["trend"].split(",")]
     for key, read in (("kinship", read_kinship), ("pedigree", read_pedigree)):

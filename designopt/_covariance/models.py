@@ -84,7 +84,7 @@ def gaussian(lags: Lags, range: float) -> Floats:
 def spherical(lags: Lags, range: float) -> Floats:
     """1 - 1.5u + 0.5u^3, with u = min(h/range, 1)."""
     u = np.minimum(lags.distance / range, 1)
-    return 1 - 1.5 * u + 0.5 * u**3
+    return np.asarray(1 - 1.5 * u + 0.5 * u**3)
 
 
 _POSITIVE = Domain(lambda x: x > 1e-100, "above 0")

@@ -17,7 +17,7 @@ _WORST_CONDITION = 1e10
 
 
 def _lapack(name: str) -> Callable[..., None]:
-    capsule = cython_lapack.__pyx_capi__[name]  # type: ignore[attr-defined]
+    capsule = vars(cython_lapack)["__pyx_capi__"][name]
     signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     signature = signature_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)

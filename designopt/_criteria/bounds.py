@@ -80,7 +80,7 @@ def _confounded(trial: Trial) -> int:
     def rank(factors: list[Factor], trends: Floats) -> int:
         columns = [f.block[:, None] == np.arange(len(f)) for f in factors]
         mean = np.ones((len(trends), 1))
-        return orthonormal_basis(np.hstack([mean, trends - trends.mean(axis=0), *columns])).shape[1]
+        return len(orthonormal_basis(np.hstack([mean, trends - trends.mean(axis=0), *columns])).T)
 
     modelled = [f for f in trial._site.factors.values() if f.blocks.modelled]
     harmless = _replicates(trial)

@@ -25,12 +25,13 @@ def nuisance(trial: Trial) -> Floats:
     return orthonormal_basis(effects)
 
 
-def precision(trial: Trial, fixed: Floats) -> Floats:
-    """P = V^-1 - V^-1 W (W' V^-1 W)^-1 W' V^-1, with W given as `fixed`."""
-    matrix = _inverse_covariance(trial)
+def precision(trial: Trial) -> Floats:
+    """P = V^-1 - V^-1 W (W' V^-1 W)^-1 W' V^-1."""
+    matrix, fixed = _inverse_covariance(trial), nuisance(trial)
     if fixed.size:
         weighted = fixed.T @ matrix
-        subtract_product(matrix, weighted, np.linalg.solve(weighted @ fixed, weighted))
+        solved = np.asarray(np.linalg.solve(weighted @ fixed, weighted), np.float64)
+        subtract_product(matrix, weighted, solved)
     return matrix
 
 

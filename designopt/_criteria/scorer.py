@@ -8,7 +8,7 @@ import numpy as np
 from designopt._arrays import Floats, Ints
 from designopt._criteria.algebra import invert
 from designopt._criteria.comparisons import Comparisons
-from designopt._criteria.precision import nuisance, precision
+from designopt._criteria.precision import precision
 from designopt._criteria.relatives import genetic_factor
 from designopt._trial.trial import Trial
 
@@ -33,7 +33,6 @@ class Scorer:
     """The parts of a trial's model that every layout shares."""
 
     precision: Floats
-    fixed_effects: int  # the rank of W
     comparisons: Comparisons
     genetic_variance: float | None
     genetic_factor: Floats | None
@@ -41,9 +40,8 @@ class Scorer:
     @classmethod
     def of(cls, trial: Trial) -> "Scorer":
         comparisons = Comparisons.of(trial.criterion.contrasts, trial._site.entries.control)
-        factor, fixed = genetic_factor(trial), nuisance(trial)
-        matrix = precision(trial, fixed)
-        return cls(matrix, fixed.shape[1], comparisons, trial._genetic_variance, factor)
+        factor = genetic_factor(trial)
+        return cls(precision(trial), comparisons, trial._genetic_variance, factor)
 
     def information(self, layout: Ints) -> Floats:
         """X' P X."""

@@ -24,7 +24,8 @@ def write_trial(trial: Trial, path: PathLike, *, force: bool = False) -> None:
     A field map or kinship matrix that no file holds is written beside it.
     """
     path = Path(path)
-    field, model = _keys(trial.field), {"covariance": trial.model.covariance} | _keys(trial.model)
+    field = _keys(trial.field)
+    model: dict[str, Any] = {"covariance": trial.model.covariance, **_keys(trial.model)}
     files: dict[Path, bytes] = {}
     for section, key in ((field, "map"), (model, "kinship")):
         if (table := section.pop(key, None)) is None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from designopt._criteria.precision import nuisance
 from designopt._errors import InputError
 from designopt._planning.progress import Progress, staged
 from designopt._search.rulebook import Rulebook
@@ -40,6 +41,19 @@ def _memory_at_hand() -> int:
     if hasattr(psutil, "RLIMIT_AS") and (space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(space - process.memory_info().vms)
     return max(0, int(min(limits)))
+
+
+def require_degrees_of_freedom(trial: Trial) -> None:
+    if trial._genetic_variance:
+        return
+    n, v = len(trial._site.plots), len(trial._site.entries)
+    room, need = n - nuisance(trial).shape[1], v - (trial.criterion.contrasts != "means")
+    if room < need:
+        raise InputError(
+            f"the comparisons cannot be estimated: {v} treatments need {need} degrees of "
+            f"freedom, and the fixed blocks and trends leave {room} of {n} plots; "
+            "replicate more, or give blocks a variance as their effect"
+        )
 
 
 def with_copies_apart(trial: Trial, progress: Progress) -> Trial:

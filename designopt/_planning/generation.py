@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 from designopt._arrays import Ints
 from designopt._errors import InputError
 from designopt._planning.evaluation import assess, set_up
-from designopt._planning.feasibility import require_memory
+from designopt._planning.feasibility import require_degrees_of_freedom, require_memory
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Evaluation, Interrupted, Result
 from designopt._search.effort import default_work
@@ -124,15 +124,8 @@ class _Job:
 
     def _set_up(self) -> None:
         trial = self.trial
+        require_degrees_of_freedom(trial)
         self.scorer, self.bounds = set_up(trial)
-        n, v = len(trial._site.plots), len(trial._site.entries)
-        room, need = n - self.scorer.fixed_effects, self.scorer.comparisons.rank
-        if room < need and not trial._genetic_variance:
-            raise InputError(
-                f"the comparisons cannot be estimated: {v} treatments need {need} degrees of "
-                f"freedom, and the fixed blocks and trends leave {room} of {n} plots; "
-                "replicate more, or give blocks a variance as their effect"
-            )
         rulebook = Rulebook.of(trial._site, trial._limits)
         self.problem = Problem.of(trial, self.scorer, rulebook, self.bounds)
 

@@ -87,10 +87,8 @@ def describe_figures(evaluation: Evaluation) -> Lines:
             f"and {copies.most_in_a_col} in a column",
         )
         if near.self_sides or near.self_corners:
-            yield (
-                "",
-                f"they touch at {counted(near.self_sides, 'side')} and {counted(near.self_corners, 'corner')}",
-            )
+            sides, corners = counted(near.self_sides, "side"), counted(near.self_corners, "corner")
+            yield "", f"they touch at {sides} and {corners}"
     if isinstance(evaluation, Result):
         yield "Seed", f"{evaluation.seed} ({evaluation.method}, {evaluation.seconds:.1f} s)"
 

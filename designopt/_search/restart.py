@@ -28,7 +28,7 @@ def restart(walker: Walker, method: str, first: Ints) -> None:
     if (built := lattice(walker.problem, walker.rng)) is not None and walker.start_from(built):
         exchange(walker, lambda: 0)
     _start(walker, first)
-    while True:
+    while plots > 1:
         begun = budget.spent
         span = end - begun if end - begun < 1.5 * length else length
         METHODS[method](walker, lambda: (budget.spent - begun) / max(span, 1e-9))  # noqa: B023

@@ -18,7 +18,7 @@ _PER_CALL = 2e6
 
 
 def first_layout(site: Site, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
-    """A layout that obeys all the limits. Raises RuleError, naming the conflict, if none is found."""
+    """A layout that obeys all the limits, or else a RuleError that names the conflict."""
     refuse_the_impossible(site, limits)
     if (layout := draw(Rulebook.of(site, limits), rng)) is not None:
         return layout

@@ -25,7 +25,7 @@ class Windows:
         # replicates cross, as in a Latin square, every move takes swaps in several of them.
         self._crossed = len(problem.rulebook.complete) > 1
         self._pools = [free] if self._crossed or not parts else _pooled(parts)
-        self.size = min(room, max(map(len, self._pools)))
+        self.size = min(room, max(1, *map(len, self._pools)))
         self.per_lap = sum(-(-len(pool) // self.size) for pool in self._pools)
         self.whole = len(self._pools) == self.per_lap  # every swap is in some window
 

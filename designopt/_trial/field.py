@@ -106,12 +106,12 @@ class Field(Checked):
         return "m" if self.spacing else "plots"
 
     def places(self, plots: Ints) -> Ints:
-        """Where plots lie in a plan, which counts borders and buffers among its rows and columns."""
+        """Where plots lie in a plan, whose rows and columns count borders and buffers too."""
         buffers = [
             np.searchsorted(sorted(after), line)
             for after, line in zip((self.buffer_rows, self.buffer_cols), plots.T, strict=True)
         ]
-        return plots + self.border + np.column_stack(buffers)
+        return np.asarray(plots + self.border + np.column_stack(buffers))
 
     @cached_property
     def borders(self) -> Ints:

@@ -37,7 +37,7 @@ class FieldMap:
         for name, values in self.columns.items():
             if len(values) != len(self.plots):
                 raise InputError(
-                    f"the map's column '{name}' has {len(values)} values for {len(self.plots)} plots"
+                    f"the map's '{name}' has {len(values)} values for {len(self.plots)} plots"
                 )
 
     def __repr__(self) -> str:

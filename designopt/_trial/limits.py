@@ -67,7 +67,7 @@ class Ban:
     plots: Flags
 
     def faults(self, site: Site, layout: Ints) -> Iterator[str]:
-        for plot in np.flatnonzero(self.entries[layout] & self.plots):
+        for plot in np.flatnonzero(self.entries[layout] & self.plots).tolist():
             name = site.entries.names[layout[plot]]
             yield f"{name} must not be at {site.describe(plot)}: {self.rule}"
 

@@ -1,7 +1,7 @@
 """Check the parts of a trial against their annotations, whether from a file or from Python."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
@@ -67,10 +67,12 @@ def require_known(table: Mapping[str, Any], keys: Sequence[str]) -> None:
             raise InputError(f"there is no key '{key}'; {suggest(key, keys)}")
 
 
-@cache
-def _hints(kind: type) -> dict[str, Any]:
+def _annotations(kind: type) -> dict[str, Any]:
     hints = get_type_hints(kind, include_extras=True)
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
+
+
+_hints: Callable[[type], dict[str, Any]] = cache(_annotations)
 
 
 def _plain(value: Any) -> Any:

@@ -5,6 +5,8 @@ from math import ceil, log
 
 from designopt.designs._replicates import Groups, groups_of, replicate_count
 
+_LONGEST = 8  # times its width
+
 
 @dataclass(frozen=True)
 class FieldShape:
@@ -32,6 +34,6 @@ def field_shapes(treatments: Groups) -> list[FieldShape]:
         FieldShape(rows, cols, rows * cols - plots)
         for cols in range(1, ceil(plots**0.5) + replicates)
         for rows in (ceil(plots / cols), replicates * ceil(plots / cols / replicates))
-        if rows >= cols and rows * cols - plots <= plots // 5
+        if cols <= rows <= _LONGEST * cols and rows * cols - plots <= max(1, plots // 5)
     }
     return sorted(shapes, key=lambda shape: (awkwardness(shape), shape.rows))

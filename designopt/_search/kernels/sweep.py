@@ -77,7 +77,7 @@ def _keep(tiles: Any, at: int, planes: Four, notes: Any, row: int, diagonal: Thr
 
 
 @helper
-def _update_strip(window: Window, strip: int) -> None:
+def update_strip(window: Window, strip: int) -> None:
     """Apply the pending update, and leave each swap's change in energy as a fraction."""
     tiles, notes, fractions = window.tiles, window.notes, window.fractions
     one, four = splat(1.0), splat(4.0)
@@ -104,7 +104,7 @@ def _update_strip(window: Window, strip: int) -> None:
 
 
 @helper
-def _rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle: float) -> None:
+def rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle: float) -> None:
     """Keep the best of each lane's swaps.
 
     In one loop with the update, the long wait on the division would hold up the next tile.
@@ -134,5 +134,5 @@ def sweep(window: Window, fine: float, aspiration: float, idle: float) -> None:
     beat `aspiration` if it touches a tabu plot, and is skipped if its size is below `idle`.
     """
     for strip in range(window.strips.size):
-        _update_strip(window, strip)
-        _rank_strip(window, strip, fine, aspiration, idle)
+        update_strip(window, strip)
+        rank_strip(window, strip, fine, aspiration, idle)

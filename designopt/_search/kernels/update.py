@@ -62,7 +62,7 @@ def _trade_packets(window: Window, i: int, j: int, planes: int, of: int) -> None
         store(tiles, b + TT, tt_i)
         store(tiles, b + TP, tp_i)
     for k in range(j & -WIDTH, window.plots.size):
-        if k == i or k == j:
+        if (k == i) | (k == j):
             continue
         a, b, out = cell(window, i, k) + planes, cell(window, j, k) + planes, note(k) + of
         # Above the diagonal a row is stored as a column, and TP and PT change places.

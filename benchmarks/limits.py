@@ -1,0 +1,125 @@
+"""How near the sweep comes to the limits of this machine's arithmetic and memory.
+
+    python benchmarks/limits.py
+
+The limits are measured in the same run, with the same vector type, on one core.
+"""
+
+import re
+import time
+from collections import Counter
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from common import engine, trial_named
+from threadpoolctl import threadpool_limits
+
+from designopt._arrays import Singles
+from designopt._search.frame import Frame
+from designopt._search.kernels.lanes import WIDTH, aligned, load, splat, store
+from designopt._search.kernels.sweep import rank_strip, update_strip
+from designopt._search.kernels.tiles import Window
+from designopt._search.state import State
+
+# Counted in kernels/sweep.py, for one tile under A. A processor has separate units that multiply
+# (or multiply and add) and that only add, so the update is limited by its products alone.
+UPDATE_PRODUCTS, SCORING_OPERATIONS = 32, 14
+TILE_BYTES = 9 * 4 * WIDTH
+
+
+@numba.njit
+def multiply(times: int, out: Singles) -> None:
+    x = load(out, 0)
+    a, b, c, d, e, f, g, h = x, x + x, x * x, x - x, splat(1), splat(2), splat(3), splat(4)
+    for _ in range(times):  # eight independent chains hide the latency
+        a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
+        e, f, g, h = e * x + x, f * x + x, g * x + x, h * x + x
+    store(out, 0, a + b + c + d + e + f + g + h)
+
+
+@numba.njit
+def divide(times: int, out: Singles) -> None:
+    x = load(out, 0) + splat(1)
+    a, b, c, d = x + x, splat(3), splat(5), splat(7)
+    for _ in range(times):
+        a, b, c, d = x / a, x / b, x / c, x / d
+    store(out, WIDTH, a + b + c + d)
+
+
+@numba.njit
+def stream(times: int, array: Singles) -> None:
+    for _ in range(times):
+        for k in range(array.size // WIDTH):
+            store(array, k * WIDTH, load(array, k * WIDTH) + splat(1))
+
+
+@numba.njit(_nrt=False)
+def update(times: int, window: Window) -> None:
+    for _ in range(times):
+        for strip in range(window.strips.size):
+            update_strip(window, strip)
+
+
+@numba.njit(_nrt=False)
+def score(times: int, window: Window) -> None:
+    for _ in range(times):
+        for strip in range(window.strips.size):
+            rank_strip(window, strip, 1.5, -1.0, 1e-6)
+
+
+def nanoseconds(function: Callable[..., None], times: int, argument: object) -> float:
+    """For one of `times` repetitions: the best of seven tries."""
+    tries = []
+    for _ in range(7):
+        start = time.perf_counter()
+        function(times, argument)
+        tries.append(time.perf_counter() - start)
+    return 1e9 * min(tries) / times
+
+
+def instructions(function: numba.core.dispatcher.Dispatcher) -> str:
+    """The packed floating-point instructions of the x86 assembly, by register."""
+    assembly = function.inspect_asm(function.signatures[0])
+    found = re.findall(
+        r"\tv?(fn?m(?:add|sub)|mul|add|sub|div|min|max|cmp)\w*([ps])s\t.*([xyz]mm)", assembly
+    )
+    counts = Counter(f"{kind}{form}s {register}" for kind, form, register in found)
+    return ", ".join(f"{count} {name}" for name, count in counts.most_common())
+
+
+def main() -> None:
+    product = nanoseconds(multiply, 10**6, aligned(2 * WIDTH)) / 8
+    division = nanoseconds(divide, 10**6, aligned(2 * WIDTH)) / 4
+    print(f"One vector multiply-add: {product:.2f} ns; one vector division: {division:.2f} ns")
+    print(
+        "| Window | Tiles, kB | Update, ns a tile | Arithmetic limit | Memory limit | Share |",
+        end="",
+    )
+    print(" Scoring, ns a tile | Arithmetic limit | Share |\n" + "|---" * 9 + "|")
+    rng = np.random.default_rng(1)
+    _, problem, layout = engine(trial_named("prep-2000"), rng)
+    state = State(problem)
+    state.reset(layout)
+    for size in (48, 120, 400, 1024):
+        plots = rng.permutation(len(layout))[:size]
+        window = Frame(problem, size).fill(state.view(layout, plots), plots, 1.0)
+        tiles = window.tiles.nbytes // TILE_BYTES
+        times = 10**6 // tiles
+        memory = nanoseconds(stream, times, aligned(window.tiles.size)) / tiles * 8 / 9
+        updating, scoring = (nanoseconds(f, times, window) / tiles for f in (update, score))
+        arithmetic, ranking = (
+            UPDATE_PRODUCTS * product,
+            max(division, SCORING_OPERATIONS * product / 2),
+        )
+        print(
+            f"| {size} | {window.tiles.nbytes // 1000:,} | {updating:.1f} | {arithmetic:.1f} "
+            f"| {memory:.1f} | {max(arithmetic, memory) / updating:.0%} "
+            f"| {scoring:.1f} | {ranking:.1f} | {ranking / scoring:.0%} |"
+        )
+    print(f"Update: {instructions(update)}\nScoring: {instructions(score)}")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
