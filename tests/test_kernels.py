@@ -38,7 +38,7 @@ def open_window(problem, layout, plots):
 
 
 def pace(steps, temperature, ruled=False):
-    return Pace(steps, 0, temperature, 0.0, -np.inf, 2e-6, ruled)
+    return Pace(steps, 0, temperature, 2, 0.0, -np.inf, 2e-6, ruled)
 
 
 def swapped(layout, first, second):

@@ -1,5 +1,6 @@
 """The designopt command, and how failures become exit statuses."""
 
+import gc
 import os
 import sys
 from typing import Any, NoReturn
@@ -56,6 +57,9 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no failure
             stream.reconfigure(errors="backslashreplace")
+    # Importing Numba makes many objects that live to the end. Looking among them for garbage,
+    # then and at exit, would slow every command.
+    gc.set_threshold(200_000)
     try:
         main(prog_name="designopt")
     except SystemExit as leaving:
@@ -64,4 +68,5 @@ def run() -> None:
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(INTERRUPTED)
+        gc.freeze()
         raise

@@ -28,6 +28,7 @@ class Problem:
     ridge: float
     level: float
     floor: float  # no layout has a lower loss
+    correlated: bool  # the errors
     rulebook: Rulebook
     kind: Ints  # of each entry: swapping two of a kind changes nothing
     twin: Ints  # of each plot: swapping twins changes nothing
@@ -62,6 +63,7 @@ class Problem:
             ridge=ridge,
             level=level,
             floor=floor,
+            correlated=not trial._covariance.independent,
             rulebook=rulebook,
             kind=kind,
             twin=twins(trial),

@@ -17,8 +17,6 @@ from designopt._search.windows import Windows
 # Energy is the loss scaled so that 1 is the share of one comparison. A window in single precision
 # tracks it to about _GRAIN a step; a round that ends further out than _DRIFT is not believed.
 _GRAIN, _DRIFT = 2e-6, 2e-2
-# How many of its last swaps a walk may not undo. More would heat a small window.
-_PLOTS_PER_BAR, _MOST_BARS = 28, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +36,13 @@ class Round:
 
 def new_trail(size: int, rng: np.random.Generator) -> Trail:
     """For windows of up to this many plots."""
-    memory = min(max(1, size // _PLOTS_PER_BAR), _MOST_BARS)
     return Trail(
         dice=dice_from(rng),
         noise=np.log(rng.exponential(size=8192)).astype(np.float32),
         until=np.zeros(size, np.int64),
         fine=np.ones(1),
-        recent=np.zeros(memory, np.int64),
-        unbarred=np.zeros(memory),
+        recent=np.zeros(size, np.int64),
+        unbarred=np.zeros(size),
         best=np.zeros(size, np.int64),
         rest=np.zeros(size, np.int64),
     )
@@ -93,7 +90,9 @@ class Walker:
             self.halted or self.optimal or self.budget.left <= self.costs.window * bool(self.steps)
         )
 
-    def round(self, steps: int, temperature: float = 0.0, tenure: int = 0) -> Round:
+    def round(
+        self, steps: int, temperature: float = 0.0, memory: int = 1, tenure: int = 0
+    ) -> Round:
         """Walk the next window."""
         assert self.best is not None
         state, layout, plots = self._state, self.layout, next(self._draws)
@@ -105,6 +104,7 @@ class Walker:
             steps=steps,
             tenure=tenure,
             temperature=float(temperature),
+            memory=memory,
             record=self._above(self.best.loss, start),
             floor=self._above(self.problem.floor, start) + 10 * _GRAIN,
             grain=_GRAIN,

@@ -39,6 +39,7 @@ class Pace(NamedTuple):
     steps: int
     tenure: int  # a moved plot is tabu for up to this many steps
     temperature: float  # with no tenure either, the walk only goes down
+    memory: int  # how many of its last swaps the walk may not undo
     record: float  # the lowest energy met before this walk
     floor: float  # no layout has a lower energy
     grain: float  # changes smaller than this are rounding
@@ -96,10 +97,9 @@ def _hold(window: Window, trail: Trail, i: int, j: int, now: int, tenure: int) -
 
 @helper
 def _sweep_without_undoing(
-    window: Window, trail: Trail, taken: int, fine: float, aspiration: float, grain: float
+    window: Window, trail: Trail, count: int, fine: float, aspiration: float, grain: float
 ) -> None:
     """Bar the last few swaps, or a cold walk would spend most of its steps going back."""
-    count = taken if taken < trail.recent.size else trail.recent.size
     for k in range(count):
         trail.unbarred[k] = peek(window.tiles, trail.recent[k])
         poke(window.tiles, trail.recent[k], BARRED)
@@ -129,7 +129,8 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
             note_rules(window, ledger, first, second)
         fine = trail.fine[0] if climbs else _DEAREST_FINE
         aspiration = record - pace.grain - energy - fine * breaches
-        _sweep_without_undoing(window, trail, taken, fine, aspiration, pace.grain)
+        barred = taken if taken < pace.memory else pace.memory
+        _sweep_without_undoing(window, trail, barred, fine, aspiration, pace.grain)
         j = _choose(window, trail, pace.temperature, 3 * _HELD if climbs else 0.0)
         if j < 0:
             break
@@ -142,7 +143,7 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
             _copy_entries(window, ledger, trail.rest)
         first, second, fell = plots[i], plots[j], change < 0
         energy, breaches, taken = energy + change, breaches + int(peek(tiles, last)), taken + 1
-        trail.recent[(taken - 1) % trail.recent.size] = last
+        trail.recent[(taken - 1) % pace.memory] = last
         prepare(window, i, j)
         swap(ledger, first, second)
         if breaches == 0 and energy < record - pace.grain:
