@@ -24,6 +24,8 @@ class Schedule:
 _CORRELATED, _INDEPENDENT = Schedule(0.26, 0.38, 8), Schedule(0.3, 0.22, 1)
 _SAMPLED = Schedule(0.2, 0.15, 8)  # so large that the run ends while still falling
 _PLOTS_PER_BAR = 24
+# In the second half of a run, a walk is called back to its best layout at these intervals.
+_RETURN, _STRAY = 0.5, 0.05
 
 # Coarse patterns, such as where the checks lie, freeze far earlier than single swaps do. A run with
 # this many steps for each plot can afford to start this much hotter and pass through that range.
@@ -57,9 +59,12 @@ def anneal(walker: Walker, clock: Clock) -> None:
     memory = max(1, min(size // _PLOTS_PER_BAR, schedule.memory))
 
     def cool(hot: float, cold: float, until: float, steps: int) -> None:
-        start = clock()
+        start, back = clock(), _RETURN
         while not walker.done and (now := clock()) < until:
             walker.round(steps, hot * (cold / hot) ** ((now - start) / (until - start)), memory)
+            if now > back and walker.windows.whole:
+                back = now + _STRAY
+                walker.recall()
 
     guess = temperature = _first_guess(walker)
     if walker.budget.left / walker.costs.step > _LEISURELY * len(walker.layout):

@@ -64,7 +64,7 @@ class Walker:
         self._trail = new_trail(self.windows.size, rng)
 
     def start_from(self, layout: Ints) -> bool:
-        """False if the layout leaves a comparison inestimable."""
+        """Begin a run. False if the layout leaves a comparison inestimable."""
         if not self._state.reset(layout):
             return False
         self._ledger = self.problem.rulebook.ledger(layout)
@@ -72,8 +72,14 @@ class Walker:
         if self.best is None:
             a = self.problem.criterion == "A"
             self._scale = self.problem.comparisons.rank / self._state.loss if a else 1.0
-        self._consider_state()
+        self._run_best = Found(layout.copy(), self._state.loss)
+        self._offer(layout, self._state.loss)
         return True
+
+    def recall(self) -> None:
+        """Go back to the best layout of this run."""
+        if self._run_best.loss < self._state.loss:
+            self.start_from(self._run_best.layout)
 
     @property
     def layout(self) -> Ints:
@@ -94,7 +100,6 @@ class Walker:
         self, steps: int, temperature: float = 0.0, memory: int = 1, tenure: int = 0
     ) -> Round:
         """Walk the next window."""
-        assert self.best is not None
         state, layout, plots = self._state, self.layout, next(self._draws)
         affordable = (self.budget.left - self.costs.window) / self.costs.step
         steps = max(1, int(min(steps, self._longest, affordable)))
@@ -105,7 +110,7 @@ class Walker:
             tenure=tenure,
             temperature=float(temperature),
             memory=memory,
-            record=self._above(self.best.loss, start),
+            record=self._above(self._run_best.loss, start),
             floor=self._above(self.problem.floor, start) + 10 * _GRAIN,
             grain=_GRAIN,
             ruled=self.problem.rulebook.binding,
@@ -117,14 +122,15 @@ class Walker:
         before, after = self.problem.kind[view.entries], self.problem.kind[layout[plots]]
         if not state.advance(view, layout, plots):
             self._longest = max(1, taken // 2)
-            self.start_from(self.best.layout)
-        elif abs(self._above(state.loss, start) - resting) > _DRIFT * (1 + abs(resting) / 10):
+            self.start_from(self._run_best.layout)
+            return Round(taken, 0.0, None)
+        if abs(self._above(state.loss, start) - resting) > _DRIFT * (1 + abs(resting) / 10):
             self._longest = max(1, taken // 2)  # the model is ill-conditioned: refresh sooner
         elif record < min(pace.record, resting):
             passed = layout.copy()
             passed[plots] = self._trail.best[: len(plots)]
-            self.best = Found(passed, start + record / self._scale)
-        self._consider_state()
+            self._offer(passed, start + record / self._scale)
+        self._offer(layout, state.loss)
         by_chance = 1 - (np.bincount(before) ** 2).sum() / len(plots) ** 2
         moved = np.count_nonzero(before != after) / len(plots) / np.clip(1.6 * by_chance, 1e-9, 1)
         return Round(taken, float(moved), frame.typical_rise())
@@ -136,6 +142,8 @@ class Walker:
     def _above(self, loss: float, level: float) -> float:
         return (loss - level) * self._scale
 
-    def _consider_state(self) -> None:
-        if self.best is None or self._state.loss < self.best.loss:
-            self.best = Found(self.layout.copy(), self._state.loss)
+    def _offer(self, layout: Ints, loss: float) -> None:
+        if loss < self._run_best.loss:
+            self._run_best = Found(layout.copy(), loss)
+        if self.best is None or self._run_best.loss < self.best.loss:
+            self.best = self._run_best
