@@ -18,7 +18,7 @@ REFERENCES = tomllib.loads((HERE / "references.toml").read_text())
 
 
 def trial_named(name: str) -> do.Trial:
-    """A trial file's name, perhaps followed by +D, +rules or +kinship."""
+    """A trial file's name, perhaps followed by +D, +rules, +kinship, or +N for N covariances."""
     stem, _, variant = name.partition("+")
     trial = do.read_trial(HERE / "trials" / f"{stem}.toml")
     if variant == "D":
@@ -26,6 +26,9 @@ def trial_named(name: str) -> do.Trial:
     if variant == "rules":
         long_columns = do.Blocks(cols=1, effect="none", even=True)
         return replace(trial, blocks={**trial.blocks, "long": long_columns}, rules=[do.Apart()])
+    if variant.isdecimal():
+        candidates = ["ar1(rows=[0.2, 0.9], cols=0.6) + 0.1*nugget()"]
+        return replace(trial, robust=do.Robust(candidates, steps=int(variant)))
     if variant == "kinship":
         return replace(
             trial, model=replace(trial.model, kinship=genomic(trial._site.entries.names))

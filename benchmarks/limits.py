@@ -103,7 +103,7 @@ def main() -> None:
     state.reset(layout)
     for size in (48, 120, 400, 1024):
         plots = rng.permutation(len(layout))[:size]
-        window = Frame(problem, size).fill(state.view(layout, plots), plots, 1.0)
+        window = Frame(problem, size).fill(state, state.views(layout, plots), plots, 1.0)
         tiles = window.tiles.nbytes // TILE_BYTES
         times = 10**6 // tiles
         memory = nanoseconds(stream, times, aligned(window.tiles.size)) / tiles * 8 / 9

@@ -12,51 +12,85 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from designopt import designs
-    from designopt._errors import InputError, RuleError
-    from designopt._files.inputs import read_field_map, read_kinship, read_pedigree, read_treatments
+    from designopt._data import Data
+    from designopt._errors import InputError, InputWarning, RuleError
+    from designopt._files.inputs import (
+        read_contrasts,
+        read_data,
+        read_field_map,
+        read_kinship,
+        read_pedigree,
+        read_treatments,
+    )
     from designopt._files.plan_file import read_plan, write_plan
+    from designopt._files.table_file import TableFile
     from designopt._files.trial_reader import read_trial
     from designopt._files.trial_writer import write_trial
+    from designopt._outputs.comparison import write_comparison
+    from designopt._outputs.formats import export
     from designopt._planning.evaluation import evaluate
     from designopt._planning.generation import generate
     from designopt._planning.results import Evaluation, Interrupted, Result
+    from designopt._studies.comparison import Comparison, compare
+    from designopt._sweeps.sweep import Run, sweep
     from designopt._trial.blocks import Blocks
     from designopt._trial.field import Field
     from designopt._trial.field_map import FieldMap
     from designopt._trial.kinship import Kinship, Pedigree
-    from designopt._trial.model import Criterion, Minimax, Model
+    from designopt._trial.model import Criterion, Minimax, Model, Robust
+    from designopt._trial.numbering import Numbering, Route
     from designopt._trial.plan import Plan, Plot
+    from designopt._trial.response import Response
     from designopt._trial.rules import Apart, Fixed, Outside, Spread, Within
+    from designopt._trial.tables import Contrasts
     from designopt._trial.treatments import Treatments
     from designopt._trial.trial import Trial
 
 # Each name is imported when first used, which keeps NumPy and Numba out of `designopt --help`.
 _HOMES = {
-    "_errors": "InputError RuleError",
-    "_files.inputs": "read_field_map read_kinship read_pedigree read_treatments",
-    "_files.plan_file": "read_plan write_plan",
-    "_files.trial_reader": "read_trial",
-    "_files.trial_writer": "write_trial",
-    "_planning.evaluation": "evaluate",
-    "_planning.generation": "generate",
-    "_planning.results": "Evaluation Interrupted Result",
-    "_trial.blocks": "Blocks",
-    "_trial.field": "Field",
-    "_trial.field_map": "FieldMap",
-    "_trial.kinship": "Kinship Pedigree",
-    "_trial.model": "Criterion Minimax Model",
-    "_trial.plan": "Plan Plot",
-    "_trial.rules": "Apart Fixed Outside Spread Within",
-    "_trial.treatments": "Treatments",
-    "_trial.trial": "Trial",
+    "_data": ["Data"],
+    "_errors": ["InputError", "InputWarning", "RuleError"],
+    "_files.inputs": [
+        "read_contrasts",
+        "read_data",
+        "read_field_map",
+        "read_kinship",
+        "read_pedigree",
+        "read_treatments",
+    ],
+    "_files.plan_file": ["read_plan", "write_plan"],
+    "_files.table_file": ["TableFile"],
+    "_files.trial_reader": ["read_trial"],
+    "_files.trial_writer": ["write_trial"],
+    "_outputs.comparison": ["write_comparison"],
+    "_outputs.formats": ["export"],
+    "_planning.evaluation": ["evaluate"],
+    "_planning.generation": ["generate"],
+    "_planning.results": ["Evaluation", "Interrupted", "Result"],
+    "_studies.comparison": ["Comparison", "compare"],
+    "_sweeps.sweep": ["Run", "sweep"],
+    "_trial.blocks": ["Blocks"],
+    "_trial.field": ["Field"],
+    "_trial.field_map": ["FieldMap"],
+    "_trial.kinship": ["Kinship", "Pedigree"],
+    "_trial.model": ["Criterion", "Minimax", "Model", "Robust"],
+    "_trial.numbering": ["Numbering", "Route"],
+    "_trial.plan": ["Plan", "Plot"],
+    "_trial.response": ["Response"],
+    "_trial.rules": ["Apart", "Fixed", "Outside", "Spread", "Within"],
+    "_trial.tables": ["Contrasts"],
+    "_trial.treatments": ["Treatments"],
+    "_trial.trial": ["Trial"],
 }
 
 __all__ = [
-    "Apart", "Blocks", "Criterion", "Evaluation", "Field", "FieldMap", "Fixed", "InputError",
-    "Interrupted", "Kinship", "Minimax", "Model", "Outside", "Pedigree", "Plan", "Plot", "Result",
-    "RuleError", "Spread", "Treatments", "Trial", "Within", "designs", "evaluate", "generate",
-    "read_field_map", "read_kinship", "read_pedigree", "read_plan", "read_treatments",
-    "read_trial", "write_plan", "write_trial",
+    "Apart", "Blocks", "Comparison", "Contrasts", "Criterion", "Data", "Evaluation", "Field",
+    "FieldMap", "Fixed", "InputError", "InputWarning", "Interrupted", "Kinship", "Minimax", "Model",
+    "Numbering", "Outside", "Pedigree", "Plan", "Plot", "Response", "Result", "Robust", "Route",
+    "RuleError", "Run", "Spread", "TableFile", "Treatments", "Trial", "Within", "compare",
+    "designs", "evaluate", "export", "generate", "read_contrasts", "read_data", "read_field_map",
+    "read_kinship", "read_pedigree", "read_plan", "read_treatments", "read_trial", "sweep",
+    "write_comparison", "write_plan", "write_trial",
 ]  # fmt: skip
 
 
@@ -70,6 +104,6 @@ if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy 
         if name == "designs":
             return import_module("designopt.designs")
         for home, names in _HOMES.items():
-            if name in names.split():
+            if name in names:
                 return getattr(import_module(f"designopt.{home}"), name)
         raise AttributeError(f"module 'designopt' has no attribute '{name}'")

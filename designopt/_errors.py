@@ -9,6 +9,14 @@ class InputError(ValueError):
     """A trial, plan or option that makes no sense. The message names the cause and a remedy."""
 
 
+class Inestimable(InputError):
+    """No plan of the trial lets all of its comparisons be estimated."""
+
+
+class InputWarning(UserWarning):
+    """Something that was decided on the user's behalf, and that they should check."""
+
+
 class RuleError(Exception):
     """No plan was found that meets all of a trial's rules. The message names the conflict."""
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import designopt as do
-from designopt._planning.evaluation import set_up
+from designopt._planning.assessment import set_up
 from designopt._search.problem import Problem
 from designopt._search.rulebook import Rulebook
 from designopt._search.start import draw

@@ -134,12 +134,12 @@ def test_bad_flags(run, line, words):
     ("old", "new", "words"),
     [
         ("1,1,1\n", "", ["11 plots", "12", "row 1, col 1"]),
-        ("1,1,1\n", "1,2,1\n", ["row 1, col 2 2 times"]),
+        ("1,1,1\n", "1,2,1\n", ["lines 2 and 3", "row 1, col 2"]),
         ("1,1,1\n", "9,1,1\n", ["outside", "row 9, col 1"]),
         ("1,1,1\n", "1,1,seven\n", ["row 1, col 1", "no treatment 'seven'"]),
         ("1,1,1\n", "1,x,1\n", ["line 2", "col is 'x'"]),
         ("1,1,1\n", "1,1,1,1\n", ["line 2", "4 cells"]),
-        ("row,", "range,", ["row, col, treatment", "'range'"]),
+        ("row,", "range,", ["row, col, treatment", "'range'", "--column row="]),
     ],
 )
 def test_a_bad_plan(run, old, new, words):

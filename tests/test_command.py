@@ -99,8 +99,20 @@ def test_names_stay_text_on_the_screen_and_in_the_file(run):
     assert all(name in shown for name in names)
     assert {plot.treatment for plot in do.read_plan("plan.csv")} == set(names)
     header, *lines = csv.reader(Path("plan.csv").read_text("utf-8-sig").splitlines())
-    assert header == ["row", "col", "treatment", "role", "row_block"]
-    assert not any(line[2].startswith("=") for line in lines)
+    assert header == [
+        *[
+            "plot",
+            "row",
+            "col",
+            "treatment",
+            "role",
+            "sowing_order",
+            "harvest_order",
+            "row_block",
+            "made_by",
+        ]
+    ]
+    assert not any(line[3].startswith("=") for line in lines)
 
 
 def test_a_map_and_a_kinship_made_in_python_are_saved_beside_the_trial(tmp_path):

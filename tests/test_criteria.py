@@ -9,8 +9,8 @@ import pytest
 from cases import CONTRASTS, COVARIANCES, DATA, ENTRIES, benchmark_trial, engine, random_trial
 
 import designopt as do
-from designopt._planning.evaluation import set_up
-from designopt._trial.plan import plan_of
+from designopt._planning.assessment import set_up
+from designopt._trial.plan_layout import plan_of
 
 
 @pytest.mark.parametrize("entries", ENTRIES)

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import dense
@@ -22,7 +23,10 @@ def sow(run):
         assert json.loads(run("evaluate trial.toml plan.csv --json").stdout)["faults"] == []
         with Path("plan.csv").open(encoding="utf-8-sig") as file:
             return [
-                line | {k: int(line[k]) for k in ("row", "col")} for line in csv.DictReader(file)
+                line | {k: int(line[k]) for k in ("row", "col")}
+                for line in sorted(
+                    csv.DictReader(file), key=lambda x: (int(x["row"]), int(x["col"]))
+                )
             ]
 
     return sow
@@ -245,7 +249,7 @@ def test_every_example_runs_and_reads_back(path, run):
     scored = json.loads(run("evaluate t.toml plan.csv --json").stdout)
     assert path.read_text().startswith("# ")
     assert (scored["A"], scored["faults"]) == (pytest.approx(made["A"]), [])
-    assert do.read_trial("t.toml") == do.read_trial(path)
+    assert do.read_trial("t.toml") == replace(do.read_trial(path), name=path.stem)
 
 
 def test_borders_and_buffers_count_in_distances_and_never_in_comparisons():

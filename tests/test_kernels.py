@@ -7,10 +7,20 @@ import sys
 
 import numpy as np
 import pytest
-from cases import CONTRASTS, COVARIANCES, ENTRIES, ROOT, engine, random_trial, ruled_trial
+from cases import (
+    CONTRASTS,
+    COVARIANCES,
+    ENTRIES,
+    ROOT,
+    benchmark_trial,
+    engine,
+    random_trial,
+    ruled_trial,
+)
 
 import designopt as do
 from designopt._criteria.algebra import invert
+from designopt._search import problem as problems
 from designopt._search.effort import Budget
 from designopt._search.frame import Frame
 from designopt._search.kernels import tiles
@@ -34,7 +44,7 @@ def open_window(problem, layout, plots):
     state = State(problem)
     assert state.reset(layout)
     scale = problem.comparisons.rank / state.loss if problem.criterion == "A" else 1.0
-    return Frame(problem, len(plots)).fill(state.view(layout, plots), plots, scale), scale
+    return Frame(problem, len(plots)).fill(state, state.views(layout, plots), plots, scale), scale
 
 
 def pace(steps, temperature, ruled=False):
@@ -130,15 +140,15 @@ def test_one_update_for_many_swaps_equals_starting_afresh(genetic_variance, crit
     _, problem, layout = engine(trial, rng)
     state, fresh = State(problem), State(problem)
     assert state.reset(layout)
-    state.reset = None  # the update must manage without
+    state.inverses[0].reset = None  # the update must manage without
     for _ in range(20):
         plots = rng.permutation(400)[:30]
-        view = state.view(layout, plots)
+        views = state.views(layout, plots)
         layout[plots] = rng.permutation(layout[plots])
-        assert state.advance(view, layout, plots)
+        assert state.advance(views, layout, plots)
     assert fresh.reset(layout)
     assert state.loss == pytest.approx(fresh.loss, rel=1e-9)
-    np.testing.assert_allclose(state.variance, fresh.variance, atol=1e-9)
+    np.testing.assert_allclose(state.inverses[0].variance, fresh.inverses[0].variance, atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -195,7 +205,7 @@ def test_bounds_checks_reach_the_vector_loads(rng):
     _, problem, layout = engine(random_trial(rng, COVARIANCES[0]), rng)
     plots = np.arange(len(layout))
     window, _ = open_window(problem, layout, plots)
-    short = window._replace(fractions=window.fractions[:-1])
+    short = window._replace(fractions=window.fractions[: -2 * 16 - 1])
     with pytest.raises(IndexError):
         walk(short, problem.rulebook.ledger(layout), pace(1, 0.0), new_trail(len(plots), rng))
 
@@ -204,6 +214,8 @@ def test_kernels_stay_within_their_arrays(tmp_path):
     tests = [
         "tests/test_kernels.py",
         "tests/test_rules.py",
+        "tests/test_minimax.py",
+        "tests/test_response.py",
         "-k",
         "not 100_000 and not stay_within",
     ]
@@ -216,3 +228,15 @@ def test_kernels_stay_within_their_arrays(tmp_path):
     )
     assert done.returncode == 0, done.stdout[-3000:]
     assert "skipped" not in done.stdout
+
+
+def test_a_state_in_single_precision_still_tracks_the_dense_loss(rng, monkeypatch):
+    monkeypatch.setattr(problems, "_MANY", 100)
+    monkeypatch.setattr("designopt._search.windows._SIZE", 48)
+    monkeypatch.setattr("designopt._search.windows._MOST", 48)
+    scorer, problem, layout = engine(benchmark_trial("prep-400"), rng)
+    walker = Walker(problem, Budget(np.inf), rng)
+    assert problem.coarse
+    assert walker.start_from(layout)
+    assert all(walker.round(40, 0.01).steps == 40 for _ in range(100))
+    assert walker.best.loss == pytest.approx(scorer.score(walker.best.layout).A, rel=1e-5)

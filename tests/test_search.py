@@ -13,7 +13,7 @@ from cases import COVARIANCES, benchmark_trial, engine
 from scipy.stats import chisquare
 
 import designopt as do
-from designopt._planning.evaluation import set_up
+from designopt._planning.assessment import set_up
 from designopt._search import windows
 from designopt._search.randomise import randomise
 
@@ -60,8 +60,9 @@ def test_the_reported_figures_are_the_dense_ones_of_the_plan_returned():
     trial = do.designs.spatial(do.Field(6, 5), do.Treatments(count=10, reps=3))
     result = do.generate(trial, seed=3)
     assert pytest.approx(dense.criteria(trial, result.plan), rel=1e-9) == (result.A, result.D)
-    again = do.evaluate(trial, result.plan).to_dict()
-    assert again == {key: result.to_dict()[key] for key in again}
+    again = do.evaluate(trial, result.plan)
+    assert (again.A, again.D, again.gain) == pytest.approx((result.A, result.D, result.gain))
+    assert again.plan == result.plan
     assert result.gain > 0.03
 
 

@@ -4,30 +4,31 @@ from pathlib import Path
 
 import click
 
+from designopt._cli import options
+
 
 @click.command()
-@click.argument("trial_file", metavar="TRIAL.toml", type=click.Path(path_type=Path))
-@click.argument("plan_file", metavar="PLAN.csv", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
-def evaluate(trial_file: Path, plan_file: Path, as_json: bool) -> None:
+@options.trial_file
+@options.plan_file
+@options.as_json
+@options.table_options
+def evaluate(trial_file: Path, plan_file: Path, as_json: bool, table: options.Opener) -> None:
     """Score anybody's plan, and name each rule it breaks.
 
-    The plan is a CSV file with the columns row, col and treatment. The exit status is 1 if it
-    breaks a rule.
+    The plan is a table with the columns row, col and treatment, or a grid of names.
+    The exit status is 1 if it breaks a rule.
 
     \b
     Example:
       designopt evaluate trial.toml plan.csv
     """
     import designopt
+    from designopt._cli.inputs import plan_for
     from designopt._cli.output import show
-    from designopt._errors import located
     from designopt._reports.progress import progress_bar
-    from designopt._trial.plan import layout_of
 
-    trial, plan = designopt.read_trial(trial_file), designopt.read_plan(plan_file)
-    with located(plan_file):
-        layout_of(trial, plan)
+    trial = designopt.read_trial(table(trial_file))
+    plan = plan_for(trial, table(plan_file))
     with progress_bar() as progress:
         evaluation = designopt.evaluate(trial, plan, progress=progress)
     show(evaluation, as_json)

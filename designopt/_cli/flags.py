@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from designopt import designs
+from designopt._cli.options import Opener
 from designopt._errors import InputError, listed, located
 from designopt._files.inputs import read_field_map, read_kinship, read_pedigree, read_treatments
 from designopt._files.trial_reader import read_trial
@@ -29,14 +30,18 @@ Flags = dict[str, Any]
 _MAY_TOUCH = ("crd", "latin-square", "mitscherlich", "von-boguslawski")
 
 
-def chosen_trial(trial_file: Path | None, options: Flags, progress: Progress) -> Trial:
+def chosen_trial(
+    trial_file: Path | None, options: Flags, table: Opener, progress: Progress
+) -> Trial:
     flags = {key: value for key, value in options.items() if value is not None}
     if trial_file and flags:
         raise InputError(
             f"{listed(map(_flag, flags))} cannot be used with a trial file; edit {trial_file}"
         )
     if trial_file:
-        return read_trial(trial_file)
+        return read_trial(table(trial_file))
+    for key in {"treatments", "map", "kinship", "pedigree"} & set(flags):
+        flags[key] = flags[key] if _is_count(flags[key]) else table(flags[key])
     if "treatments" not in flags:
         raise InputError(
             "give a trial file, or --treatments, --reps, --rows and --cols; see --help"
@@ -70,8 +75,8 @@ def _pair(flags: Flags, key: str, number: Callable[[str], Any]) -> tuple[Any, An
     return rows, cols
 
 
-def _is_count(text: str) -> bool:
-    return re.fullmatch(r"[+-]?[0-9]{1,15}", text.strip()) is not None
+def _is_count(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(r"[+-]?[0-9]{1,15}", text.strip()) is not None
 
 
 def _groups(flags: Flags, design: str) -> list[Treatments]:
@@ -88,7 +93,7 @@ def _groups(flags: Flags, design: str) -> list[Treatments]:
     if "replicated" in flags:
         groups = _partly_replicated(groups, flags["replicated"])
     if "checks" in flags:
-        groups = _with_checks(groups, flags["checks"], reps or max(g.reps for g in groups))
+        groups = _with_checks(groups, flags["checks"], reps or max(g.least_reps for g in groups))
     if "check_reps" in flags:
         if not any(group.control for group in groups):
             raise InputError("--check-reps needs checks; name them with --checks")
@@ -107,7 +112,7 @@ def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatm
     for group in groups:
         head = len(group) if group.control else min(replicated, len(group))
         replicated -= 0 if group.control else head
-        for start, stop, reps in ((0, head, group.reps), (head, len(group), 1)):
+        for start, stop, reps in ((0, head, group.least_reps), (head, len(group), 1)):
             if stop > start:
                 count = None if group.names else stop - start
                 result.append(replace(group, names=group.names[start:stop], count=count, reps=reps))

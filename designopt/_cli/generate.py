@@ -6,42 +6,47 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from designopt._cli.output import show, show_interrupted, tell
-from designopt._cli.trial_options import trial_options
-from designopt._errors import InputError
+from designopt._cli import options
+from designopt._cli.output import require_outputs, show, show_interrupted, tell
+from designopt._cli.trial_options import NUMBERING_KEYS, numbering_options, trial_options
 
 if TYPE_CHECKING:
-    from designopt import Plan, Trial
-
-_PATH = click.Path(path_type=Path)
+    from designopt import Evaluation, Plan, Trial
 
 
 @click.command()
-@click.argument("trial_file", metavar="[TRIAL.toml]", type=_PATH, required=False)
-@click.option("-o", "--output", "outputs", type=_PATH, multiple=True, help="Write the plan (.csv).")
-@click.option("--save-trial", type=_PATH, help="Write the trial, defaults and all (.toml).")
-@click.option("--force", is_flag=True, help="Replace files that exist.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
-@click.option("--seed", type=int, help="Repeat a run. [default: drawn and printed]")
-@click.option("--effort", type=float, help="Multiply the amount of search. [default: 1]")
-@click.option("--time-limit", type=float, help="Search for this many seconds instead.")
-@click.option("--jobs", type=int, help="Cores to use. [default: all]")
+@click.argument("trial_file", metavar="[TRIAL.toml]", type=options.PATH, required=False)
 @click.option(
-    "--method", type=click.Choice(["auto", "exchange", "anneal", "tabu"]), default="auto",
-    help="How to search. [default: auto]",
-)  # fmt: skip
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    help="Write a field book (.csv, .xlsx), map (.pdf, .png, .svg) or report (.html); repeat it.",
+)
+@click.option("--save-trial", type=options.PATH, help="Write the trial, defaults and all (.toml).")
+@options.force
+@options.as_json
+@options.seed
+@options.effort
+@click.option("--time-limit", type=float, help="Search for this many seconds instead.")
+@options.jobs
+@options.method
 @click.option(
     "--criterion", type=click.Choice(["A", "D"]),
     help="Minimise the arithmetic or the geometric mean variance. [default: A]",
 )  # fmt: skip
 @trial_options
+@numbering_options
+@options.table_options
 def generate(
     trial_file: Path | None,
     outputs: tuple[Path, ...],
     save_trial: Path | None,
     force: bool,
     as_json: bool,
-    **options: Any,
+    table: options.Opener,
+    **flags: Any,
 ) -> None:
     """Find a plan for a trial file, or for a trial given by flags.
 
@@ -53,52 +58,48 @@ def generate(
     """
     import designopt
     from designopt._cli.flags import chosen_trial
+    from designopt._cli.inputs import numbered
+    from designopt._outputs.formats import format_of
     from designopt._reports.progress import progress_bar
 
-    search = {key: options.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
-    criterion = options.pop("criterion")
-    _require_outputs(outputs, save_trial, force, [trial_file, *options.values()])
+    search = {key: flags.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
+    criterion = flags.pop("criterion")
+    numbering = {key: flags.pop(key) for key in NUMBERING_KEYS}
+    inputs = [trial_file, *flags.values()]
+    for path in outputs:
+        format_of(path)
+    require_outputs(outputs, None, force, inputs)
+    require_outputs(filter(None, [save_trial]), None, force, [*inputs, *outputs])
     try:
         with progress_bar() as progress:
-            trial = chosen_trial(trial_file, options, progress)
+            trial = chosen_trial(trial_file, flags, table, progress)
+            trial = numbered(trial, numbering, trial_file or save_trial)
             if criterion:
                 trial = replace(trial, criterion=replace(trial.criterion, name=criterion))
             result = designopt.generate(trial, **search, progress=progress)
     except designopt.Interrupted as stop:
         tell("Interrupted: this is the best plan so far.")
-        _save(trial, stop.plan, outputs, save_trial, force)
+        _save(trial, stop.result or stop.plan, outputs, save_trial, force)
         show_interrupted(stop, as_json)
         raise click.exceptions.Exit(130) from None
     try:
-        _save(trial, result.plan, outputs, save_trial, force)
+        _save(trial, result, outputs, save_trial, force)
     finally:
         show(result, as_json)  # if the disk has filled up, the plan is at least on the screen
 
 
-def _require_outputs(
-    outputs: tuple[Path, ...], save_trial: Path | None, force: bool, inputs: list[Any]
-) -> None:
-    from designopt._files.storage import require_writable
-
-    for path in outputs:
-        if path.suffix.lower() != ".csv":
-            raise InputError(f"-o {path}: a plan is written as CSV; end the name in .csv")
-    taken = {Path(x).resolve() for x in inputs if isinstance(x, str | Path) and Path(x).is_file()}
-    for path in [*outputs, *filter(None, [save_trial])]:
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice in this command; choose another name")
-        taken.add(path.resolve())
-        require_writable(path, force)
-
-
 def _save(
-    trial: "Trial", plan: "Plan", outputs: tuple[Path, ...], save_trial: Path | None, force: bool
+    trial: "Trial",
+    plan: "Plan | Evaluation",
+    outputs: tuple[Path, ...],
+    save_trial: Path | None,
+    force: bool,
 ) -> None:
     import designopt
 
     for path in outputs:
-        designopt.write_plan(plan, path, force=force)
-        tell(f"Wrote the plan to {path}")
+        designopt.export(trial, plan, path, force=force)
+        tell(f"Wrote {path}")
     if save_trial:
         designopt.write_trial(trial, save_trial, force=force)
-        tell(f"Wrote the trial to {save_trial}")
+        tell(f"Wrote {save_trial}")

@@ -3,13 +3,18 @@
 import gc
 import os
 import sys
+import warnings
 from typing import Any, NoReturn
 
 import click
 
+from designopt._cli.compare import compare
 from designopt._cli.evaluate import evaluate
+from designopt._cli.export import export
 from designopt._cli.generate import generate
-from designopt._errors import InputError, RuleError
+from designopt._cli.sweep import sweep
+from designopt._errors import InputError, InputWarning, RuleError
+from designopt._version import VERSION
 
 BROKEN_RULE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -17,7 +22,10 @@ BROKEN_RULE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", InputWarning)
+                warnings.showwarning = lambda message, *_, **__: _say("Note", str(message))
+                return super().invoke(ctx)
         except click.UsageError as error:
             _fail(f"{error.format_message()} See --help.", BAD_INPUT)
         except InputError as error:
@@ -27,18 +35,22 @@ class _Commands(click.Group):
         except MemoryError:
             _fail("the trial needs more memory than is at hand; split it", BAD_INPUT)
         except KeyboardInterrupt:
-            _fail("interrupted; there is no result yet", INTERRUPTED)
+            _fail("interrupted; nothing more was written", INTERRUPTED)
+
+
+def _say(kind: str, message: str) -> None:
+    # Messages quote users' files, whose control characters must not reach the terminal.
+    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
+    click.echo(f"{kind}: {shown}", err=True)
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    # Messages quote users' files, whose control characters must not reach the terminal.
-    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
-    click.echo(f"Error: {shown}", err=True)
+    _say("Error", message)
     raise click.exceptions.Exit(status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="designopt", prog_name="designopt")
+@click.version_option(VERSION, prog_name="designopt")
 def main() -> None:
     """Find which treatment to sow in which plot.
 
@@ -48,8 +60,8 @@ def main() -> None:
     """
 
 
-main.add_command(generate)
-main.add_command(evaluate)
+for command in (generate, evaluate, export, compare, sweep):
+    main.add_command(command)
 
 
 def run() -> None:

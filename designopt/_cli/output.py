@@ -1,9 +1,14 @@
 """Print a command's result."""
 
 import json
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from designopt._errors import InputError
 
 if TYPE_CHECKING:
     from designopt import Evaluation, Interrupted
@@ -33,3 +38,19 @@ def show_interrupted(stop: "Interrupted", as_json: bool) -> None:
 
 def tell(message: str) -> None:
     click.echo(message, err=True)
+
+
+def require_outputs(
+    outputs: Iterable[Path], suffixes: Sequence[str] | None, force: bool, others: Iterable[object]
+) -> None:
+    """Refuse, before any work, a file that cannot be written or that the command also uses."""
+    from designopt._files.storage import require_writable, suffix_of
+
+    taken = {os.path.realpath(other) for other in others if isinstance(other, str | Path)}
+    for path in outputs:
+        if suffixes:
+            suffix_of(path, suffixes)
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path} is named twice in this command; choose another name")
+        taken.add(os.path.realpath(path))
+        require_writable(path, force)

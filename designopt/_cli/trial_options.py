@@ -1,10 +1,11 @@
 """The flags that describe a trial without a trial file."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+
+from designopt._cli.options import PATH
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -12,7 +13,6 @@ DESIGNS = (
     *("spatial", "crd", "rcbd", "latin-square", "alpha", "row-column", "p-rep", "augmented"),
     *("mitscherlich", "von-boguslawski"),
 )
-_PATH = click.Path(path_type=Path)
 _COUNT = click.IntRange(min=1)
 
 
@@ -32,7 +32,7 @@ _OPTIONS = (
     _option("--check-reps", _COUNT, "N", "Plots of each check. [default: --reps]"),
     _option("--rows", _COUNT, "N", "Rows of plots. Leave out with --cols to see what fits."),
     _option("--cols", _COUNT, "N", "Columns of plots."),
-    _option("--map", _PATH, "FILE", "The field's plots (row, col), blocks and covariates."),
+    _option("--map", PATH, "FILE", "The field's plots (row, col), blocks and covariates."),
     _option("--spacing", str, "RxC", "Metres between rows and between columns, like 1.5x6."),
     _option("--border", int, "N", "A border all round, N plots deep."),
     _option(
@@ -55,12 +55,35 @@ _OPTIONS = (
     _option("--covariance", str, "EXPR", "Like 'ar1(rows=0.6, cols=0.6) + 0.1*nugget()'."),
     _option("--trend", str, "NAMES", "Linear trends: row, col, or columns of the map."),
     _option("--genetic-variance", float, "V", "Make the entries random."),
-    _option("--kinship", _PATH, "FILE", "A matrix that relates the entries."),
-    _option("--pedigree", _PATH, "FILE", "Lines of name, parent1, parent2."),
+    _option("--kinship", PATH, "FILE", "A matrix that relates the entries."),
+    _option("--pedigree", PATH, "FILE", "Lines of name, parent1, parent2."),
 )  # fmt: skip
 
 
-def trial_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
+_ROUTE = "like bottom-left,cols,straight. [default: as numbered]"
+_NUMBERING = (
+    _option("--name", str, "TEXT", "The trial's name, for titles and plot IDs."),
+    _option("--corner", str, "WHICH", "Where numbers start, like bottom-left."),
+    _option("--along", click.Choice(["rows", "cols"]), None, "How they run. [default: rows]"),
+    _option("--path", click.Choice(["serpentine", "straight"]), None, "[default: serpentine]"),
+    _option("--first", int, "N", "The first plot number. [default: 1]"),
+    _option("--by", str, "FACTOR", "Number by block instead: --by rep gives 101, 201, ..."),
+    _option("--row-one", click.Choice(["top", "bottom"]), None, "On maps. [default: top]"),
+    _option("--sowing", str, "ROUTE", f"The order of sowing, {_ROUTE}"),
+    _option("--harvest", str, "ROUTE", f"The order of harvest, {_ROUTE}"),
+)  # fmt: skip
+NUMBERING_KEYS = ("name", "corner", "along", "path", "first", "by", "row_one", "sowing", "harvest")
+
+
+def _adding(options: tuple[Any, ...], command: Command) -> Command:
+    for option in reversed(options):
         command = option(command)
     return command
+
+
+def trial_options(command: Command) -> Command:
+    return _adding(_OPTIONS, command)
+
+
+def numbering_options(command: Command) -> Command:
+    return _adding(_NUMBERING, command)

@@ -1,6 +1,6 @@
 """Covariance models and the expressions that combine them."""
 
 from designopt._covariance.expression import Covariance, Term
-from designopt._covariance.parse import parse
+from designopt._covariance.parse import expand, parse
 
-__all__ = ["Covariance", "Term", "parse"]
+__all__ = ["Covariance", "Term", "expand", "parse"]

@@ -22,31 +22,36 @@ class Term:
         return self.variance * MODELS[self.model].function(lags, **self.parameters)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Covariance:
     """The covariance of the plot errors."""
 
     terms: tuple[Term, ...]
+    given: tuple[Floats, ...] = ()  # added as they are: matrices, or diagonals, over the plots
 
     def __add__(self, other: "Covariance") -> "Covariance":
-        return Covariance(self.terms + other.terms)
+        return Covariance(self.terms + other.terms, self.given + other.given)
 
     def __rmul__(self, factor: float) -> "Covariance":
-        return Covariance(tuple(replace(t, variance=factor * t.variance) for t in self.terms))
+        terms = tuple(replace(term, variance=factor * term.variance) for term in self.terms)
+        return Covariance(terms, tuple(factor * given for given in self.given if factor))
 
     @property
     def variance(self) -> float:
-        """The variance of one plot."""
-        return sum(term.variance for term in self.terms)
+        """The variance of one plot, on average."""
+        diagonals = (given.diagonal() if given.ndim == 2 else given for given in self.given)
+        return sum(term.variance for term in self.terms) + sum(float(d.mean()) for d in diagonals)
 
     @property
     def spatial(self) -> "Covariance":
         """The same without its nugget."""
-        return Covariance(tuple(term for term in self.terms if term.model != "nugget"))
+        terms = tuple(term for term in self.terms if term.model != "nugget")
+        return Covariance(terms, tuple(given for given in self.given if given.ndim == 2))
 
     @property
     def independent(self) -> bool:
-        return self.spatial.variance == 0
+        """Whether errors are uncorrelated and all of one variance."""
+        return self.spatial.variance == 0 and not self.given
 
     def require_parameters(self, places: Ints) -> None:
         """A parameter may be left out only along a direction in which the field has no extent."""
@@ -71,4 +76,6 @@ class Covariance:
         matrix = np.empty((len(places), len(places)))
         for band in bands(len(places)):
             matrix[band] = by_lag[key[band, None] - key + len(by_lag) // 2]
+        for given in self.given:
+            matrix.flat[:: 1 if given.ndim == 2 else len(matrix) + 1] += given.ravel()
         return matrix

@@ -1,7 +1,11 @@
 """Read a covariance expression. The text is parsed as data and never run."""
 
 import ast
+import re
 import warnings
+from itertools import product
+
+import numpy as np
 
 from designopt._covariance.expression import Covariance, Term
 from designopt._covariance.models import MODELS
@@ -9,6 +13,7 @@ from designopt._errors import InputError, located, suggest
 
 _LONGEST = 1000
 _LARGEST = 1e50
+_RANGE = re.compile(r"\[\s*([-+.\de]{1,20})\s*,\s*([-+.\de]{1,20})\s*\]")
 _FORM = "write a sum of variance*model(...), such as ar1(rows=0.6, cols=0.6) + 0.1*nugget()"
 
 
@@ -31,6 +36,26 @@ def parse(text: str) -> Covariance:
                 f"they must come to between {1 / _LARGEST:g} and {_LARGEST:g}"
             )
         return covariance
+
+
+def expand(text: str, steps: int) -> list[str]:
+    """The expressions made by giving each range [low, high] `steps` evenly spaced values."""
+    fixed, ranges = _RANGE.split(text)[::3], _RANGE.findall(text)
+    if steps ** len(ranges) > 1000:
+        raise InputError(f'covariance = "{text[:200]}" has too many ranges; keep those that matter')
+    try:
+        values = [np.linspace(float(low), float(high), steps) for low, high in ranges]
+    except ValueError:
+        raise InputError(
+            f'covariance = "{text}": a range is two numbers, like [0.2, 0.8]'
+        ) from None
+    expressions = [
+        fixed[0] + "".join(f"{x:.6g}{rest}" for x, rest in zip(choice, fixed[1:], strict=True))
+        for choice in product(*values)
+    ]
+    for expression in expressions:
+        parse(expression)
+    return expressions
 
 
 def _sum(node: ast.expr) -> Covariance:

@@ -13,7 +13,7 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints, bands
 from designopt._criteria.algebra import orthonormal_basis
-from designopt._criteria.comparisons import Comparisons
+from designopt._criteria.comparisons import Comparisons, geometric_mean
 from designopt._criteria.scorer import Scorer
 from designopt._trial.blocks import Factor
 from designopt._trial.trial import Trial
@@ -57,6 +57,8 @@ def bounds(trial: Trial, scorer: Scorer) -> Bounds | None:
 
 def _orthogonal_d(comparisons: Comparisons, reps: Ints) -> float:
     """D when C is diag(reps), less the overall level for contrasts."""
+    if comparisons.partial:
+        return geometric_mean(comparisons.root().T / reps @ comparisons.root())
     logs = comparisons.log_determinant - np.log(reps).sum()
     logs += np.log(reps.mean()) if comparisons.contrasts else 0
     return float(comparisons.rank * np.exp(logs / comparisons.rank))

@@ -6,46 +6,80 @@ from math import log
 import numpy as np
 
 from designopt._arrays import Flags, Floats
+from designopt._trial.tables import Contrasts
+from designopt._trial.trial import Trial
 
 
 @dataclass(frozen=True, eq=False)
 class Comparisons:
-    """L = diag(weights) - left right', which never needs a square matrix of its own."""
+    """L = diag(weights) - left right', which needs no square matrix for the named kinds."""
 
     weights: Floats
     left: Floats
     right: Floats
     rank: int
     log_determinant: float  # over the non-zero eigenvalues of L
+    count: float  # Wiens and Zhou's loss is A times this
+    contrasts: bool  # whether the comparisons are blind to the overall level
 
     @classmethod
-    def of(cls, kind: str, control: Flags) -> "Comparisons":
-        v = len(control)
-        if kind == "means":
+    def of(cls, trial: Trial) -> "Comparisons":
+        kind, v = trial.criterion.contrasts, len(trial._estimated)
+        if isinstance(kind, Contrasts):
+            return cls._given(trial._contrast_matrix, kind.weights, trial._has_mean)
+        if not trial._has_mean:
             none = np.empty((v, 0))
-            return cls(np.full(v, 1 / v), none, none, v, -v * log(v))
-        if kind == "pairwise":
-            weights, mean = np.full(v, 2 / (v - 1)), np.full((v, 1), 1 / v)
-            return cls(weights, weights[:, None], mean, v - 1, (v - 1) * log(weights[0]))
+            return cls(np.full(v, 1 / v), none, none, v, -v * log(v), v, False)
+        if kind == "control":
+            return cls._against(trial._site.entries.control)
+        weights, mean = np.full(v, 2 / (v - 1)), np.full((v, 1), 1 / v)
+        logs = (v - 1) * log(weights[0])
+        return cls(weights, weights[:, None], mean, v - 1, logs, v * (v - 1) / 2, True)
+
+    @classmethod
+    def _against(cls, control: Flags) -> "Comparisons":
         # K'K is the Laplacian of the graph that joins each of c checks to each of t tests.
-        # Its non-zero eigenvalues are c (t - 1 times), t (c - 1 times) and v.
+        # Its non-zero eigenvalues are c (t - 1 times), t (c - 1 times) and c + t.
         c, t = int(control.sum()), int((~control).sum())
         sides = np.column_stack([control / c, ~control / t])
-        log_determinant = (t - 1) * log(c) + (c - 1) * log(t) + log(v) - (v - 1) * log(c * t)
-        return cls(sides.sum(axis=1), sides, sides[:, ::-1].copy(), v - 1, log_determinant)
+        logs = (t - 1) * log(c) + (c - 1) * log(t) + log(c + t) - (c + t - 1) * log(c * t)
+        return cls(sides.sum(axis=1), sides, sides[:, ::-1].copy(), c + t - 1, logs, c * t, True)
+
+    @classmethod
+    def _given(cls, matrix: Floats, weights: Floats, contrasts: bool) -> "Comparisons":
+        weighted = matrix * np.sqrt(weights / weights.sum())[:, None]
+        _, sizes, directions = np.linalg.svd(weighted, full_matrices=False)
+        kept = sizes > 1e-9 * sizes[0]
+        root, logs = directions[kept].T * sizes[kept], 2 * float(np.log(sizes[kept]).sum())
+        return cls(np.zeros(len(root)), -root, root, len(root.T), logs, weights.sum(), contrasts)
 
     @property
-    def contrasts(self) -> bool:
-        """Whether the comparisons are blind to the overall level."""
-        return self.rank < len(self.weights)
+    def partial(self) -> bool:
+        """Whether some differences between the estimates are of no interest."""
+        return self.rank < len(self.weights) - self.contrasts
+
+    def root(self) -> Floats:
+        """R with R R' = L and independent columns."""
+        if not self.weights.any():
+            return self.right
+        values, vectors = np.linalg.eigh(np.diag(self.weights) - self.left @ self.right.T)
+        return np.asarray((vectors * np.sqrt(values.clip(0)))[:, -self.rank :])
 
     def mean_variance(self, variance: Floats) -> float:
         """trace(L M), which is A when M is the variance of the estimates."""
-        return float(self.weights @ variance.diagonal() - np.vdot(variance @ self.left, self.right))
+        across = variance @ self.left.astype(variance.dtype, copy=False)
+        return float(self.weights @ variance.diagonal() - np.vdot(across, self.right))
 
     def between(self, rows: Floats) -> Floats:
         """rows L rows'."""
-        scaled = rows * np.sqrt(self.weights)
+        scaled = rows * np.sqrt(self.weights, dtype=rows.dtype)
         product: Floats = scaled @ scaled.T
         product -= (rows @ self.left) @ (rows @ self.right).T
         return product
+
+
+def geometric_mean(spread: Floats) -> float:
+    """D, from any matrix with the non-zero eigenvalues of L M."""
+    values = np.linalg.eigvalsh(spread)
+    values = values[values > 1e-10 * values[-1]]
+    return len(values) * float(np.exp(np.log(values).mean()))

@@ -16,11 +16,10 @@ def nuisance(trial: Trial) -> Floats:
         if factor.blocks.effect == "fixed":
             columns.append(factor.block[:, None] == np.arange(len(factor)))
     effects = np.hstack(columns)
-    means = trial.criterion.contrasts == "means"
-    if trial.model.centre_trend or not means:
+    if trial.model.centre_trend or trial._has_mean:
         # A constant column must become exactly zero, not the rounding error of its mean.
         effects = np.where(np.ptp(effects, axis=0) > 0, effects - effects.mean(axis=0), 0)
-    if not means:
+    if trial._has_mean:
         effects = np.column_stack([effects, np.ones(len(effects))])
     return orthonormal_basis(effects)
 
@@ -35,15 +34,22 @@ def precision(trial: Trial) -> Floats:
     return matrix
 
 
+def covariance_matrix(trial: Trial) -> Floats:
+    """V: the errors' covariance with its minimax inflation, and the random blocks."""
+    site = trial._site
+    matrix = trial._covariance.matrix(site.places, site.field.steps)
+    for factor in site.factors.values():
+        for band in bands(len(matrix) if factor.blocks.variance else 0):
+            matrix[band] += factor.blocks.variance * (factor.block[band, None] == factor.block)
+    return matrix
+
+
 def _inverse_covariance(trial: Trial) -> Floats:
     site, covariance = trial._site, trial._covariance
     random = [factor for factor in site.factors.values() if factor.blocks.variance]
     if covariance.independent and not random:
         return np.diag(np.full(len(site.plots), 1 / covariance.variance))
-    matrix = covariance.matrix(site.places, site.field.steps)
-    for factor in random:
-        for band in bands(len(matrix)):
-            matrix[band] += factor.blocks.variance * (factor.block[band, None] == factor.block)
+    matrix = covariance_matrix(trial)
     if invert(matrix) is not None:
         return matrix
     if any(factor.blocks.variance > 1e6 * covariance.variance for factor in random):

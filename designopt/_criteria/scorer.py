@@ -7,7 +7,7 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints
 from designopt._criteria.algebra import invert
-from designopt._criteria.comparisons import Comparisons
+from designopt._criteria.comparisons import Comparisons, geometric_mean
 from designopt._criteria.precision import precision
 from designopt._criteria.relatives import genetic_factor
 from designopt._trial.trial import Trial
@@ -23,6 +23,7 @@ class Score:
     A: float = inf
     D: float = inf
     variance: Floats | None = None
+    bias: float = 0.0  # the part of A that is due to a wrong response formula
 
     def of(self, criterion: str) -> float:
         return self.A if criterion == "A" else self.D
@@ -39,7 +40,7 @@ class Scorer:
 
     @classmethod
     def of(cls, trial: Trial) -> "Scorer":
-        comparisons = Comparisons.of(trial.criterion.contrasts, trial._site.entries.control)
+        comparisons = Comparisons.of(trial)
         factor = genetic_factor(trial)
         return cls(precision(trial), comparisons, trial._genetic_variance, factor)
 
@@ -72,14 +73,14 @@ class Scorer:
             return Score()
         logs = comparisons.log_determinant - log_determinant + level
         d = comparisons.rank * exp(logs / comparisons.rank)
+        if comparisons.partial:
+            d = geometric_mean(comparisons.root().T @ information @ comparisons.root())
         return Score(comparisons.mean_variance(information), d, information)
 
     def _score_relatives(self, information: Floats, factor: Floats) -> Score:
         """M = F (I + F' X'PX F)^-1 F' needs no inverse of G = F F'."""
         inner = np.eye(factor.shape[1]) + factor.T @ information @ factor
         root = np.linalg.solve(np.linalg.cholesky(inner), factor.T)  # M = root' root
-        values = np.linalg.eigvalsh(self.comparisons.between(root))
-        values = values[values > 1e-10 * values[-1]]
-        d = len(values) * exp(np.log(values).mean())
+        d = geometric_mean(self.comparisons.between(root))
         variance = root.T @ root
         return Score(self.comparisons.mean_variance(variance), d, variance)

@@ -64,7 +64,7 @@ def neighbours(site: Site, layout: Ints) -> Neighbours:
     sides = sown((grid[1:], grid[:-1]), (grid[:, 1:], grid[:, :-1]))
     corners = sown((grid[1:, 1:], grid[:-1, :-1]), (grid[1:, :-1], grid[:-1, 1:]))
     same = sides[:, 0] == sides[:, 1]
-    meetings = np.unique(sides[~same] @ (len(site.entries), 1), return_counts=True)[1]
+    meetings = np.unique(sides[~same] @ (layout.max() + 1, 1), return_counts=True)[1]
     return Neighbours(
         self_sides=int(same.sum()),
         self_corners=int((corners[:, 0] == corners[:, 1]).sum()),
@@ -85,7 +85,7 @@ def copies(site: Site, layout: Ints) -> Copies | None:
     if not nearest:
         return None
     in_a_row, in_a_col = (
-        int(np.unique(line * len(site.entries) + layout, return_counts=True)[1].max())
+        int(np.unique(line * (layout.max() + 1) + layout, return_counts=True)[1].max())
         for line in site.places.T
     )
     return Copies(min(nearest), float(np.mean(nearest)), in_a_row, in_a_col)

@@ -1,49 +1,159 @@
-"""A plan as CSV: one line a plot."""
+"""A plan as a field book: one line a plot. It is read from that, or from a grid of names."""
 
+from collections import Counter
 from pathlib import Path
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 from designopt._errors import InputError, located, suggest
+from designopt._files.decoding import MOST_BYTES
+from designopt._files.sheets import Sheet, read_sheets
 from designopt._files.storage import PathLike, write_bytes
-from designopt._files.table import csv_bytes, read_table
+from designopt._files.table import (
+    Table,
+    as_name,
+    body,
+    csv_bytes,
+    distinct,
+    headed,
+    looks_headed,
+    no_header,
+    widest,
+)
+from designopt._files.table_file import table_file
+from designopt._trial.field import Field
 from designopt._trial.plan import Plan, Plot, Role
 
-_COLUMNS = ("row", "col", "treatment", "role")
+_NEEDED = ("row", "col", "treatment")
+_ORDERS = ("plot", "sowing_order", "harvest_order")
+_COLUMNS = ("plot", *_NEEDED, "role", *_ORDERS[1:])
+
+
+def headings(plan: Plan) -> dict[tuple[str, str], str]:
+    """The field book's heading for each of a plan's levels, blocks and details."""
+    found: dict[tuple[str, str], str] = {}
+    for kind in ("levels", "blocks", "details"):
+        for name in dict.fromkeys(name for plot in plan for name in getattr(plot, kind)):
+            clash = kind == "blocks" and name.lower() in _COLUMNS  # a factor may be called "row"
+            found[kind, name] = distinct(
+                name + "_block" * clash, [*_COLUMNS, "made_by", *found.values()]
+            )
+    return found
+
+
+def field_book(plan: Plan) -> list[list[Any]]:
+    """The header and a line for each plot, by plot number. Borders, which have none, come last."""
+    extra = headings(plan)
+    lines: list[list[Any]] = [[*_COLUMNS, *extra.values(), "made_by"]]
+    for p in sorted(plan, key=lambda p: (p.number is None, p.number or 0)):
+        own = [p.number, p.row, p.col, p.treatment, p.role, p.sowing_order, p.harvest_order]
+        lines.append([*own, *(getattr(p, kind).get(name) for kind, name in extra), plan.made_by])
+    return lines
 
 
 def write_plan(plan: Plan, path: PathLike, *, force: bool = False) -> None:
-    """Write row, col, treatment, role and the blocks. An existing file needs `force`."""
-    factors = list(dict.fromkeys(name for plot in plan for name in plot.blocks))
-    header = list(_COLUMNS)
-    for name in factors:
-        while name.lower().strip(" _") in map(str.lower, header):  # a factor may be called "row"
-            name += "_block"
-        header.append(name)
-    lines = (
-        [plot.row, plot.col, plot.treatment, plot.role, *(plot.blocks.get(f, "") for f in factors)]
-        for plot in plan
-    )
-    write_bytes(Path(path), csv_bytes([header, *lines]), force)
+    """Write a plan's field book as CSV. An existing file needs `force`."""
+    write_bytes(Path(path), csv_bytes(field_book(plan)), force)
 
 
-def read_plan(path: PathLike) -> Plan:
-    """Read a table with row, col, treatment and optionally role. Other columns become blocks.
+def read_plan(path: PathLike, field: Field | None = None) -> Plan:
+    """Read a field book with the columns row, col and treatment, or a grid of names.
 
-    A line without a treatment or a role is a plot left empty.
+    Where rows and columns start again in each replicate, as FielDHub's do, the `field` says
+    whether the replicates are stacked or side by side.
     """
     with located(path):
-        table = read_table(Path(path), _COLUMNS[:3])
-        known = [table.find(heading) for heading in _COLUMNS]
-        others = [(k, name) for k, name in enumerate(table.header) if name and k not in known]
-        plots = []
-        for (row, col), (line, name), (_, text) in zip(
-            table.places(), table.cells("treatment"), table.cells("role"), strict=True
-        ):
-            role = {"": "test", "check": "control"}.get(text.lower(), text.lower())
-            if role not in get_args(Role):
-                remedy = suggest(text, get_args(Role))
-                raise InputError(f"line {line.number}: there is no role '{text}'; {remedy}")
-            if name or role in ("filler", "border"):
-                blocks = {heading: line.cells[k] for k, heading in others if line.cells[k]}
-                plots.append(Plot(row, col, name, cast(Role, role), blocks))
-        return Plan(plots)
+        file = table_file(path)
+        sheets = read_sheets(file, MOST_BYTES)
+        if table := headed(file, sheets, [_NEEDED]):
+            return _from_book(table, field)
+        if any(looks_headed(sheet, (*_NEEDED, "plot")) for sheet in sheets):
+            raise no_header(sheets, [_NEEDED])
+        return _from_grid(widest(sheets))
+
+
+def _from_book(table: Table, field: Field | None) -> Plan:
+    others, plots = table.others(*_COLUMNS, "origin"), []
+    orders = [_order(table, heading) for heading in _ORDERS]
+    lines = zip(_places(table, field), table.names("treatment"), table.cells("role"), strict=True)
+    for k, ((row, col), (line, name), (_, text)) in enumerate(lines):
+        role = {"": "test", "check": "control"}.get(text.lower(), text.lower())
+        if role not in get_args(Role):
+            remedy = suggest(text, get_args(Role))
+            raise InputError(f"line {line.number}: there is no role '{text}'; {remedy}")
+        if name or role in ("filler", "border"):  # otherwise the plot is left empty
+            details = {heading: cells[k] for heading, cells in others.items() if cells[k]}
+            number, sowing, harvest = (order[k] for order in orders)
+            plots.append(
+                Plot(
+                    row,
+                    col,
+                    name,
+                    cast(Role, role),
+                    details=details,
+                    number=number,
+                    sowing_order=sowing,
+                    harvest_order=harvest,
+                )
+            )
+    return Plan(plots, made_by=next(table.cells("origin"))[1] or None)
+
+
+def _order(table: Table, heading: str) -> list[int | None]:
+    return [
+        int(text) if text.isdecimal() and len(text) < 16 else None
+        for _, text in table.cells(heading)
+    ]
+
+
+def _places(table: Table, field: Field | None) -> list[tuple[int, int]]:
+    places = table.places()
+    if len(set(places)) == len(places):
+        return places
+    reps = [text for _, text in table.cells("rep")]
+    pairs = list(zip(reps, places, strict=True))
+    (rep, (row, col)), times = Counter(pairs).most_common(1)[0]
+    if times > 1:
+        numbers = [
+            line.number
+            for line, pair in zip(table.lines, pairs, strict=True)
+            if pair == (rep, (row, col))
+        ]
+        raise InputError(
+            f"lines {numbers[0]} and {numbers[1]} are both row {row}, col {col}; "
+            "list each plot once, and one site in a file"
+        )
+    height, width = (max(line) for line in zip(*places, strict=True))
+    if field is None or field.cols % width:
+        raise InputError(
+            f"rows and columns start again in each replicate of {height} x {width}; "
+            "read it with a field that those fit, or number them over the whole field"
+        )
+    order = {rep: k for k, rep in enumerate(sorted(set(reps), key=lambda rep: (len(rep), rep)))}
+    corners = [divmod(order[rep], field.cols // width) for rep in reps]
+    return [
+        (down * height + r, across * width + c)
+        for (down, across), (r, c) in zip(corners, places, strict=True)
+    ]
+
+
+def _from_grid(sheet: Sheet) -> Plan:
+    """A grid may have its column numbers across the top and its row numbers down the side."""
+    if sheet.fault:
+        raise InputError(sheet.fault)
+    lines = body(sheet, slack=sheet.width)
+    top, side = lines[0].cells[1:], [line.cells[0] for line in lines[1:]]
+    if (
+        side
+        and lines[0].cells[0] == ""
+        and all(text.isdecimal() and len(text) < 9 for text in top + side)
+    ):
+        cells = [
+            (int(r), int(c), x, name)
+            for r, x in zip(side, lines[1:], strict=True)
+            for c, name in zip(top, x.cells[1:], strict=False)
+        ]
+    else:
+        cells = [
+            (r, c, x, name) for r, x in enumerate(lines, 1) for c, name in enumerate(x.cells, 1)
+        ]
+    return Plan([Plot(row, col, as_name(line, name)) for row, col, line, name in cells if name])

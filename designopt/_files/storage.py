@@ -1,45 +1,15 @@
-"""Read text as people save it, and write files so that nothing is ever lost."""
+"""Write files so that nothing is ever lost."""
 
-import codecs
 import os
 import secrets
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from designopt._errors import InputError
 
 PathLike = str | os.PathLike[str]
-
-MOST_BYTES = 500_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def read_text(path: Path) -> str:
-    """A file's text with plain line ends. Errors leave naming the file to the caller."""
-    try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            data = b"" if size > MOST_BYTES else file.read(size + 1 if size else MOST_BYTES)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if size > MOST_BYTES:
-        raise InputError(f"has {size / 1e6:,.0f} MB; the limit is {MOST_BYTES / 1e6:,.0f} MB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError("is not a text file; save it as UTF-8 text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def require_writable(path: Path, force: bool) -> None:
@@ -94,3 +64,10 @@ def _explained(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+
+
+def suffix_of(path: Path, known: Sequence[str]) -> str:
+    """The ending of a file's name, which says what to write in it."""
+    if path.suffix.lower() not in known:
+        raise InputError(f"{path}: end the name in one of {', '.join(known)}")
+    return path.suffix.lower()

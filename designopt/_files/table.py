@@ -1,58 +1,59 @@
-"""The one reader of tables, and the writer that keeps users' text as text."""
+"""The one reader of tables. Errors leave naming the file to the caller."""
 
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
+from designopt._arrays import Floats
 from designopt._errors import InputError, listed
-from designopt._files.storage import read_text
+from designopt._files.decoding import MOST_BYTES, MOST_MATRIX_BYTES
+from designopt._files.sheets import FORMULA, Date, Line, Sheet, read_sheets
+from designopt._files.storage import PathLike
+from designopt._files.table_file import HEADINGS, TableFile, table_file
+from designopt._numbers import parse_numbers
 
-# What people call the columns that designopt needs, in order of preference.
-HEADINGS = {
-    "treatment": ("treatment", "name", "genotype", "gen", "variety", "line", "entry", "id"),
-    "row": ("row",),
-    "col": ("col", "column"),
-    "reps": ("reps", "replicates", "replications"),
-    "control": ("control", "check"),
-    "role": ("role",),
-    "group": ("group",),
-    "parent1": ("parent1", "mother", "female", "dam"),
-    "parent2": ("parent2", "father", "male", "sire"),
-}
-_DELIMITERS = ",;\t"
 _LINES_SEARCHED = 30  # for the header, which may stand below a title
-_FORMULA = re.compile(r"'*[=+\-@]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-
-
-@dataclass(frozen=True)
-class Line:
-    number: int  # in the file, from 1
-    cells: list[str]
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Lines of trimmed text, all as wide as the header. Errors leave the file's name to callers."""
+    """Lines of trimmed text, all as wide as the header."""
 
-    header: list[str]
+    header: Line
     lines: list[Line]
-    decimal_comma: bool  # a comma in a number can only be its decimal mark
+    decimal: str | None
+    named: Mapping[str, str]  # the user's word for which heading is which column
 
     def find(self, heading: str) -> int | None:
-        found = _find(self.header, heading)
-        if found is not None and [*map(_key, self.header)].count(_key(self.header[found])) > 1:
-            raise InputError(f"two columns are called '{self.header[found]}'; rename one")
-        return found
+        found = _matches(self.header.cells, heading, self.named)
+        if found[1:]:
+            names = listed(f"'{self.header.cells[k]}'" for k in found)
+            raise InputError(
+                f"line {self.header.number}: {names} could each be the {heading}; "
+                f"rename the others, or choose with --column {heading}=HEADING"
+            )
+        return found[0] if found else None
 
     def cells(self, heading: str) -> Iterator[tuple[Line, str]]:
         """Each line and its cell in a column, which is empty if the table lacks that column."""
         column = self.find(heading)
         return ((line, "" if column is None else line.cells[column]) for line in self.lines)
+
+    def names(self, heading: str) -> Iterator[tuple[Line, str]]:
+        return ((line, as_name(line, cell)) for line, cell in self.cells(heading))
+
+    def others(self, *known: str) -> dict[str, list[str]]:
+        """The columns besides the known ones. A repeated or empty heading gets a number."""
+        skipped, columns = {self.find(heading) for heading in known}, dict[str, list[str]]()
+        for k, heading in enumerate(self.header.cells):
+            cells = [str(line.cells[k]) for line in self.lines]
+            if k not in skipped and (heading or any(cells)):
+                columns[distinct(heading or f"column {k + 1}", [*known, *columns])] = cells
+        return columns
 
     def whole_numbers(self, heading: str, default: int | None = None) -> list[int]:
         numbers = []
@@ -70,113 +71,184 @@ class Table:
     def places(self) -> list[tuple[int, int]]:
         return list(zip(self.whole_numbers("row"), self.whole_numbers("col"), strict=True))
 
-    def with_point(self, text: str) -> str:
-        """A number written with a decimal comma as one with a point; other text as it is."""
-        if self.decimal_comma and re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
-            return text.replace(",", ".")
-        return text
+    def numbers(self, line: Line, columns: Sequence[int]) -> Floats:
+        def complain(k: int, why: str) -> InputError:
+            return InputError(
+                f"line {line.number}: the cell under {self.header.cells[columns[k]]} {why}"
+            )
+
+        return parse_numbers([line.cells[k] for k in columns], self.decimal, complain)
 
 
-def read_table(path: Path, needs: Collection[str], *, bare_list: bool = False) -> Table:
-    """The table whose header has the needed columns, whatever the delimiter and letter case.
+def as_name(line: Line, cell: str) -> str:
+    if isinstance(cell, Date):
+        raise InputError(
+            f"line {line.number}: the spreadsheet has made a date of a name ({cell}); "
+            "format the column as text and type it again"
+        )
+    return cell
+
+
+def distinct(name: str, taken: Collection[str]) -> str:
+    """The name, numbered if need be to differ from the others in more than case and spaces."""
+    keys, result, number = set(map(_key, taken)), name, 1
+    while _key(result) in keys:
+        result = f"{name}_{(number := number + 1)}"
+    return result
+
+
+def read_table(path: PathLike, *choices: Sequence[str], bare_list: bool = False) -> Table:
+    """The table whose header has the columns of one of the choices.
 
     With `bare_list`, a single column without a header is taken to be the one needed.
     """
-    text, delimiters = _without_delimiter_line(read_text(path))
-    for delimiter in delimiters:
-        lines = _lines(text, delimiter, lenient=True)
-        for _, line in zip(range(_LINES_SEARCHED), lines, strict=False):
-            if all(_find(line.cells, heading) is not None for heading in needs):
-                body = [x for x in _lines(text, delimiter) if x.number > line.number]
-                return _table(line, body, delimiter)
-    widths = {d: max((len(x.cells) for x in _lines(text, d, True)), default=0) for d in delimiters}
-    if not any(widths.values()):
-        raise InputError("is empty")
-    if bare_list and max(widths.values()) == 1:
-        return _table(Line(0, list(needs)), list(_lines(text, delimiters[0])), delimiters[0])
-    first = next(_lines(text, max(widths, key=widths.__getitem__), lenient=True))
-    raise InputError(
-        f"needs a header with the columns {', '.join(needs)}; "
-        f"line {first.number} has {listed(map(repr, first.cells))}"
+    file = table_file(path)
+    sheets = read_sheets(file, MOST_BYTES)
+    if table := headed(file, sheets, choices):
+        return table
+    lists = [sheet for sheet in sheets if sheet.width == 1]
+    if bare_list and lists and (len(lists) == len(sheets) or lists[0].name or file.delimiter):
+        sheet = _only(lists)
+        return _table(
+            file, sheet, Line(0, [file.columns.get(choices[0][0], choices[0][0])]), sheet.lines
+        )
+    raise no_header(sheets, choices)
+
+
+def headed(
+    file: TableFile, sheets: Sequence[Sheet], choices: Sequence[Sequence[str]]
+) -> Table | None:
+    found = []
+    for sheet in sheets:
+        for k, line in enumerate(sheet.lines[:_LINES_SEARCHED]):
+            if any(all(_matches(line.cells, h, file.columns) for h in needs) for needs in choices):
+                found.append((sheet, k))
+                break
+    if not found:
+        return None
+    # Of the ways to cut a text, take the one that gives its lines the header's width.
+    found.sort(
+        key=lambda x: (x[0].width > len(x[0].lines[x[1]].cells), -len(x[0].lines[x[1]].cells))
+    )
+    sheet, k = found[0]
+    _only([sheet for sheet, _ in found])
+    header, above = sheet.lines[k], sheet.lines[:k]
+    if (
+        above
+        and sheet.width == 1
+        and not file.columns
+        and " " not in above[0].cells[0]
+        and above[-1].number + 1 == header.number
+    ):
+        raise InputError(
+            f"line {header.number}: '{header.cells[0]}' may be a name, or a header below a title; "
+            f"put a header on line 1, or give --column treatment={header.cells[0]}"
+        )
+    return _table(file, sheet, header, sheet.lines[k + 1 :])
+
+
+def no_header(sheets: Sequence[Sheet], choices: Sequence[Sequence[str]]) -> InputError:
+    line = max(widest(sheets).lines[:_LINES_SEARCHED], key=lambda line: len(line.cells))
+    wanted = " or ".join(", ".join(needs) for needs in choices)
+    lacking = next((h for h in choices[0] if not _matches(line.cells, h, {})), choices[0][0])
+    return InputError(
+        f"needs a header with the columns {wanted}; line {line.number} has "
+        f"{listed(map(repr, line.cells))}. Rename one, or give --column {lacking}=HEADING"
     )
 
 
-def read_matrix(path: Path) -> Table:
-    """A table with names across its top and down its side, and any heading in the corner."""
-    text, delimiters = _without_delimiter_line(read_text(path))
-    delimiter = max(delimiters, key=lambda d: text.count(d) * (1 if d == "," else 2))
-    lines = list(_lines(text, delimiter))
-    if len(lines) < 2:
-        raise InputError("needs a header of names and a line for each name")
-    width = Counter(len(line.cells) for line in lines[::-1]).most_common(1)[0][0]
-    while len(lines[0].cells) < width - 1:
-        del lines[0]
-    if len(lines[0].cells) == width - 1:  # R leaves out the corner
+def looks_headed(sheet: Sheet, headings: Sequence[str]) -> bool:
+    lines = sheet.lines[:_LINES_SEARCHED]
+    return any(sum(bool(_matches(x.cells, h, {})) for h in headings) > 1 for x in lines)
+
+
+def widest(sheets: Sequence[Sheet]) -> Sheet:
+    """The only sheet of a workbook, or the cut of a text that makes a table of it."""
+    _only(sheets)
+
+    def merit(sheet: Sheet) -> tuple[bool, bool]:
+        cut = sum(len(line.cells) > 1 for line in sheet.lines)
+        return 2 * cut > len(sheet.lines), sheet.delimiter != ","  # a comma may be a decimal mark
+
+    return max(sheets, key=merit)
+
+
+def body(sheet: Sheet, slack: int = 0) -> list[Line]:
+    """The lines of a table without headings to look for: those from the first that is full."""
+    width = Counter(len(line.cells) for line in sheet.lines[::-1]).most_common(1)[0][0]
+    first = next(
+        k
+        for k, line in enumerate(sheet.lines)
+        if len(line.cells) >= min(max(2, width - slack), width)
+    )
+    return sheet.lines[first:]
+
+
+def read_matrix(path: PathLike, *, top: bool = True, side: bool = False) -> Table:
+    """A table of numbers, with any names across its `top` and down its `side`."""
+    file = table_file(path)
+    sheet = widest(read_sheets(file, MOST_MATRIX_BYTES))
+    lines = body(sheet, slack=side) if side or not top else body(sheet, slack=sheet.width)
+    if not top:
+        return _table(
+            file, sheet, Line(0, [f"column {k + 1}" for k in range(len(lines[0].cells))]), lines
+        )
+    if side and len(lines[0].cells) == len(lines[-1].cells) - 1:  # R leaves out the corner
         lines[0].cells.insert(0, "")
-    return _table(lines[0], lines[1:], delimiter)
+    return _table(file, sheet, lines[0], lines[1:])
 
 
 def csv_bytes(lines: Iterable[Sequence[object]]) -> bytes:
     """CSV in which no cell is a spreadsheet formula. `read_table` gives the text back unchanged."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_defused, line) for line in lines)
+    rows = ([f"'{cell}" if is_formula(cell) else cell for cell in line] for line in lines)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     # Without the mark, Excel reads anything beyond ASCII in the local code page.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def _defused(cell: object) -> object:
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
-        return "'" + cell
-    return cell
-
-
-def _restored(cell: str) -> str:
-    cell = cell.strip()
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+def is_formula(cell: object) -> bool:
+    """Whether a spreadsheet that opens a CSV file would run this cell."""
+    return (
+        isinstance(cell, str) and bool(FORMULA.match(cell.lstrip())) and not _NUMBER.fullmatch(cell)
+    )
 
 
 def _key(heading: str) -> str:
     return re.sub(r"[\s_]", "", heading.lower())
 
 
-def _find(header: Sequence[str], heading: str) -> int | None:
-    keys = [_key(cell) for cell in header]
-    return next((keys.index(word) for word in HEADINGS[heading] if word in keys), None)
+def _matches(header: Sequence[str], heading: str, named: Mapping[str, str]) -> list[int]:
+    keys, taken = [_key(cell) for cell in header], set(map(_key, named.values()))
+    own = [{_key(named[heading])}] if heading in named else []
+    for words in [*own, *(set(text.split()) - taken for text in HEADINGS[heading])]:
+        if found := [k for k, key in enumerate(keys) if key in words]:
+            return found
+    return []
 
 
-def _without_delimiter_line(text: str) -> tuple[str, str]:
-    """The text and its possible delimiters. Excel may name one on a first line of its own."""
-    if named := re.match(r"sep=(.)(?=\n)", text):
-        return text[named.end() :], named[1]
-    return text, _DELIMITERS
+def _only(sheets: Sequence[Sheet]) -> Sheet:
+    if sheets[1:] and sheets[0].name:
+        names = listed(f"'{sheet.name}'" for sheet in sheets)
+        raise InputError(f"the sheets {names} could each be the table; choose one with --sheet")
+    return sheets[0]
 
 
-def _lines(text: str, delimiter: str, lenient: bool = False) -> Iterator[Line]:
-    """The lines that hold anything, without their empty last cells."""
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=False
-    )
-    try:
-        for cells in reader:
-            cells = [_restored(cell) for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Line(reader.line_num, cells)
-    except csv.Error as error:
-        if not lenient:
-            raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
-
-
-def _table(header: Line, lines: list[Line], delimiter: str) -> Table:
+def _table(file: TableFile, sheet: Sheet, header: Line, lines: list[Line]) -> Table:
+    if sheet.fault:
+        raise InputError(sheet.fault)
     if not lines:
         raise InputError("has a header but no lines below it")
-    width = len(header.cells)
-    for line in lines:
+    # In a workbook a cell beyond the header is a note. In text it is a stray delimiter.
+    width = sheet.width if sheet.name else len(header.cells)
+    for line in (header, *lines):
         if len(line.cells) > width:
             raise InputError(
                 f"line {line.number} has {len(line.cells)} cells but the header has {width}; "
-                f"name every column, and put quotes round a name that holds a {delimiter!r}"
+                f"name every column, and put quotes round a cell that holds a {sheet.delimiter!r}"
             )
         line.cells.extend([""] * (width - len(line.cells)))
-    return Table(header.cells, lines, delimiter != ",")
+    commas = sheet.delimiter == ";" and any(
+        re.fullmatch(r"-?[\d.]+,\d+", c) for x in lines[:500] for c in x.cells
+    )
+    return Table(header, lines, file.decimal or ("," if commas else None), file.columns)

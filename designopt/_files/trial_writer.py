@@ -2,66 +2,94 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from designopt._errors import InputError
-from designopt._files.inputs import read_field_map, read_kinship, read_pedigree
+from designopt._files import inputs
 from designopt._files.storage import PathLike, require_writable, write_bytes
 from designopt._files.table import csv_bytes
 from designopt._files.trial_reader import FORMAT
 from designopt._trial.field_map import FieldMap
 from designopt._trial.kinship import Kinship, Pedigree
+from designopt._trial.schema import Attachment
+from designopt._trial.tables import Contrasts, PlotMatrix
 from designopt._trial.trial import Trial
+
+_READERS: Mapping[type, Callable[[Path], Attachment]] = {
+    FieldMap: inputs.read_field_map,
+    Kinship: inputs.read_kinship,
+    Pedigree: inputs.read_pedigree,
+    Contrasts: inputs.read_contrasts,
+    PlotMatrix: inputs.read_plot_matrix,
+}
 
 
 def write_trial(trial: Trial, path: PathLike, *, force: bool = False) -> None:
     """Write a trial file. An existing file needs `force`.
 
-    A field map or kinship matrix that no file holds is written beside it.
+    A table that no file holds, such as a kinship matrix made in Python, is written beside it.
     """
-    path = Path(path)
-    field = _keys(trial.field)
-    model: dict[str, Any] = {"covariance": trial.model.covariance, **_keys(trial.model)}
-    files: dict[Path, bytes] = {}
-    for section, key in ((field, "map"), (model, "kinship")):
-        if (table := section.pop(key, None)) is None:
-            continue
+    path, files = Path(path), dict[Path, bytes]()
+
+    def refer(key: str, table: Attachment) -> tuple[str, str]:
         if source := _unchanged_source(table):
             key = "pedigree" if isinstance(table, Pedigree) else key
         else:
-            source = path.with_suffix(f".{key}.csv")
-            files[source] = csv_bytes(_lines(table))
-        section[key] = Path(os.path.relpath(source.resolve(), path.parent.resolve())).as_posix()
-    sections = [
-        ("", {"format": FORMAT}),
-        ("[field]", field),
-        *(("[[treatments]]", _keys(group)) for group in trial.treatments),
-        *(_blocks(name, _keys(blocks)) for name, blocks in trial.blocks.items()),
-        ("[model]", model),
-        ("[criterion]", _keys(trial.criterion)),
-        ("[minimax]", _keys(trial.minimax)),
-        *(("[[rules]]", {"kind": rule.kind} | _keys(rule)) for rule in trial.rules),
-    ]
-    text = "\n".join(f"{heading}\n{_assignments(keys)}" for heading, keys in sections if keys)
-    files[path] = text.lstrip().encode()
+            files[source := path.with_suffix(f".{key}.csv")] = table_bytes(table)
+        return key, Path(os.path.relpath(source.resolve(), path.parent.resolve())).as_posix()
+
+    text = trial_text(trial, refer)
+    files[path] = text.encode()
     for file in files:
         require_writable(file, force)
     for file, data in files.items():
         write_bytes(file, data, force)
 
 
+def by_name(key: str, table: Attachment) -> tuple[str, str]:
+    """Refer to a table by its file's name alone, for a trial that is shown and not read back."""
+    key = "pedigree" if isinstance(table, Pedigree) else key
+    return key, table.source.name if table.source else f"{key}.csv"
+
+
+def trial_text(trial: Trial, refer: Callable[[str, Attachment], tuple[str, str]] = by_name) -> str:
+    """A trial as TOML. `refer` gives the key and the file name that stand for a table."""
+    sections = [
+        ("", {"format": FORMAT} | ({"name": trial.name} if trial.name else {})),
+        ("[field]", _keys(trial.field)),
+        *(("[[treatments]]", _keys(group)) for group in trial.treatments),
+        *((_block_heading(name), _keys(blocks)) for name, blocks in trial.blocks.items()),
+        ("[model]", {"covariance": trial.model.covariance, **_keys(trial.model)}),
+        *(
+            (f"[{key}]", _keys(getattr(trial, key)))
+            for key in ("response", "criterion", "minimax", "robust", "numbering")
+        ),
+        *(("[[rules]]", {"kind": rule.kind} | _keys(rule)) for rule in trial.rules),
+    ]
+    parts = []
+    for heading, keys in sections:
+        plain = dict(refer(k, v) if isinstance(v, Attachment) else (k, v) for k, v in keys.items())
+        parts += [f"{heading}\n{_assignments(plain)}"] * bool(keys)
+    return "\n".join(parts).lstrip()
+
+
 def _keys(part: Any) -> dict[str, Any]:
     """The attributes that differ from their defaults."""
-    values = {field: getattr(part, field.name) for field in dataclasses.fields(part)}
-    return {field.name: value for field, value in values.items() if value != field.default}
+    values = {
+        field: getattr(part, field.name)
+        for field in (dataclasses.fields(part) if part is not None else ())
+    }
+    return {
+        field.name: value for field, value in values.items() if value not in (field.default, {})
+    }
 
 
-def _blocks(name: str, keys: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    return tomli_w.dumps({"blocks": {name: {}}}).strip(), keys
+def _block_heading(name: str) -> str:
+    return tomli_w.dumps({"blocks": {name: {}}}).strip()
 
 
 def _assignments(keys: Mapping[str, Any]) -> str:
@@ -76,27 +104,41 @@ def _value(value: Any) -> str:
     """On one line: tomli-w would give every number of every [row, col] a line of its own."""
     if isinstance(value, tuple):
         return f"[{', '.join(map(_value, value))}]"
+    if dataclasses.is_dataclass(value):
+        value = _keys(value)
     if isinstance(value, Mapping):
         return f"{{{', '.join(_assignments(value).splitlines())}}}"
     return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
 
 
-def _unchanged_source(table: FieldMap | Kinship) -> Path | None:
-    readers = {FieldMap: read_field_map, Kinship: read_kinship, Pedigree: read_pedigree}
+def _unchanged_source(table: Attachment) -> Path | None:
     try:
-        return (
-            table.source if table.source and readers[type(table)](table.source) == table else None
-        )
+        unchanged = table.source and _READERS[type(table)](table.source) == table
     except InputError:
         return None
+    return table.source if unchanged else None
 
 
-def _lines(table: FieldMap | Kinship) -> Iterator[list[object]]:
-    if isinstance(table, FieldMap):
-        yield ["row", "col", *table.columns]
-        for plot, *values in zip(table.plots, *table.columns.values(), strict=True):
-            yield [*plot, *values]
-    else:
-        yield ["name", *table.names]
-        for name, row in zip(table.names, table.matrix, strict=True):
-            yield [name, *row.tolist()]
+def table_bytes(table: Attachment) -> bytes:
+    return csv_bytes(_lines(table))
+
+
+def _lines(table: Attachment) -> Iterator[list[Any]]:
+    match table:
+        case FieldMap():
+            yield ["row", "col", *table.columns]
+            for plot, *values in zip(table.plots, *table.columns.values(), strict=True):
+                yield [*plot, *values]
+        case Kinship():
+            yield ["name", *table.names]
+            yield from (
+                [name, *row.tolist()] for name, row in zip(table.names, table.matrix, strict=True)
+            )
+        case Contrasts():
+            yield ["weight", *table.names]
+            yield from (
+                [float(w), *row.tolist()]
+                for w, row in zip(table.weights, table.matrix, strict=True)
+            )
+        case PlotMatrix():
+            yield from table.matrix.tolist()

@@ -7,10 +7,11 @@ import numpy as np
 import psutil
 
 from designopt._criteria.precision import nuisance
-from designopt._errors import InputError
+from designopt._errors import Inestimable, InputError
 from designopt._planning.progress import Progress, staged
 from designopt._search.rulebook import Rulebook
 from designopt._search.start import draw
+from designopt._search.team import restart_count
 from designopt._trial.rules import Apart
 from designopt._trial.trial import Trial
 
@@ -20,8 +21,9 @@ def require_memory(trial: Trial, jobs: int) -> None:
     n, v = len(site.plots), len(site.entries)
     blocks = sum(len(factor) for factor in site.factors.values() if factor.blocks.modelled)
     related = 6 * v * v if trial.model.kinship else 0
-    searches = jobs * (v * v + min(n, 1024) * 8 * (v + min(n, 1024)))
-    need, have = 8 * (n * n + 5 * n * blocks + related + searches), _memory_at_hand()
+    searches = min(jobs, restart_count(v * v)) * (v * v + min(n, 1024) * 8 * (v + min(n, 1024)))
+    models = 1 + len(trial._under_candidates) + 3 * bool(trial.response)
+    need, have = 8 * models * (n * n + 5 * n * blocks + related + searches), _memory_at_hand()
     if need > have:
         fewer = " or lower jobs (--jobs)" if jobs > 1 else ""
         raise InputError(
@@ -46,11 +48,12 @@ def _memory_at_hand() -> int:
 def require_degrees_of_freedom(trial: Trial) -> None:
     if trial._genetic_variance:
         return
-    n, v = len(trial._site.plots), len(trial._site.entries)
-    room, need = n - nuisance(trial).shape[1], v - (trial.criterion.contrasts != "means")
+    n, v = len(trial._site.plots), len(trial._estimated)
+    room, need = n - nuisance(trial).shape[1], v - trial._has_mean
+    what = "coefficients" if trial.response else "treatments"
     if room < need:
-        raise InputError(
-            f"the comparisons cannot be estimated: {v} treatments need {need} degrees of "
+        raise Inestimable(
+            f"the comparisons cannot be estimated: {v} {what} need {need} degrees of "
             f"freedom, and the fixed blocks and trends leave {room} of {n} plots; "
             "replicate more, or give blocks a variance as their effect"
         )

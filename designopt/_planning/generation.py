@@ -1,53 +1,30 @@
 """Find a plan."""
 
-import os
-import secrets
 import time
 from concurrent.futures import wait
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
-from typing import Annotated, Literal
-
-import numpy as np
-import psutil
-from msgspec import Meta
-from threadpoolctl import ThreadpoolController
 
 from designopt._arrays import Ints
-from designopt._errors import InputError
-from designopt._planning.evaluation import assess, set_up
-from designopt._planning.feasibility import require_degrees_of_freedom, require_memory
+from designopt._errors import Inestimable, RuleError
+from designopt._planning.assessment import assess
+from designopt._planning.feasibility import require_memory
+from designopt._planning.job import Job, first_part
+from designopt._planning.options import Method, Options, one_blas_thread
 from designopt._planning.progress import Progress, silent, staged
-from designopt._planning.results import Evaluation, Interrupted, Result
-from designopt._search.effort import default_work
-from designopt._search.problem import Problem
-from designopt._search.randomise import randomise
+from designopt._planning.results import Interrupted, Replication, Result
 from designopt._search.restart import inestimable
-from designopt._search.rulebook import Rulebook
-from designopt._search.start import first_layout
-from designopt._search.team import Team, restart_count
 from designopt._threads import in_background
 from designopt._trial.field import Field
 from designopt._trial.model import Model
-from designopt._trial.plan import plan_of
-from designopt._trial.schema import Checked, Positive, Size
+from designopt._trial.plan import Plan
+from designopt._trial.plan_layout import plan_of
+from designopt._trial.response import Response
 from designopt._trial.treatments import Treatments
 from designopt._trial.trial import Trial
+from designopt._version import VERSION
 
-Method = Literal["auto", "exchange", "anneal", "tabu"]
-
-
-@dataclass(frozen=True)
-class _Options(Checked):
-    seed: Annotated[int, Meta(ge=0, description="a whole number, 0 or more")]
-    effort: Positive | None
-    time_limit: Positive | None
-    jobs: Size
-    method: Method
-
-    def _check(self) -> None:
-        if self.effort and self.time_limit:
-            raise InputError("effort and time_limit both say how long to search; give one of them")
+_FULL_SEARCHES = 4  # more replications than this share the work of this many
 
 
 def generate(
@@ -68,6 +45,7 @@ def generate(
         effort: multiplies the default amount of search.
         time_limit: seconds to spend instead. The plan then depends on the machine's speed.
         jobs: the cores to use; by default, all.
+        method: "complete" scores every plan of a small trial, and so proves the optimum.
         progress: called now and then with the stage and, if known, the share of it that is done.
 
     Raises:
@@ -75,98 +53,114 @@ def generate(
         RuleError: no plan was found that meets the rules.
         Interrupted: Ctrl-C, once there is a plan to keep.
     """
-    seed = secrets.randbelow(10**9) if seed is None else seed
-    options = _Options(seed, effort, time_limit, _cores() if jobs is None else jobs, method)
-    require_memory(trial, min(options.jobs, restart_count(len(trial._site.entries))))
-    # Several BLAS threads would round differently from one, and the plan would depend on jobs.
-    with _blas().limit(limits=1, user_api="blas"):
-        staged(progress, "Loading the search", _warm_up)
-        return _Job(trial, options, progress).run()
+    options = Options.of(seed, effort, time_limit, jobs, method)
+    require_memory(trial, options.jobs)
+    with one_blas_thread():
+        staged(progress, "Loading the search", _warm_up, bool(trial.response), method == "complete")
+        return _Generation(trial, options, progress).run()
 
 
-class _Job:
-    """One call of generate, which can be wound up at any moment."""
+class _Generation:
+    """A job for each replication considered. Only the best so far is kept."""
 
-    def __init__(self, trial: Trial, options: _Options, progress: Progress) -> None:
-        self.trial, self.options, self.progress = trial, options, progress
-        self.method = "anneal" if options.method == "auto" else options.method
-        self.started = time.perf_counter()
-        self.team: Team | None = None
-        self.layout: Ints | None = None
-        self.seconds = 0.0
+    def __init__(self, trial: Trial, options: Options, progress: Progress) -> None:
+        self._trial, self._options, self._progress = trial, options, progress
+        self._started = time.perf_counter()
+        self._job: Job | None = None
+        self._layout: Ints | None = None
+        self._tried: list[Replication] = []
+        self._swaps, self._complete = 0, False
 
     def run(self) -> Result:
         try:
             self._search()
-            self.layout = self._best_randomised()
-            with _blas().limit(limits=min(self.options.jobs, _cores()), user_api="blas"):
-                return staged(self.progress, "Scoring the plan", self._result, self.layout)
+            return staged(self._progress, "Scoring the plan", self._result, self._wind_up())
         except KeyboardInterrupt:
-            if self.team is None or self.team.best is None:
+            if self._job is None or not self._job.has_plan:
                 raise
-            layout = self._best_randomised() if self.layout is None else self.layout
+            layout = self._wind_up()
             scoring = in_background(self._result, layout)
             result = scoring.result() if wait([scoring], 0.3).done else None
-            raise Interrupted(plan_of(self.trial, layout), self.options.seed, result) from None
+            raise Interrupted(self._plan(layout), self._options.seed, result) from None
 
     def _search(self) -> None:
-        trial, options, site = self.trial, self.options, self.trial._site
-        restarts = restart_count(len(site.entries))
-        if options.time_limit:
-            restarts = min(options.jobs, restarts)
-        start, self.last_rng, *rngs = np.random.default_rng(options.seed).spawn(2 + restarts)
-        first = staged(self.progress, "Meeting the rules", first_layout, site, trial._limits, start)
-        staged(self.progress, "Setting up the model", self._set_up)
-        self.team = Team(self.problem, self.method, first, rngs)
-        work = (options.effort or 1) * default_work(len(site.plots))
-        deadline = options.time_limit and self.started + options.time_limit
-        self.team.run(work, deadline, options.jobs, lambda share: self.progress("Searching", share))
+        choices, options, refusals = self._trial._replications, self._options, []
+        deadline = options.time_limit and self._started + options.time_limit
+        if len(choices) > _FULL_SEARCHES and not deadline and options.method != "complete":
+            options = replace(options, effort=(options.effort or 1) * _FULL_SEARCHES / len(choices))
+        for k, groups in enumerate(choices):
+            stage = (
+                f"Searching replication {k + 1} of {len(choices)}" if choices[1:] else "Searching"
+            )
+            job = Job(self._trial._replicated(groups), options, self._progress, stage)
+            self._job = self._job if self._job and self._job.has_plan else job
+            try:
+                job.search(deadline and first_part(deadline, len(choices) - k))
+            except (Inestimable, RuleError) as refusal:  # another replication may do
+                refusals.append(refusal)
+            self._swaps += sum(own.team.steps for own in (job, *job.candidates) if own.team)
+            if choices[1:]:
+                self._weigh(job)
+        if len(refusals) == len(choices):
+            raise refusals[0]
+        self._complete = options.method == "complete"
 
-    def _set_up(self) -> None:
-        trial = self.trial
-        require_degrees_of_freedom(trial)
-        self.scorer, self.bounds = set_up(trial)
-        rulebook = Rulebook.of(trial._site, trial._limits)
-        self.problem = Problem.of(trial, self.scorer, rulebook, self.bounds)
+    def _weigh(self, job: Job) -> None:
+        """Note a replication's best plan, and keep its job if it is the best so far."""
+        reps = tuple(job.trial._site.entries.reps.tolist())
+        if not job.has_plan:
+            self._tried.append(Replication(reps, None, None))
+            return
+        score = job.scorer.score(job.found)
+        value = score.of(job.trial.criterion.name)
+        if all(tried.value is None or value < tried.value for tried in self._tried):
+            self._job = job
+        self._tried.append(Replication(reps, value, float(score.A * job.scorer.comparisons.count)))
 
-    def _best_randomised(self) -> Ints:
-        assert self.team is not None
-        assert self.team.best is not None
-        self.seconds = time.perf_counter() - self.started
-        layout = randomise(self.trial, self.problem, self.team.best.layout, self.last_rng)
-        # The checker shares no code with the search's own book-keeping.
-        if fault := next(self.trial._faults(layout), None):
-            raise RuntimeError(f"a fault in designopt: its plan breaks a rule ({fault})")
-        return layout
+    def _wind_up(self) -> Ints:
+        assert self._job is not None
+        if self._layout is None:
+            self._seconds = time.perf_counter() - self._started
+            self._layout = self._job.layout()
+        return self._layout
+
+    def _plan(self, layout: Ints) -> Plan:
+        assert self._job is not None
+        return plan_of(
+            self._job.trial, layout, f"designopt {VERSION} with seed {self._options.seed}"
+        )
 
     def _result(self, layout: Ints) -> Result:
-        assert self.team is not None
-        evaluation: Evaluation = assess(self.trial, self.scorer, self.bounds, layout)
+        job = self._job
+        assert job is not None
+        candidates = [(own.scorer, own.found) for own in job.candidates if own.has_plan]
+        evaluation = assess(
+            job.trial, job.scorer, job.bounds, layout, self._plan(layout), candidates
+        )
         if evaluation.faults:
             raise inestimable()
+        proved = self._complete or (evaluation.optimal and not self._tried)
         return Result(
-            **vars(evaluation),
-            seed=self.options.seed,
-            seconds=self.seconds,
-            method=self.method,
-            swaps=self.team.steps,
+            **vars(replace(evaluation, optimal=proved)),
+            seed=self._options.seed,
+            seconds=self._seconds,
+            method=job.method,
+            swaps=self._swaps,
+            replications=tuple(self._tried),
+            history=job.history(),
         )
 
 
 @cache
-def _warm_up() -> None:
-    """Compile or load every kernel, so that neither counts against a time limit."""
-    trial = Trial(Field(2, 2), [Treatments(count=2, reps=2)], model=Model("exponential(1)"))
-    job = _Job(trial, _Options(0, None, None, 1, "exchange"), silent)
-    job._search()
-    job._best_randomised()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _cores() -> int:
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+def _warm_up(response: bool, complete: bool) -> None:
+    """Compile or load the kernels that a search needs, so that no time limit pays for that."""
+    trial = Trial(
+        Field(2, 2),
+        [] if response else [Treatments(count=2, reps=2)],
+        model=Model("exponential(1)"),
+        response=Response("x", levels={"x": [0, 1]}) if response else None,
+    )
+    method: Method = "complete" if complete and not response else "exchange"
+    job = Job(trial, Options(0, 0.005 if response else None, None, 1, method), silent)
+    job.search()
+    job.layout()

@@ -10,6 +10,25 @@ from designopt._trial.plan import Plan
 from designopt._trial.trial import Trial
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """A plan's criterion under one candidate covariance, beside that of its own best plan."""
+
+    covariance: str
+    value: float
+    best: float
+    efficiency: float
+
+
+@dataclass(frozen=True)
+class Replication:
+    """The reps of each entry, and the criterion and loss of their best plan, if there is one."""
+
+    reps: tuple[int, ...]
+    value: float | None
+    loss: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
     """How good a plan is under a trial's model, and which of its rules the plan breaks.
@@ -17,11 +36,14 @@ class Evaluation:
     Attributes:
         A, D: the arithmetic and geometric mean variance of the comparisons; smaller is better.
             Both are infinite if some comparison cannot be estimated.
+        loss: Wiens and Zhou's loss, which is A times the number of comparisons.
+        variance, bias: its two parts. Only a response formula with gamma has a bias.
         sed: the smallest, mean and largest standard error of a difference.
         gain: the share by which the criterion lies below that of random plans under the same rules.
         efficiency_factor, efficiency_bound: for independent errors and fixed entries, the
             efficiency factor and a value that no plan's can exceed.
-        optimal: whether the plan reaches that bound, and so cannot be bettered.
+        optimal: whether the plan is proved best, by that bound or by complete search.
+        candidates: for a robust trial, the plan's efficiency under each candidate covariance.
         neighbours, copies: neighbour balance, and how evenly copies are spread.
         faults: one sentence for each broken rule.
     """
@@ -30,11 +52,15 @@ class Evaluation:
     plan: Plan
     A: float
     D: float
+    loss: float
+    variance: float
+    bias: float
     sed: StandardErrors | None
     gain: float | None
     efficiency_factor: float | None
     efficiency_bound: float | None
     optimal: bool
+    candidates: tuple[Candidate, ...]
     neighbours: Neighbours
     copies: Copies | None
     faults: tuple[str, ...]
@@ -42,11 +68,14 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """The figures and the plan as plain values, as `--json` prints them."""
         figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        del figures["trial"], figures["plan"]
+        for name in ("trial", "plan", "history"):
+            figures.pop(name, None)
+        factors = self.trial.response.levels if self.trial.response else ()
         return {
             "criterion": self.trial.criterion.name,
-            **{name: _plain(value) for name, value in figures.items()},
+            **{name: plain(value) for name, value in figures.items()},
             "plan": self.plan.grid(),
+            "levels": {name: self.plan.levels(name) for name in factors},
         }
 
 
@@ -58,13 +87,17 @@ class Result(Evaluation):
         seed: gives the same plan again, unless there was a time limit.
         seconds: the time taken by set-up and search, without compiling and the final scoring.
         method: the search that was used.
-        swaps: how many swaps it made, over all restarts.
+        swaps: how many swaps it made over all restarts, or how many plans complete search scored.
+        replications: each one considered, where reps were ranges.
+        history: seconds into the search, and the share by which its best then lay above its last.
     """
 
     seed: int
     seconds: float
     method: str
     swaps: int
+    replications: tuple[Replication, ...]
+    history: tuple[tuple[float, float], ...] = dataclasses.field(repr=False)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -78,9 +111,10 @@ class Interrupted(KeyboardInterrupt):
         self.plan, self.seed, self.result = plan, seed, result
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, StandardErrors | Neighbours | Copies):
-        return dataclasses.asdict(value)
-    if isinstance(value, tuple):
-        return list(value)
+def plain(value: Any) -> Any:
+    """A figure as JSON can hold it."""
+    if dataclasses.is_dataclass(value):
+        return {name: plain(item) for name, item in vars(value).items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not isfinite(value) else value

@@ -19,14 +19,14 @@ def print_report(evaluation: Evaluation) -> None:
     console = Console(soft_wrap=True)
     _print_lines(console, describe_trial(evaluation.trial))
     console.print()
-    print_grid(evaluation.plan)
+    print_grid(evaluation.plan, evaluation.trial.numbering.row_one)
     console.print()
     _print_lines(console, describe_figures(evaluation))
     if not isinstance(evaluation, Result):
         _print_lines(console, _verdict(evaluation.faults))
 
 
-def print_grid(plan: Plan) -> None:
+def print_grid(plan: Plan, row_one: str = "top") -> None:
     """The field as it lies. On a terminal too narrow for it, in panels of columns."""
     console = Console(soft_wrap=True)
     plots = {(plot.row, plot.col): plot for plot in plan}
@@ -38,7 +38,7 @@ def print_grid(plan: Plan) -> None:
         shown = range(first, min(first + across, cols + 1))
         heading = " " * margin + "".join(f"{col:>{width}}" for col in shown)
         lines = [Text("\n" * (first > 1) + heading, "dim")]
-        for row in range(1, rows + 1):
+        for row in range(1, rows + 1)[:: 1 if row_one == "top" else -1]:
             line = Text.assemble((f"{row:>{margin - 1}} ", "dim"))
             for plot in (plots.get((row, col)) for col in shown):
                 label = _label(plot) if plot else ""
@@ -53,7 +53,7 @@ def print_grid(plan: Plan) -> None:
 
 
 def _label(plot: Plot) -> str:
-    return _MARKS.get(plot.role, plot.treatment)
+    return _MARKS.get(plot.role, plot.label)
 
 
 def _verdict(faults: tuple[str, ...]) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """A trial and the figures of its plan, in words: pairs of a heading and its text."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from math import isfinite
 
 import numpy as np
@@ -23,18 +24,28 @@ _COMPARISONS = {
 
 def describe_trial(trial: Trial) -> Lines:
     yield "Field", _field(trial)
-    yield "Treatments", _treatments(trial)
+    if trial.treatments:
+        yield "Treatments", _treatments(trial)
+    if response := trial.response:
+        counts = (f"{counted(len(x), 'level')} of {name}" for name, x in response.levels.items())
+        yield "Response", f"{response.formula}; {', '.join(counts)}"
     for number, (name, factor) in enumerate(trial._site.factors.items()):
         yield "" if number else "Blocks", f"{name}: {_factor(factor)}"
     unit = trial.field.unit
-    yield "Covariance", f"{' '.join(trial.model.covariance.split())}; distances in {unit}"
+    yield "Covariance", f"{' '.join(str(trial.model.covariance).split())}; distances in {unit}"
+    if trial.model.plot_variance is not None:
+        yield "", "and a variance of its own for each plot"
     if trial.model.trend:
         yield "Trends", ", ".join(trial.model.trend)
     if variance := trial._genetic_variance:
         related = " and related" if trial.model.kinship else ""
         yield "Entries", f"random{related}, genetic variance {variance:g}"
     if (minimax := trial.minimax) != Minimax():
-        yield "Minimax", f"alpha {minimax.alpha:g}, beta {minimax.beta:g}, K {minimax.k}"
+        yield (
+            "Minimax",
+            f"alpha {minimax.alpha:g}, beta {minimax.beta:g}, K {minimax.k}"
+            + f", gamma {minimax.gamma:g}" * bool(minimax.gamma),
+        )
     rules = [limit.rule for limit in trial._limits if not isinstance(limit, Pin)]
     if pinned := sum(len(limit.plots) for limit in trial._limits if isinstance(limit, Pin)):
         rules.append(f"{counted(pinned, 'plot')} fixed in advance")
@@ -73,6 +84,7 @@ def _factor(factor: Factor) -> str:
 
 def describe_figures(evaluation: Evaluation) -> Lines:
     yield from _precision(evaluation)
+    yield from _choices(evaluation)
     near = evaluation.neighbours
     yield (
         "Neighbours",
@@ -96,12 +108,20 @@ def describe_figures(evaluation: Evaluation) -> Lines:
 def _precision(evaluation: Evaluation) -> Lines:
     trial, criterion = evaluation.trial, evaluation.trial.criterion
     variance = "prediction error variance" if trial._genetic_variance else "variance"
+    variance = "squared error" if trial.minimax.gamma else variance
+    subject = _COMPARISONS.get(str(criterion.contrasts), "your comparisons")
+    subject = (
+        "a coefficient" if trial.response and isinstance(criterion.contrasts, str) else subject
+    )
     meanings = {
-        "A": f"mean {variance} of {_COMPARISONS[criterion.contrasts]}",
+        "A": f"mean {variance} of {subject}",
         "D": "its geometric counterpart",
     }
     for name, value in (("A", evaluation.A), ("D", evaluation.D)):
         yield name, f"{value:.6g}  {meanings[name]}" if isfinite(value) else "infinite"
+    if trial.response or trial.minimax != Minimax():
+        parts = f" = variance {evaluation.variance:.7g} + bias {round(evaluation.bias, 9):.4g}"
+        yield "Loss", f"{evaluation.loss:.7g}" + parts * bool(trial.response)
     if sed := evaluation.sed:
         errors = f"smallest {sed.smallest:.4g}, mean {sed.mean:.4g}, largest {sed.largest:.4g}"
         yield "SED", f"{errors}  (standard error of a difference)"
@@ -113,5 +133,30 @@ def _precision(evaluation: Evaluation) -> Lines:
         )
     if evaluation.efficiency_factor:
         bound = f"upper bound {evaluation.efficiency_bound:.5f}"
-        verdict = "; the bound is reached, so no plan is better" * evaluation.optimal
+        reached = evaluation.efficiency_factor >= (evaluation.efficiency_bound or 1) * (1 - 1e-9)
+        verdict = "; the bound is reached, so no plan is better" * (evaluation.optimal and reached)
         yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}, {bound}{verdict}"
+    if isinstance(evaluation, Result) and evaluation.method == "complete" and evaluation.optimal:
+        yield "Optimal", f"proved by scoring {counted(evaluation.swaps, 'distinct plan')}"
+
+
+def _choices(evaluation: Evaluation) -> Lines:
+    """What a plan was weighed against: other replications, and other covariances."""
+    name, chosen = evaluation.trial.criterion.name, tuple(evaluation.trial._site.entries.reps)
+    for number, tried in enumerate(
+        evaluation.replications if isinstance(evaluation, Result) else ()
+    ):
+        runs = [(reps, len(list(run))) for reps, run in groupby(tried.reps)]
+        reps = ", ".join(
+            map(str, tried.reps) if len(chosen) <= 8 else (f"{n} x {r}" for r, n in runs)
+        )
+        figures = (
+            "no plan" if tried.value is None else f"{name} {tried.value:.6g}, loss {tried.loss:.7g}"
+        )
+        yield (
+            "" if number else "Replication",
+            f"({reps}): {figures}" + "  <- chosen" * (tried.reps == chosen),
+        )
+    for number, candidate in enumerate(evaluation.candidates):
+        figures = f"{candidate.efficiency:7.2%} of its own best plan's {name}"
+        yield "" if number else "Robustness", f"{figures} under {candidate.covariance}"

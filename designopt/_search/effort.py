@@ -29,9 +29,11 @@ class Costs:
 
     @classmethod
     def of(cls, problem: Problem, size: int) -> "Costs":
-        n, v, m = len(problem.precision), problem.entries, size
+        n, v, m = problem.plots, problem.entries, size
         matrices = 2 if problem.criterion == "A" else 1
         step = (0.17 + 0.18 * matrices) * m * (m + 16) + 9 * matrices * m + 150
+        layers = len(problem.layers)
+        step *= layers * (1.2 if layers > 1 else 1)
         if problem.rulebook.binding:
             copies = min(m, 2 * max(1.0, m / v))
             step += (
@@ -42,8 +44,13 @@ class Costs:
                 / _part_size(problem, m)
             )
         flops = 2 * m * v * v + (4 * matrices - 2) * m * m * v + min(1.5 * v**3, 2 * m * v * v)
-        window = 150_000 + 22 * matrices * m * m + n * (m + min(n, 4 * m)) + flops / 35
-        return cls(step * 1e-9, window * 1e-9)
+        window = (
+            150_000
+            + 22 * matrices * m * m
+            + n * (m + min(n, 4 * m))
+            + flops / (75 if problem.coarse else 35)
+        )
+        return cls(step * 1e-9, window * layers * 1e-9)
 
 
 def _part_size(problem: Problem, size: int) -> int:

@@ -6,7 +6,7 @@ from designopt._arrays import Ints
 from designopt._search.kernels import tiles
 from designopt._search.kernels.lanes import WIDTH, aligned
 from designopt._search.problem import Problem
-from designopt._search.state import View
+from designopt._search.state import State, View
 
 
 class Frame:
@@ -15,15 +15,18 @@ class Frame:
     def __init__(self, problem: Problem, size: int) -> None:
         self._problem = problem
         self._tile = tiles.H + 4 * WIDTH * (problem.criterion == "A")
+        layers = len(problem.layers)
         ends = np.cumsum(size - np.arange(0, size, WIDTH))
         self._strips = (ends - size) * self._tile
-        self._tiles = aligned(int(ends[-1]) * self._tile)
-        self._notes = aligned(len(ends) * tiles.NOTES)
-        self._fractions = aligned(2 * WIDTH * size)
+        self._tiles = aligned(layers * int(ends[-1]) * self._tile)
+        self._notes = aligned(layers * len(ends) * tiles.NOTES)
+        self._fractions = aligned(tiles.FRACTIONS * size)
         self._note_of = np.arange(size) // WIDTH * tiles.NOTES + np.arange(size) % WIDTH
 
-    def fill(self, view: View, plots: Ints, energy_per_loss: float) -> tiles.Window:
+    def fill(self, state: State, views: list[View], plots: Ints, scale: float) -> tiles.Window:
+        """`scale` is the energy of one unit of loss."""
         problem = self._problem
+        models = problem.by_model(state.losses)
         window = tiles.Window(
             plots=plots,
             twin=problem.twin[plots],
@@ -33,13 +36,23 @@ class Frame:
             tiles=self._tiles,
             notes=self._notes,
             fractions=self._fractions,
+            depth=problem.depth,
+            weights=np.empty(0) if problem.weights is None else problem.weights,
+            standing=scale * (models - models.max()),
         )
         self._notes[:] = 0
-        self._notes[self._note_of + tiles.KIND] = problem.kind[view.entries]
-        tiles.pack(window, view.square, tiles.G, tiles.OF_G, 1.0)
-        if problem.criterion == "A":
-            weighted = problem.comparisons.between(view.against_entries)
-            tiles.pack(window, weighted, tiles.H, tiles.OF_H, energy_per_loss)
+        self._notes[self._note_of + tiles.KIND] = problem.kind[views[0].entries]
+        rooms = zip(
+            self._tiles.reshape(len(views), -1), self._notes.reshape(len(views), -1), strict=True
+        )
+        for k, (view, (own_tiles, own_notes)) in enumerate(zip(views, rooms, strict=True)):
+            layer = window._replace(tiles=own_tiles, notes=own_notes)
+            tiles.pack(layer, view.square, tiles.G, tiles.OF_G, 1.0)
+            if problem.criterion == "A":
+                weighted = problem.comparisons.between(view.against_entries).astype(
+                    float, copy=False
+                )
+                tiles.pack(layer, weighted, tiles.H, tiles.OF_H, scale / problem.references[k])
         return window
 
     def typical_rise(self) -> float | None:

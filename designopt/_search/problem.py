@@ -1,6 +1,7 @@
 """A trial as the search sees it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
@@ -10,23 +11,58 @@ from designopt._criteria.bounds import Bounds
 from designopt._criteria.comparisons import Comparisons
 from designopt._criteria.scorer import Scorer
 from designopt._search.rulebook import Rulebook
+from designopt._trial.tables import Contrasts
 from designopt._trial.trial import Trial
 
 # Added to a singular G, as a share of its diagonal, so that the search can work with G^-1.
 _RIDGE = 1e-7
+_MANY = 2500
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One information matrix, C = X'PX + prior. Its loss is A or, for D, -log det C.
+
+    The prior is a matrix for related entries, and otherwise ridge * I + level * ones.
+    With a `basis` N, the matrix is N'CN.
+    """
+
+    precision: Floats
+    related: Floats | None
+    ridge: float
+    level: float
+    basis: Floats | None = None
+
+    @classmethod
+    def of(cls, scorer: Scorer) -> "Layer":
+        v, factor = len(scorer.comparisons.weights), scorer.genetic_factor
+        if factor is not None:
+            genetic = factor @ factor.T
+            related = np.linalg.inv(genetic + _RIDGE * genetic.trace() / v * np.eye(v))
+            return cls(scorer.precision, (related + related.T) / 2, 0.0, 0.0)
+        ridge = 1 / scorer.genetic_variance if scorer.genetic_variance else 0.0
+        level = scorer.precision.trace() / v**2 * scorer.comparisons.contrasts
+        return cls(scorer.precision, None, ridge, level)
+
+    def put_prior(self, matrix: Floats) -> None:
+        matrix[:] = self.level if self.related is None else self.related
+        if self.ridge:
+            matrix.flat[:: len(matrix) + 1] += self.ridge
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise A or D of C = X'PX + prior over the layouts that the rules allow."""
+    """Minimise a loss over the layouts that the rules allow.
 
-    precision: Floats
+    Each covariance is a *model*, with one layer. D on only some of the contrasts takes a second,
+    over the others: det(K C^-1 K') is proportional to det(N'CN) / det C, where K N = 0.
+    """
+
+    layers: tuple[Layer, ...]
     comparisons: Comparisons
     criterion: str
-    # The prior is a matrix for related entries; otherwise ridge * I + level * ones.
-    related: Floats | None
-    ridge: float
-    level: float
+    references: Floats  # of each model: the loss that its own is measured against
+    weights: Floats | None  # of the models; None if only the worst counts
     floor: float  # no layout has a lower loss
     correlated: bool  # the errors
     rulebook: Rulebook
@@ -38,49 +74,83 @@ class Problem:
     def of(
         cls, trial: Trial, scorer: Scorer, rulebook: Rulebook, bounds: Bounds | None
     ) -> "Problem":
-        v, factor = len(trial._site.entries), scorer.genetic_factor
-        related, ridge, level = None, 0.0, 0.0
-        if factor is not None:
-            genetic = factor @ factor.T
-            related = np.linalg.inv(genetic + _RIDGE * genetic.trace() / v * np.eye(v))
-            related = (related + related.T) / 2
-        else:
-            ridge = 1 / scorer.genetic_variance if scorer.genetic_variance else 0.0
-            level = scorer.precision.trace() / v**2 * scorer.comparisons.contrasts
+        comparisons, criterion = scorer.comparisons, trial.criterion.name
+        v, layers = len(comparisons.weights), [Layer.of(scorer)]
+        floor = bounds.of(criterion) if bounds else -np.inf
+        if criterion == "D" and comparisons.partial:
+            others = np.linalg.svd(comparisons.root())[0][:, comparisons.rank :]
+            layers.append(replace(layers[0], basis=np.ascontiguousarray(others)))
+        if bounds and criterion == "D":  # as a loss, in which the overall level may count
+            floor = comparisons.rank * log(floor / comparisons.rank) - comparisons.log_determinant
+            floor -= log(v * layers[0].level) if layers[0].level and len(layers) == 1 else 0
         single = trial._site.entries.reps == 1
-        kind = classes(np.where(single, -1, np.arange(v)), exchangeable(trial, rulebook))
         whole = np.zeros(len(scorer.precision), np.int64)
-        part = rulebook.complete[0] if rulebook.complete else whole
-        floor = bounds.of(trial.criterion.name) if bounds else -np.inf
-        if bounds and trial.criterion.name == "D":  # as -log det C, with the overall level in it
-            rank, logs = scorer.comparisons.rank, scorer.comparisons.log_determinant
-            floor = rank * log(floor / rank) - logs - (log(v * level) if level else 0)
         return cls(
-            precision=scorer.precision,
-            comparisons=scorer.comparisons,
-            criterion=trial.criterion.name,
-            related=related,
-            ridge=ridge,
-            level=level,
+            layers=tuple(layers),
+            comparisons=comparisons,
+            criterion=criterion,
+            references=np.array([float(criterion == "A")]),
+            weights=None,
             floor=floor,
             correlated=not trial._covariance.independent,
             rulebook=rulebook,
-            kind=kind,
+            kind=classes(np.where(single, -1, np.arange(v)), exchangeable(trial, rulebook)),
             twin=twins(trial),
-            part=part,
+            part=rulebook.complete[0] if rulebook.complete else whole,
+        )
+
+    @classmethod
+    def joining(
+        cls, problems: Sequence["Problem"], bests: Floats, weights: Floats | None
+    ) -> "Problem":
+        """One trial under several covariances, given the loss of each one's own best plan."""
+        return replace(
+            problems[0],
+            layers=tuple(layer for problem in problems for layer in problem.layers),
+            references=bests,
+            weights=weights,
+            floor=-np.inf,
+            correlated=any(problem.correlated for problem in problems),
+            twin=classes(*(problem.twin for problem in problems)),
         )
 
     @property
     def entries(self) -> int:
         return len(self.kind)
 
+    @property
+    def plots(self) -> int:
+        return len(self.twin)
+
+    @property
+    def coarse(self) -> bool:
+        """Whether M is kept in single precision. With so many entries, products with M take nearly
+        all the time, and rounds are too few for their rounding to add up."""
+        return self.entries > _MANY and all(layer.related is None for layer in self.layers)
+
+    @property
+    def depth(self) -> int:
+        """The layers of one model."""
+        return len(self.layers) // len(self.references)
+
+    def by_model(self, losses: Floats) -> Floats:
+        """Each model's loss against its reference, from the layers' losses on the last axis."""
+        own = losses if self.depth == 1 else losses[..., ::2] - losses[..., 1::2]
+        return own / self.references if self.criterion == "A" else own - self.references
+
+    def loss(self, losses: Floats) -> Floats:
+        models = self.by_model(losses)
+        return np.asarray(models.max(axis=-1) if self.weights is None else models @ self.weights)
+
 
 def exchangeable(trial: Trial, rulebook: Rulebook) -> Ints:
     """Entries with the same number can trade all their plots with no effect on score or rules."""
-    entries = trial._site.entries
-    if trial.model.kinship:
+    entries, kind = trial._site.entries, trial.criterion.contrasts
+    if trial.model.kinship or (isinstance(kind, Contrasts) and trial.response):
         return np.arange(len(entries))
-    return classes(rulebook.standing, entries.control & (trial.criterion.contrasts == "control"))
+    if isinstance(kind, Contrasts):
+        return classes(rulebook.standing, *trial._contrast_matrix)
+    return classes(rulebook.standing, entries.control & (kind == "control"))
 
 
 def twins(trial: Trial) -> Ints:

@@ -1,6 +1,6 @@
 """The last step: randomise a layout in every way that changes neither its score nor its rules."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -17,23 +17,40 @@ _ATTEMPTS = 20
 
 
 def randomise(trial: Trial, problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
-    rulebook = problem.rulebook
+    rulebook, keeps_model = problem.rulebook, _model_test(problem)
     pinned = rulebook.blank.layout >= 0
-    probe = rng.standard_normal(len(layout))
-    image = problem.precision @ probe
 
     def keeps_everything(order: Ints) -> bool:
         moved = layout[order]
-        if (moved != layout)[pinned].any() or breaches(rulebook.ledger(moved)):
-            return False
-        error = np.abs(problem.precision @ probe[order] - image[order]).max()
-        return bool(error <= 1e-8 * np.abs(image).max())
+        keeps_rules = not ((moved != layout)[pinned].any() or breaches(rulebook.ledger(moved)))
+        return keeps_rules and keeps_model(order)
 
-    for attempts in (_reflections(trial, rng), _block_shuffles(trial, problem, rng)):
+    for attempts in (rng.permutation(_reflections(trial)), _block_shuffles(trial, problem, rng)):
         order = next(filter(keeps_everything, attempts), None)
         layout = layout if order is None else layout[order]
     layout = _stir_twins(problem, layout, rng)
     return _shuffled_within(exchangeable(trial, rulebook), rng)[layout]
+
+
+def mirrors(trial: Trial, problem: Problem) -> list[Ints]:
+    """The reflections that take every valid layout to a valid one with the same score."""
+    blank, keeps_model = problem.rulebook.blank, _model_test(problem)
+
+    def keeps_rules(order: Ints) -> bool:
+        same = all(np.array_equal(x[order], x) for x in (blank.layout, *blank.banned))
+        return same and all(classes(b, b[order]).max() == b.max() for b in blank.block)
+
+    return [order for order in _reflections(trial)[1:] if keeps_rules(order) and keeps_model(order)]
+
+
+def _model_test(problem: Problem) -> Callable[[Ints], bool]:
+    """Whether a permutation leaves P as it is, tried on a vector with no symmetry of its own."""
+    probe = np.random.default_rng(0).standard_normal(problem.plots)
+    images = [(layer.precision, layer.precision @ probe) for layer in problem.layers]
+    return lambda order: all(
+        np.abs(precision @ probe[order] - image[order]).max() <= 1e-8 * np.abs(image).max()
+        for precision, image in images
+    )
 
 
 def _shuffled_within(numbers: Ints, rng: np.random.Generator) -> Ints:
@@ -52,21 +69,21 @@ def _stir_twins(problem: Problem, layout: Ints, rng: np.random.Generator) -> Int
     return ledger.layout
 
 
-def _reflections(trial: Trial, rng: np.random.Generator) -> Iterator[Ints]:
-    """The four ways of turning the field over that map it onto itself, in random order."""
-    places = trial._site.places
-    flips = rng.permutation([(False, False), (False, True), (True, False), (True, True)])
-    for flip in flips:
+def _reflections(trial: Trial) -> list[Ints]:
+    """The ways of turning the field over that map it onto itself, the identity first."""
+    places, orders = trial._site.places, []
+    for flip in ((False, False), (False, True), (True, False), (True, True)):
         turned = np.where(flip, places.min(axis=0) + places.max(axis=0) - places, places)
         order = np.lexsort(turned.T[::-1])
         if np.array_equal(turned[order], places):
-            yield order
+            orders.append(order)
+    return orders
 
 
 def _block_shuffles(trial: Trial, problem: Problem, rng: np.random.Generator) -> Iterator[Ints]:
     """Random permutations of the plots that map the blocks of each factor onto each other."""
     site, blank = trial._site, problem.rulebook.blank
-    if not trial._covariance.independent or not site.factors:
+    if problem.correlated or not site.factors:
         return
     colour = classes(blank.layout, *blank.banned, *trial._trends.T)
     factors = [factor.block for factor in site.factors.values()]

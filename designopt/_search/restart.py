@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from designopt._arrays import Ints
-from designopt._errors import InputError
+from designopt._errors import Inestimable
 from designopt._search.effort import Budget
 from designopt._search.lattice import lattice
 from designopt._search.methods import METHODS, exchange
@@ -17,8 +17,21 @@ from designopt._search.walker import Walker
 _STEPS_PER_PAIR = 40
 
 
-def restart(walker: Walker, method: str, first: Ints) -> None:
-    """Search, and leave the result in `walker.best`. `first` is a layout that obeys the rules."""
+class Restart(Walker):
+    """A walker with a method, and a layout that obeys the rules to fall back on."""
+
+    def __init__(
+        self, problem: Problem, method: str, first: Ints, budget: Budget, rng: np.random.Generator
+    ) -> None:
+        super().__init__(problem, budget, rng)
+        self._method, self._first = method, first
+
+    def run(self) -> None:
+        _search(self, self._method, self._first)
+        self.retire()
+
+
+def _search(walker: Walker, method: str, first: Ints) -> None:
     budget, plots = walker.budget, len(walker.problem.rulebook.free)
     longest = _STEPS_PER_PAIR * plots**2 / 2 * walker.costs.step + 30 * walker.costs.window
     # What is kept back lets the best layout fall the last of the way to its local optimum.
@@ -58,8 +71,11 @@ def _connected(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints
     With a weak prior on the entries, an inestimable comparison has a variance that is large but
     finite, and the search removes it like any other.
     """
-    ridge = 1e-3 * problem.precision.trace() / problem.entries
-    softened = replace(problem, ridge=problem.ridge + ridge, criterion="D", floor=-np.inf)
+    layer = problem.layers[0]
+    layer = replace(layer, ridge=layer.ridge + 1e-3 * layer.precision.trace() / problem.entries)
+    softened = replace(
+        problem, layers=(layer,), criterion="D", references=np.zeros(1), weights=None, floor=-np.inf
+    )
     walker = Walker(softened, Budget(np.inf), rng)
     if not walker.start_from(layout):
         return layout
@@ -70,8 +86,8 @@ def _connected(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints
     return walker.best.layout if walker.best else layout
 
 
-def inestimable() -> InputError:
-    return InputError(
+def inestimable() -> Inestimable:
+    return Inestimable(
         "some comparisons cannot be estimated in any plan found: the fixed blocks and trends "
         "absorb them; replicate more, use larger blocks, or give blocks a variance as their effect"
     )

@@ -1,84 +1,106 @@
 """Run the restarts on several cores, and keep the best of what they find."""
 
 import os
+import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, wait
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from designopt._arrays import Ints
 from designopt._search.effort import Budget
-from designopt._search.problem import Problem
-from designopt._search.restart import restart
-from designopt._search.walker import Found, Walker
 from designopt._threads import TICK, in_background
 
 
-def restart_count(entries: int) -> int:
+@dataclass(frozen=True, eq=False)
+class Found:
+    layout: Ints
+    loss: float
+
+
+class Member(Protocol):
+    """One restart. Other threads read `best`, so it is only ever replaced whole."""
+
+    budget: Budget
+    best: Found | None
+    steps: int
+    halted: bool
+
+    @property
+    def optimal(self) -> bool: ...
+
+    def run(self) -> None: ...
+
+
+def restart_count(numbers: int) -> int:
     """One for each of the machine's cores, whatever number of them this run may use.
 
-    Each holds a matrix of entries x entries, so very large trials get fewer.
+    Each holds matrices with this many numbers, so very large trials get fewer.
     """
-    return max(2, min(os.cpu_count() or 1, 16, int(2e9 / (8 * entries**2))))
+    return max(2, min(os.cpu_count() or 1, 16, int(2e9 / (8 * numbers))))
 
 
 class Team:
-    """Independent restarts, each with its own random numbers and budget."""
+    """Independent restarts. `recruit` makes one, given its number and its budget."""
 
-    def __init__(self, problem: Problem, method: str, first: Ints, rngs: list[np.random.Generator]):
-        self._problem, self._method, self._first = problem, method, first
-        self._waiting = list(enumerate(rngs))[::-1]
-        self._walkers: list[Walker | None] = [None] * len(rngs)
+    def __init__(self, recruit: Callable[[int, Budget], Member], size: int) -> None:
+        self._recruit, self._waiting = recruit, list(range(size))[::-1]
+        self._members: list[Member | None] = [None] * size
+        self._first_halted = size
+        self.history: tuple[tuple[float, float], ...] = ()
 
     def run(
         self, work: float, deadline: float | None, jobs: int, report: Callable[[float], None]
     ) -> None:
         """Returns when all are done. If interrupted, they stop and `best` still holds."""
-        pending = {
-            in_background(self._work, work, deadline) for _ in range(min(jobs, len(self._walkers)))
-        }
+        size, start = len(self._members), time.perf_counter()
+        pending = {in_background(self._work, work, deadline) for _ in range(min(jobs, size))}
         try:
             while pending:
                 done, pending = wait(pending, TICK, FIRST_EXCEPTION)
                 for future in done:
                     future.result()
-                self._stop_after_an_optimum(deadline is not None)
-                spent = [min(1, w.budget.spent / w.budget.total) for w in self._walkers if w]
-                report(sum(spent) / len(self._walkers))
+                self._note_progress(time.perf_counter() - start)
+                report(
+                    sum(min(1, m.budget.spent / m.budget.total) for m in self._members if m) / size
+                )
         finally:
-            self._stop(0)
+            self._halt(0)
 
     @property
     def best(self) -> Found | None:
         """The first restart to reach the bound, or else the lowest loss."""
-        walkers = [walker for walker in self._walkers if walker and walker.best]
-        if not walkers:
-            return None
-        return min(walkers, key=lambda w: -np.inf if w.optimal or not w.best else w.best.loss).best
+        found = [
+            (-np.inf if m.optimal else m.best.loss, m.best) for m in self._members if m and m.best
+        ]
+        return min(found, key=lambda pair: pair[0])[1] if found else None
 
     @property
     def steps(self) -> int:
-        return sum(walker.steps for walker in self._walkers if walker)
+        return sum(member.steps for member in self._members if member)
+
+    def _note_progress(self, seconds: float) -> None:
+        if (best := self.best) and (not self.history or best.loss < self.history[-1][1]):
+            self.history += ((seconds, best.loss),)
 
     def _work(self, work: float, deadline: float | None) -> None:
         while True:
             try:
-                number, rng = self._waiting.pop()
+                number = self._waiting.pop()
             except IndexError:
                 return
-            walker = self._walkers[number] = Walker(self._problem, Budget(work, deadline), rng)
-            restart(walker, self._method, self._first)
-            walker.retire()
-            self._stop_after_an_optimum(deadline is not None)
+            member = self._members[number] = self._recruit(number, Budget(work, deadline))
+            member.halted |= number >= self._first_halted
+            member.run()
+            if member.optimal:
+                # Earlier restarts must finish, or the plan would depend on the threads' speed.
+                self._halt(0 if deadline else number + 1)
 
-    def _stop_after_an_optimum(self, any_will_do: bool) -> None:
-        # Earlier restarts must finish, or the plan would depend on which thread was quicker.
-        for number, walker in enumerate(self._walkers):
-            if walker and walker.optimal:
-                self._stop(0 if any_will_do else number + 1)
-
-    def _stop(self, first: int) -> None:
+    def _halt(self, first: int) -> None:
         self._waiting.clear()
-        for walker in self._walkers[first:]:
-            if walker:
-                walker.halted = True
+        self._first_halted = min(first, self._first_halted)
+        for member in self._members[first:]:
+            if member:
+                member.halted = True

@@ -12,17 +12,12 @@ from designopt._search.kernels.chance import dice_from
 from designopt._search.kernels.walk import Pace, Trail, walk
 from designopt._search.problem import Problem
 from designopt._search.state import State
+from designopt._search.team import Found
 from designopt._search.windows import Windows
 
 # Energy is the loss scaled so that 1 is the share of one comparison. A window in single precision
 # tracks it to about _GRAIN a step; a round that ends further out than _DRIFT is not believed.
 _GRAIN, _DRIFT = 2e-6, 2e-2
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    layout: Ints
-    loss: float
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,7 @@ class Walker:
         self.problem, self.budget, self.rng = problem, budget, rng
         self.windows = Windows(problem)
         self.costs = Costs.of(problem, self.windows.size)
-        self.best: Found | None = None  # replaced whole, so that other threads may read it
+        self.best: Found | None = None
         self.steps = 0
         self.halted = False
         self._state = State(problem)
@@ -103,8 +98,8 @@ class Walker:
         state, layout, plots = self._state, self.layout, next(self._draws)
         affordable = (self.budget.left - self.costs.window) / self.costs.step
         steps = max(1, int(min(steps, self._longest, affordable)))
-        view, frame, start = state.view(layout, plots), self._frame(len(plots)), state.loss
-        window = frame.fill(view, plots, self._scale)
+        views, frame, start = state.views(layout, plots), self._frame(len(plots)), state.loss
+        window = frame.fill(state, views, plots, self._scale)
         pace = Pace(
             steps=steps,
             tenure=tenure,
@@ -119,8 +114,8 @@ class Walker:
         taken, resting, record = walk(window, self._ledger, pace, self._trail)
         self.steps += taken
         self.budget.work += self.costs.window + taken * self.costs.step
-        before, after = self.problem.kind[view.entries], self.problem.kind[layout[plots]]
-        if not state.advance(view, layout, plots):
+        before, after = self.problem.kind[views[0].entries], self.problem.kind[layout[plots]]
+        if not state.advance(views, layout, plots):
             self._longest = max(1, taken // 2)
             self.start_from(self._run_best.layout)
             return Round(taken, 0.0, None)

@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-import numpy as np
-
 from designopt._arrays import Floats, Ints
 from designopt._errors import InputError, suggest
+from designopt._numbers import parse_numbers
+from designopt._trial.schema import Attachment
 
 
-class FieldMap:
+class FieldMap(Attachment):
     """The plots that exist, as (row, col), and columns with one value for each.
 
-    A column may hold block labels, areas or a covariate such as a soil scan.
-    `source` is the file that the map was read from, which a saved trial refers to.
+    A column may hold block labels, areas or a covariate such as a soil scan. `decimal` is the
+    decimal mark of numbers that are given as text, where they do not show it.
     """
 
     def __init__(
@@ -22,13 +22,14 @@ class FieldMap:
         plots: Iterable[tuple[int, int]],
         columns: Mapping[str, Iterable[object]] | None = None,
         *,
+        decimal: str | None = None,
         source: Path | None = None,
     ) -> None:
         self.plots = tuple((int(row), int(col)) for row, col in plots)
         self.columns = {
             name: tuple(str(value) for value in values) for name, values in (columns or {}).items()
         }
-        self.source = source
+        self.decimal, self.source = decimal, source
         if not self.plots or min(map(min, self.plots)) < 1:
             raise InputError("a map needs at least one plot, and rows and columns count from 1")
         for (row, col), times in Counter(self.plots).items():
@@ -43,13 +44,8 @@ class FieldMap:
     def __repr__(self) -> str:
         return f"<FieldMap of {len(self.plots)} plots with columns {list(self.columns)}>"
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, FieldMap):
-            return NotImplemented
-        return (self.plots, self.columns) == (other.plots, other.columns)
-
-    def __hash__(self) -> int:
-        return hash(self.plots)
+    def _content(self) -> tuple[object, ...]:
+        return self.plots, tuple(self.columns.items())
 
 
 def find_column(field_map: FieldMap | None, name: str) -> str | None:
@@ -71,19 +67,13 @@ def labels(field_map: FieldMap | None, name: str, plots: Ints) -> list[str]:
 
 def covariate(field_map: FieldMap | None, name: str, plots: Ints) -> Floats:
     """The values of one column at the given plots, as numbers."""
-    values = np.empty(len(plots))
-    for k, text in enumerate(labels(field_map, name, plots)):
-        try:
-            values[k] = float(text)
-        except ValueError:
-            values[k] = np.nan
-        if not abs(values[k]) < 1e50:
-            row, col = plots[k]
-            raise InputError(
-                f"the map's '{name}' at row {row}, col {col} is '{text}'; "
-                "a covariate needs a number for every plot"
-            )
-    return values
+
+    def complain(k: int, why: str) -> InputError:
+        return InputError(f"the map's '{name}' at row {plots[k, 0]}, col {plots[k, 1]} {why}")
+
+    return parse_numbers(
+        labels(field_map, name, plots), field_map.decimal if field_map else None, complain
+    )
 
 
 def extent(field_map: FieldMap) -> tuple[int, int]:

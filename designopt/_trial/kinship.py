@@ -10,24 +10,21 @@ from numpy.typing import ArrayLike
 
 from designopt._arrays import Floats
 from designopt._errors import InputError, listed
+from designopt._trial.schema import Attachment, numbers
 
 _MOST_INDIVIDUALS = 20_000
 
 
-class Kinship:
+class Kinship(Attachment):
     """A symmetric relationship matrix and the names of its rows. It may be singular.
 
     The entries' covariance is the model's genetic variance times this matrix.
-    `source` is the file that it was read from, which a saved trial refers to.
     """
 
     def __init__(self, names: Iterable[str], matrix: ArrayLike, *, source: Path | None = None):
         self.names = tuple(str(name) for name in names)
         self.source = source
-        try:
-            given = np.asarray(matrix, dtype=np.float64)
-        except (TypeError, ValueError):
-            raise InputError("the kinship matrix must be a square table of numbers") from None
+        given = numbers(matrix, "the kinship")
         if repeated := [name for name, times in Counter(self.names).items() if times > 1]:
             raise InputError(f"the kinship matrix lists {listed(repeated)} twice; list each once")
         if not self.names or given.shape != (len(self.names),) * 2:
@@ -35,29 +32,20 @@ class Kinship:
                 f"the kinship matrix has shape {given.shape} for {len(self.names)} names; "
                 "it needs a row and a column for each"
             )
-        self._refuse(~(np.abs(given) < 1e50), "is not a finite number")
         # Printed matrices are rounded, so the two halves may differ in their last digit.
-        self._refuse(
-            np.abs(given - given.T) > 2e-3 * np.abs(given).max(),
-            "differs from its mirror image; the matrix must be symmetric",
-        )
+        for i, j in np.argwhere(np.abs(given - given.T) > 2e-3 * np.abs(given).max())[:1]:
+            raise InputError(
+                f"the kinship of {self.names[i]} and {self.names[j]} differs from its mirror "
+                "image; the matrix must be symmetric"
+            )
         self.matrix: Floats = (given + given.T) / 2
         self.matrix.flags.writeable = False
-
-    def _refuse(self, wrong: ArrayLike, why: str) -> None:
-        for i, j in np.argwhere(wrong)[:1]:
-            raise InputError(f"the kinship of {self.names[i]} and {self.names[j]} {why}")
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {len(self.names)} entries>"
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Kinship):
-            return NotImplemented
-        return self.names == other.names and np.array_equal(self.matrix, other.matrix)
-
-    def __hash__(self) -> int:
-        return hash(self.names)
+    def _content(self) -> tuple[object, ...]:
+        return self.names, self.matrix.tobytes()
 
 
 class Pedigree(Kinship):

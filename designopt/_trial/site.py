@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from designopt._arrays import Ints
+from designopt._arrays import Flags, Ints
 from designopt._trial.blocks import Factor
 from designopt._trial.field import Field
 from designopt._trial.treatments import Entries
@@ -21,6 +21,7 @@ class Site:
     entries: Entries
     plots: Ints  # (row, col) as the trial counts them
     factors: Mapping[str, Factor]
+    kept: Flags  # of each of the field's plots: whether it is one of these
 
     @cached_property
     def places(self) -> Ints:

@@ -1,6 +1,6 @@
 """Settle the difference between the plots a field has and the plots the treatments need."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from designopt._trial.treatments import Entries
 
 
 def settle(
-    field: Field, entries: Entries, factors: Iterable[Factor], reserved: Flags
+    field: Field, entries: Entries, factors: Mapping[str, Factor], reserved: Flags
 ) -> tuple[Entries, Flags]:
     """The entries with their final replication, and which of the field's plots hold them.
 
@@ -33,9 +33,9 @@ def settle(
         )
     if field.spare == "checks":
         return _with_extra_checks(entries, have - need), observed
-    nest = _nest(factors)
-    turn = nest[-1].order if nest else np.arange(len(observed))
-    sharing = nest if field.spare == "block-fillers" else []
+    nested = [factors[name] for name in nest(factors)]
+    turn = nested[0].order if nested else np.arange(len(observed))
+    sharing = nested if field.spare == "block-fillers" else []
     for _ in range(have - need):
         # The last plot of the fullest block, judged from the coarsest factor to the finest.
         choice = observed & ~reserved if (observed & ~reserved).any() else observed.copy()
@@ -46,15 +46,23 @@ def settle(
     return entries, observed
 
 
-def _nest(factors: Iterable[Factor]) -> list[Factor]:
-    """The replicates (or else the first factor), and the fixed blocks nested in them."""
-    nest: list[Factor] = []
-    for factor in sorted(factors, key=lambda factor: not factor.blocks.even):
-        if not nest:
-            nest.append(factor)
-        elif factor.blocks.effect == "fixed" and factor.nested_in(nest[-1]):
-            nest.append(replace(factor, order=nest[-1].order))
-    return nest
+def nest(factors: Mapping[str, Factor]) -> list[str]:
+    """The replicates (or else the first blocks), and the blocks nested in them, coarsest first.
+
+    Random rows and columns of the whole field describe the soil and are no blocks of the design.
+    """
+    names: list[str] = []
+    for name, factor in sorted(factors.items(), key=lambda item: not item[1].blocks.even):
+        blocks = factor.blocks
+        if blocks.variance and not blocks.even and name in ("field_row", "field_col"):
+            continue
+        if not names or (
+            blocks.modelled
+            and factor.nested_in(factors[names[-1]])
+            and len(factor) > len(factors[names[-1]])
+        ):
+            names.append(name)
+    return names
 
 
 def _with_extra_checks(entries: Entries, spare: int) -> Entries:

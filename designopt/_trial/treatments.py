@@ -2,14 +2,24 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
 from designopt._arrays import Flags, Ints
 from designopt._errors import InputError, listed, suggest
 from designopt._trial.schema import MOST_PLOTS, Checked, Flag, Names, Size, Text
+
+Details = Annotated[
+    Mapping[str, Mapping[str, str]],
+    Meta(description='text by column and name, like {lot = {A = "7"}}'),
+]
+# Not tuple[Size, Size]: beside a bounded int in a union, that crashes msgspec 0.23.
+_Range = Annotated[Sequence[Size], Meta(min_length=2, max_length=2)]
+Reps = Annotated[Size | _Range, Meta(description="a whole number, 1 or more, or [least, most]")]
 
 
 @dataclass(frozen=True)
@@ -19,27 +29,41 @@ class Treatments(Checked):
     Give their `names`, or a `count`. Counted treatments are named by their position in the whole
     list ("1", "2", ...) or, with `prefix="L"`, as L1, L2, ... `control` marks checks, and `group`
     is a name by which rules can refer to all of these treatments.
+
+    `reps=(least, most)` leaves the replication to the search. All treatments of the group then get
+    the same, unless `equal` is false. `details` has columns for the field book, such as a seed lot,
+    each with its text by treatment.
     """
 
     names: Names = ()
     _: KW_ONLY
     count: Size | None = None
     prefix: Text | None = None
-    reps: Size
+    reps: Reps
+    equal: Flag = True
     control: Flag = False
     group: Text | None = None
+    details: Details = field(default_factory=dict)
 
     def _check(self) -> None:
         if bool(self.names) == bool(self.count):
             raise InputError("give either names or count (or, in a trial file, file)")
         if self.names and self.prefix is not None:
             raise InputError(f"prefix = '{self.prefix}' goes with count; leave it out with names")
+        if self.span[0] > self.span[1]:
+            raise InputError(f"reps = {list(self.span)} is not valid; give [least, most]")
         if self.plots > MOST_PLOTS:
             raise InputError(
                 f"{len(self):,} treatments with reps = {self.reps} need {self.plots:,} plots; "
                 f"the limit is {MOST_PLOTS:,}, so split the trial"
             )
         object.__setattr__(self, "names", tuple(name.strip() for name in self.names))
+        if own := set(self.names):
+            details = {
+                key: {n: x for n, x in column.items() if n in own}
+                for key, column in self.details.items()
+            }
+            object.__setattr__(self, "details", details)
         for name in self.named(0):
             if not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
                 raise InputError(
@@ -51,7 +75,18 @@ class Treatments(Checked):
 
     @property
     def plots(self) -> int:
-        return len(self) * self.reps
+        """The plots that the group needs, at the least."""
+        return len(self) * self.least_reps
+
+    @property
+    def least_reps(self) -> int:
+        return self.span[0]
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return (
+            (self.reps, self.reps) if isinstance(self.reps, int) else (self.reps[0], self.reps[1])
+        )
 
     def named(self, before: int) -> Sequence[str]:
         """The names, when `before` treatments precede this group."""
@@ -84,10 +119,15 @@ class Entries:
         each = [group for group in treatments for _ in range(len(group))]
         return cls(
             tuple(names),
-            np.array([group.reps for group in each]),
+            np.array([group.least_reps for group in each]),
             np.array([group.control for group in each]),
             tuple(group.group for group in each),
         )
+
+    @classmethod
+    def anonymous(cls, plots: int) -> "Entries":
+        """One entry on every plot, for a trial in which only quantitative factors vary."""
+        return cls(("",), np.array([plots]), np.array([False]), (None,))
 
     def __len__(self) -> int:
         return len(self.names)

@@ -2,24 +2,29 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from designopt._arrays import Floats, Ints
-from designopt._covariance import Covariance, parse
+from designopt._covariance import Covariance
 from designopt._errors import InputError, counted, located, suggest
 from designopt._trial.blocks import Blocks, Factor, lay_blocks
 from designopt._trial.field import Field
 from designopt._trial.field_map import covariate, find_column
 from designopt._trial.kinship import positions
 from designopt._trial.limits import Limit, Quota
-from designopt._trial.model import Criterion, Minimax, Model
+from designopt._trial.model import Criterion, Minimax, Model, Robust
+from designopt._trial.numbering import Numbering
+from designopt._trial.plot_errors import assumed_covariance, inflated
+from designopt._trial.replication import replications
+from designopt._trial.response import Candidates, Response
 from designopt._trial.rules import Fixed, Rule, Within
 from designopt._trial.site import Site
 from designopt._trial.spare import settle
+from designopt._trial.tables import Contrasts, aligned
 from designopt._trial.treatments import Entries, Treatments
 
 
@@ -31,13 +36,17 @@ class Trial:
     """
 
     field: Field
-    treatments: Sequence[Treatments]
+    treatments: Sequence[Treatments] = ()
     _: KW_ONLY
     blocks: Mapping[str, Blocks] = dataclasses.field(default_factory=dict)
     model: Model = dataclasses.field(default_factory=Model)
     criterion: Criterion = dataclasses.field(default_factory=Criterion)
     minimax: Minimax = dataclasses.field(default_factory=Minimax)
     rules: Sequence[Rule] = ()
+    robust: Robust | None = None
+    response: Response | None = None
+    numbering: Numbering = dataclasses.field(default_factory=Numbering)
+    name: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "treatments", several("treatments", self.treatments, Treatments))
@@ -47,17 +56,65 @@ class Trial:
             _one(f"blocks.{_one('the name of a block factor', name, str)}", blocks, Blocks)
         for key, kind in _SINGLE_PARTS.items():
             _one(key, getattr(self, key), kind)
-        _ = self._limits, self._trends  # working them out checks them
-        with located(f'covariance = "{self.model.covariance}"'):
-            self._covariance.require_parameters(self._site.places)
+        for key, kind in (("robust", Robust), ("response", Response), ("name", str)):
+            if getattr(self, key) is not None:
+                _one(key, getattr(self, key), kind)
+        _ = self._limits, self._trends, self._covariance, self._has_mean  # which checks them
+        _ = self._under_candidates
         if self.model.kinship:
             positions(self.model.kinship, self._site.entries.names)
-        control = self._site.entries.control
-        if self.criterion.contrasts == "control" and (control.all() or not control.any()):
-            raise InputError(
-                'contrasts = "control" needs both checks and other entries; '
-                "mark the checks, and only them, with control = true"
-            )
+        for clash, message in self._clashes():
+            if clash:
+                raise InputError(message)
+
+    def _clashes(self) -> Iterator[tuple[object, str]]:
+        control, by = self._site.entries.control, self.numbering.by
+        yield (
+            by not in (None, *self.blocks),
+            f"numbering by = '{by}' is not a block factor; {suggest(str(by), self.blocks)}",
+        )
+        yield by and self.numbering.first != 1, "numbering has both first and by; give one of them"
+        yield (
+            self.criterion.contrasts == "control" and (control.all() or not control.any()),
+            'contrasts = "control" needs both checks and other entries; '
+            "mark the checks, and only them, with control = true",
+        )
+        yield (
+            self.minimax.gamma and not (self.response and self.criterion.name == "A"),
+            "gamma is the bias of a response formula under A; add a response, or leave gamma out",
+        )
+        yield (
+            self.response
+            and (self.robust or self._genetic_variance or self.criterion.contrasts == "control"),
+            'a response does not go with robust, random entries or contrasts = "control"',
+        )
+        yield (
+            self.robust and self._replications[1:],
+            "robust needs one replication to compare plans under; give fixed reps",
+        )
+
+    @cached_property
+    def _replications(self) -> list[tuple[Treatments, ...]]:
+        """The groups with fixed reps, for each choice that their ranges allow."""
+        if all(isinstance(group.reps, int) for group in self.treatments):
+            return [tuple(self.treatments)]
+        alike = not (
+            self.model.kinship or self.rules or isinstance(self.criterion.contrasts, Contrasts)
+        )
+        plots = len(self.field.plots) - len(set(self.field.fillers))
+        return replications(self.treatments, plots, alike)
+
+    def _replicated(self, groups: Sequence[Treatments]) -> "Trial":
+        return self if groups == self.treatments else replace(self, treatments=groups)
+
+    def _under(self, covariance: str) -> "Trial":
+        """The same trial with another covariance. Its genetic variance stays as it is."""
+        model = replace(self.model, covariance=covariance, genetic_variance=self._genetic_variance)
+        return replace(self, model=model, robust=None)
+
+    @cached_property
+    def _under_candidates(self) -> list["Trial"]:
+        return [self._under(text) for text in (self.robust._candidates() if self.robust else ())]
 
     @cached_property
     def _field_factors(self) -> dict[str, Factor]:
@@ -69,9 +126,13 @@ class Trial:
         named = {p for r in self.rules if isinstance(r, Fixed | Within) for p in r.plots}
         reserved = np.array([tuple(plot) in named for plot in self.field.plots.tolist()])
         factors = self._field_factors
-        entries, kept = settle(self.field, Entries.of(self.treatments), factors.values(), reserved)
+        if self.response and not self.treatments:
+            entries = Entries.anonymous(len(self.field.plots) - len(set(self.field.fillers)))
+        else:  # where reps are ranges, the first choice stands for all until one is made
+            entries = Entries.of(self._replications[0])
+        entries, kept = settle(self.field, entries, factors, reserved)
         observed = {name: factor.among(kept) for name, factor in factors.items()}
-        return Site(self.field, entries, self.field.plots[kept], observed)
+        return Site(self.field, entries, self.field.plots[kept], observed, kept)
 
     @cached_property
     def _limits(self) -> tuple[Limit, ...]:
@@ -87,17 +148,48 @@ class Trial:
         return tuple(limits)
 
     @cached_property
+    def _assumed(self) -> Covariance:
+        return assumed_covariance(self._site, self.model)
+
+    @cached_property
     def _covariance(self) -> Covariance:
         """The covariance of the errors, with the minimax inflation."""
-        assumed, nugget = parse(self.model.covariance), parse("nugget()")
-        k = assumed.spatial if self.minimax.k == "spatial" else nugget
-        return assumed + self.minimax.alpha * nugget + self.minimax.beta * k
+        return inflated(self._site, self._assumed, self.minimax)
+
+    @cached_property
+    def _candidates(self) -> Candidates | None:
+        names = self._site.entries.names if self.treatments else ()
+        return Candidates.of(self.response, names) if self.response else None
+
+    @property
+    def _estimated(self) -> Sequence[str]:
+        """What the comparisons are among: the entries, or a response's coefficients."""
+        return self._candidates.coefficients if self._candidates else self._site.entries.names
+
+    @cached_property
+    def _contrast_matrix(self) -> Floats:
+        assert isinstance(self.criterion.contrasts, Contrasts)
+        return aligned(self.criterion.contrasts, self._estimated, snap=not self.response)
+
+    @cached_property
+    def _has_mean(self) -> bool:
+        """Whether the overall mean is a nuisance effect, as it is unless a comparison sees it."""
+        if isinstance(self.criterion.contrasts, Contrasts):
+            sums = np.abs(self._contrast_matrix.sum(axis=1)) / np.abs(self._contrast_matrix).sum(
+                axis=1
+            )
+            return bool(sums.max() < 1e-9) and not self.response
+        return self.criterion.contrasts != "means" and not self._candidates
+
+    def _entries_of(self, layout: Ints) -> Ints:
+        """The entry on each plot, whatever levels it has besides."""
+        return layout // len(self._candidates.combinations) if self._candidates else layout
 
     @cached_property
     def _genetic_variance(self) -> float | None:
         """None where the entries are fixed."""
         if self.model.kinship and not self.model.genetic_variance:
-            return parse(self.model.covariance).variance
+            return self._assumed.variance
         return self.model.genetic_variance
 
     @cached_property
@@ -115,7 +207,7 @@ class Trial:
 
     def _faults(self, layout: Ints) -> Iterator[str]:
         """Every way in which a layout breaks the replication or a rule."""
-        entries = self._site.entries
+        entries, layout = self._site.entries, self._entries_of(layout)
         counts = np.bincount(layout, minlength=len(entries))
         for k in np.flatnonzero(counts != entries.reps):
             yield f"{entries.names[k]} has {counted(counts[k], 'plot')}, not {entries.reps[k]}"
@@ -123,7 +215,13 @@ class Trial:
             yield from limit.faults(self._site, layout)
 
 
-_SINGLE_PARTS = {"field": Field, "model": Model, "criterion": Criterion, "minimax": Minimax}
+_SINGLE_PARTS = {
+    "field": Field,
+    "model": Model,
+    "criterion": Criterion,
+    "minimax": Minimax,
+    "numbering": Numbering,
+}
 
 
 def _one(key: str, value: Any, kind: type) -> Any:

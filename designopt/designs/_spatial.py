@@ -6,7 +6,6 @@ from math import gcd
 
 import numpy as np
 
-from designopt._covariance import parse
 from designopt._errors import InputError
 from designopt._trial.blocks import Blocks
 from designopt._trial.field import Field
@@ -39,7 +38,7 @@ def p_rep(
     field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
 ) -> Trial:
     """Partial replication. The copies of an entry go to different parts of the field."""
-    count = max(group.reps for group in tests_of(treatments))
+    count = max(group.least_reps for group in tests_of(treatments))
     if count < 2:
         raise InputError(
             "p-rep needs some entries with reps of 2 or more (--replicated); "
@@ -63,7 +62,7 @@ def augmented(
     there are no blocks, and the checks lie on evenly spaced diagonals.
     """
     checks = [group for group in groups_of(treatments) if group.control]
-    count = gcd(*(group.reps for group in checks))
+    count = gcd(*(group.least_reps for group in checks))
     if not checks or (count < 2 and not diagonals):
         raise InputError(
             "augmented needs checks (--checks) with equal reps of 2 or more (--check-reps)"
@@ -92,7 +91,9 @@ def _trial(
     field: Field, treatments: Groups, blocks: Mapping[str, Blocks], model: Model | None
 ) -> Trial:
     model = model or Model(COVARIANCE)
-    variance = float(f"{_LINE_SHARE * parse(model.covariance).variance:.12g}")
+    variance = float(
+        f"{_LINE_SHARE * Trial(field, groups_of(treatments), model=model)._assumed.variance:.12g}"
+    )
     if field.rows > 1 and field.cols > 1:
         lines = {
             "field_row": Blocks(rows=1, effect=variance),

@@ -67,7 +67,7 @@ def swap_cost(ledger: Ledger, first: int, second: int) -> int:
 
 
 @helper
-def _enter(ledger: Ledger, plot: int, sign: int) -> None:
+def enter(ledger: Ledger, plot: int, sign: int) -> None:
     """Add the plot's entry to the running counts, or with sign -1 take it out."""
     entry = ledger.layout[plot]
     for quota in range(ledger.block.shape[0]):
@@ -90,7 +90,7 @@ def _enter(ledger: Ledger, plot: int, sign: int) -> None:
 def sow(ledger: Ledger, plot: int, entry: int) -> None:
     """Put another entry on a plot."""
     for sign in range(-1, 2, 2):
-        _enter(ledger, plot, sign)
+        enter(ledger, plot, sign)
         ledger.layout[plot] = entry
 
 
@@ -105,4 +105,4 @@ def swap(ledger: Ledger, first: int, second: int) -> None:
 def count_in(ledger: Ledger) -> None:
     """Fill the running counts, which must be zero, from the layout."""
     for plot in range(ledger.layout.size):
-        _enter(ledger, plot, np.int64(1))  # type: ignore[arg-type]
+        enter(ledger, plot, np.int64(1))  # type: ignore[arg-type]

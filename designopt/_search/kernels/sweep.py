@@ -4,19 +4,24 @@ from typing import Any
 
 from designopt._search.kernels.compiler import helper
 from designopt._search.kernels.lanes import WIDTH, load, peek, splat, store, tagged, where
+from designopt._search.kernels.layers import count, fold_strip, layer
 from designopt._search.kernels.tiles import (
     BARRED,
+    FRACTIONS,
     HALF_PP,
     HALF_TT,
     KIND,
     LOWEST,
     NOTES,
+    NUMERATOR,
     OF_G,
     OF_H,
     OWN_TP,
     PP,
     PT,
+    RATIO,
     RULES,
+    SMALLEST_RATIO,
     TABU,
     TP,
     TT,
@@ -31,9 +36,6 @@ from designopt._search.kernels.tiles import (
     Window,
     note,
 )
-
-# A swap that shrinks det C to less than this all but disconnects the design.
-SMALLEST_RATIO = 1e-3
 
 # Tuples of lanes: four planes (TT, TP, PT, PP), two vectors (1T, 2T, 1P, 2P), or a diagonal.
 Four = tuple[Any, Any, Any, Any]
@@ -99,8 +101,8 @@ def update_strip(window: Window, strip: int) -> None:
             numerator = four * (dd * s11 + ee * s22) - (ed + ed) * s12
         else:
             numerator = one - ratio  # over the ratio, it rises and falls with -log(ratio)
-        store(fractions, 2 * WIDTH * i, numerator)
-        store(fractions, 2 * WIDTH * i + WIDTH, ratio)
+        store(fractions, FRACTIONS * i + NUMERATOR, numerator)
+        store(fractions, FRACTIONS * i + RATIO, ratio)
 
 
 @helper
@@ -115,8 +117,10 @@ def rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle:
     lowest, least_ratio = splat(BARRED), splat(SMALLEST_RATIO)
     for i in range(strip * WIDTH, window.plots.size):
         row = note(i)
-        ratio = load(fractions, 2 * WIDTH * i + WIDTH)
-        change = load(fractions, 2 * WIDTH * i) / where(least_ratio < ratio, ratio, least_ratio)
+        ratio = load(fractions, FRACTIONS * i + RATIO)
+        change = load(fractions, FRACTIONS * i + NUMERATOR) / where(
+            least_ratio < ratio, ratio, least_ratio
+        )
         value = change + splat(fine) * load(tiles, tile + i * window.tile + RULES)
         held = tabu + splat(peek(notes, row + TABU))
         useful = (kind != splat(peek(notes, row + KIND))) & (splat(idle * idle) < value * value)
@@ -134,5 +138,8 @@ def sweep(window: Window, fine: float, aspiration: float, idle: float) -> None:
     beat `aspiration` if it touches a tabu plot, and is skipped if its size is below `idle`.
     """
     for strip in range(window.strips.size):
-        update_strip(window, strip)
+        for k in range(count(window)):
+            update_strip(layer(window, k), strip)
+            if count(window) > 1:
+                fold_strip(window, strip, k)
         rank_strip(window, strip, fine, aspiration, idle)

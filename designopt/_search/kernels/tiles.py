@@ -31,6 +31,10 @@ TABU = 23 * WIDTH  # large while the plot is tabu
 LOWEST = 24 * WIDTH  # the value of plot j's best swap with any i > j, tagged with that i
 NOTES = 25 * WIDTH
 
+# Scratch for one strip: each swap's change in energy as a fraction, and sums over layers.
+NUMERATOR, RATIO, CARRY, TOTAL, FRACTIONS = 0, WIDTH, 2 * WIDTH, 3 * WIDTH, 4 * WIDTH
+SMALLEST_RATIO = 1e-3  # a swap that shrinks det C to less than this all but disconnects the design
+
 
 class Window(NamedTuple):
     """The plots that a walk may swap, with all that scoring their swaps needs."""
@@ -42,7 +46,10 @@ class Window(NamedTuple):
     strips: Ints  # where each strip's tile for i = 0 would be
     tiles: Singles
     notes: Singles
-    fractions: Singles  # scratch for one strip
+    fractions: Singles
+    depth: int  # the layers of one model
+    weights: Floats  # of the models; empty if only the worst counts
+    standing: Floats  # each model's energy less the worst one's
 
 
 @helper

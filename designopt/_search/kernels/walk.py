@@ -4,30 +4,26 @@ The three methods differ only in their `Pace`. Exchange stops at the first local
 search bars the plots that it has just moved, and annealing adds noise before it chooses.
 """
 
-from math import log
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints, Singles
 from designopt._search.kernels.chance import Dice, roll
 from designopt._search.kernels.compiler import helper, kernel
 from designopt._search.kernels.lanes import peek, poke, tag_of
+from designopt._search.kernels.layers import count, layer, take_change
 from designopt._search.kernels.ledger import Ledger, sow, swap
 from designopt._search.kernels.rule_plane import note_rules
-from designopt._search.kernels.sweep import SMALLEST_RATIO, sweep
+from designopt._search.kernels.sweep import sweep
 from designopt._search.kernels.tiles import (
     BARRED,
     LOWEST,
-    OF_G,
-    OF_H,
     RULES,
     TABU,
-    G,
-    H,
     Window,
     cell,
     note,
 )
-from designopt._search.kernels.update import forms, prepare
+from designopt._search.kernels.update import prepare
 
 _HELD = 1e10  # added to the value of a swap for each tabu plot in it
 _DEAREST_FINE = 1e3
@@ -72,19 +68,6 @@ def _choose(window: Window, trail: Trail, temperature: float, limit: float) -> i
         if value < limit:
             limit, chosen = value, j
     return chosen
-
-
-@helper
-def _change(window: Window, i: int, j: int) -> float:
-    """The change in energy from one swap; BARRED if it would disconnect the design."""
-    ee, ed, dd = forms(window, i, j, G, OF_G)
-    ratio = (1 + ed) * (1 + ed) - ee * dd
-    if not ratio > SMALLEST_RATIO:
-        return BARRED
-    if window.tile <= H:
-        return -log(ratio)
-    s11, s12, s22 = forms(window, i, j, H, OF_H)
-    return (dd * s11 - 2 * (1 + ed) * s12 + ee * s22) / ratio
 
 
 @helper
@@ -135,7 +118,7 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
         if j < 0:
             break
         i = tag_of(peek(window.notes, note(j) + LOWEST))
-        change, last = _change(window, i, j), cell(window, i, j) + RULES
+        change, last = take_change(window, i, j), cell(window, i, j) + RULES
         if change == BARRED:
             break
         if fell and change > 0 and breaches == 0:
@@ -144,7 +127,8 @@ def walk(window: Window, ledger: Ledger, pace: Pace, trail: Trail) -> tuple[int,
         first, second, fell = plots[i], plots[j], change < 0
         energy, breaches, taken = energy + change, breaches + int(peek(tiles, last)), taken + 1
         trail.recent[(taken - 1) % pace.memory] = last
-        prepare(window, i, j)
+        for k in range(count(window)):
+            prepare(layer(window, k), i, j)
         swap(ledger, first, second)
         if breaches == 0 and energy < record - pace.grain:
             record = energy

@@ -1,0 +1,98 @@
+"""designopt compare."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from designopt._cli import options
+from designopt._cli.output import require_outputs, tell
+from designopt._errors import InputError
+
+
+@click.command()
+@options.trial_file
+@click.argument("plan_files", metavar="[PLAN]...", type=options.PATH, nargs=-1)
+@click.option(
+    "--covariance",
+    "covariances",
+    multiple=True,
+    metavar="EXPR",
+    help="One that may be true; repeat it. [default: the trial's, and some others]",
+)
+@click.option(
+    "--criterion",
+    "criteria",
+    multiple=True,
+    type=click.Choice(["A", "D"]),
+    help="Repeat it for both. [default: the trial's]",
+)
+@click.option(
+    "--analysis",
+    metavar="EXPR",
+    help="The covariance that the analysis assumes. [default: the trial's]",
+)
+@click.option("--generate/--no-generate", default=True, help="Add the best plan under each.")
+@click.option(
+    "--baselines/--no-baselines", default=True, help="Add random, RCBD and systematic plans."
+)
+@click.option(
+    "--uniformity", type=options.PATH, metavar="DATA", help="Lay the plans over these yields."
+)
+@click.option("--response", metavar="COLUMN", help="The uniformity trial's yield.")
+@click.option(
+    "--randomisations", default=100, show_default=True, help="Of each plan, over the yields."
+)
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    help="Write the table (.csv) or a heat map (.png, .svg, .pdf).",
+)
+@options.force
+@options.as_json
+@options.seed
+@options.effort
+@options.table_options
+def compare(
+    trial_file: Path,
+    plan_files: tuple[Path, ...],
+    uniformity: Path | None,
+    response: str | None,
+    outputs: tuple[Path, ...],
+    force: bool,
+    as_json: bool,
+    table: options.Opener,
+    **settings: Any,
+) -> None:
+    """Compare plans under several covariances and criteria.
+
+    \b
+    Example:
+      designopt compare trial.toml plan.csv --criterion A --criterion D -o heat.png
+    """
+    import designopt
+    from designopt._cli.inputs import plan_for
+    from designopt._outputs.comparison import SUFFIXES
+    from designopt._reports.progress import progress_bar
+    from designopt._reports.tables import print_comparison
+
+    if bool(uniformity) != bool(response):
+        raise InputError("--uniformity and --response go together; give both")
+    require_outputs(outputs, SUFFIXES, force, [trial_file, uniformity, *plan_files])
+    trial = designopt.read_trial(table(trial_file))
+    plans = {str(path): plan_for(trial, table(path)) for path in plan_files}
+    field = (designopt.read_data(table(uniformity)), response) if uniformity and response else None
+    with progress_bar() as progress:
+        comparison = designopt.compare(
+            trial, plans, uniformity=field, progress=progress, **settings
+        )
+    try:
+        for path in outputs:
+            designopt.write_comparison(comparison, path, force=force)
+            tell(f"Wrote {path}")
+    finally:
+        click.echo(json.dumps(comparison.to_dict())) if as_json else print_comparison(comparison)

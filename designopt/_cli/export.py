@@ -1,0 +1,61 @@
+"""designopt export."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from designopt._cli import options
+from designopt._cli.output import require_outputs, tell
+from designopt._cli.trial_options import numbering_options
+
+_FORMATS = "csv, xlsx, pdf, png, svg, html, fieldbook, breedbase or brapi"
+
+
+@click.command()
+@options.trial_file
+@options.plan_file
+@click.option("--to", metavar="FORMAT", help=f"{_FORMATS}. [default: by the file's name]")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    required=True,
+    help="The file to write.",
+)
+@options.force
+@numbering_options
+@options.table_options
+def export(
+    trial_file: Path,
+    plan_file: Path,
+    to: str | None,
+    outputs: tuple[Path, ...],
+    force: bool,
+    table: options.Opener,
+    **flags: Any,
+) -> None:
+    """Write a plan as a field book, a map, a report, or a file for another tool.
+
+    A plan keeps its own plot numbers, unless a numbering flag is given.
+
+    \b
+    Examples:
+      designopt export trial.toml plan.csv -o book.xlsx -o map.pdf -o report.html
+      designopt export trial.toml plan.csv --to fieldbook -o field.csv
+    """
+    import designopt
+    from designopt._cli.inputs import numbered, plan_for
+    from designopt._outputs.formats import format_of
+
+    for path in outputs:
+        format_of(path, to)
+    require_outputs(outputs, None, force, [trial_file, plan_file])
+    trial = numbered(designopt.read_trial(table(trial_file)), flags, trial_file)
+    plan = plan_for(trial, table(plan_file))
+    renumber = any(value is not None for key, value in flags.items() if key != "name")
+    for path in outputs:
+        designopt.export(trial, plan, path, to=to, renumber=renumber, force=force)
+        tell(f"Wrote {path}")

@@ -1,0 +1,36 @@
+"""What several commands do with a trial and a plan before their own work."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from designopt._errors import located
+from designopt._files.plan_file import read_plan
+from designopt._files.storage import PathLike
+from designopt._trial.numbering import Route
+from designopt._trial.plan import Plan
+from designopt._trial.plan_layout import layout_of
+from designopt._trial.trial import Trial
+
+_ROUTE_KEYS = {"rows": "along", "cols": "along", "serpentine": "path", "straight": "path"}
+
+
+def plan_for(trial: Trial, path: PathLike) -> Plan:
+    """A plan from a file, with the file named if it does not fit the trial."""
+    plan = read_plan(path, trial.field)
+    with located(path):
+        layout_of(trial, plan)
+    return plan
+
+
+def numbered(trial: Trial, flags: dict[str, Any], trial_file: Path | None) -> Trial:
+    """The trial with the name and the numbering that flags give it."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    name = given.pop("name", trial.name or (trial_file and trial_file.stem))
+    for key in {"sowing", "harvest"} & set(given):
+        words: list[Any] = [word.strip() for word in given[key].split(",")]
+        with located(f"--{key}"):
+            given[key] = Route(**{_ROUTE_KEYS.get(word, "corner"): word for word in words})
+    if "first" in given or "by" in given:  # either replaces what the trial file has of both
+        given = {"first": 1, "by": None} | given
+    return replace(trial, name=name, numbering=replace(trial.numbering, **given))

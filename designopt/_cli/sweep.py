@@ -1,0 +1,143 @@
+"""designopt sweep."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import asdict
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import click
+
+from designopt._cli import options
+from designopt._cli.output import tell
+from designopt._errors import InputError
+
+_MOST_SEARCHES = 100_000
+
+
+@click.command()
+@click.argument("paths", metavar="TRIAL.toml|FOLDER...", type=options.PATH, nargs=-1, required=True)
+@click.option(
+    "-o", "--output", "folder", type=options.PATH, required=True, help="The folder for results."
+)
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=[...]",
+    help="Values to try, like 'minimax.alpha=[0, 0.5]'.",
+)
+@click.option("--seeds", default="1", metavar="LIST", help="Like 1-10 or 1,2,5. [default: 1]")
+@options.effort
+@options.method
+@options.jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.as_json
+@options.table_options
+def sweep(
+    paths: tuple[Path, ...],
+    folder: Path,
+    vary: tuple[str, ...],
+    seeds: str,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    table: options.Opener,
+    **search: Any,
+) -> None:
+    """Run many searches: trial files, a grid of their values, and seeds.
+
+    Each result is saved as it ends, and the same command resumes an interrupted sweep. The exit
+    status is 1 if any search failed.
+
+    \b
+    Example:
+      designopt sweep trial.toml --vary 'minimax.alpha=[0, 0.5, 1]' --seeds 1-3 -o results
+    """
+    import designopt
+    from designopt._reports.progress import progress_bar
+    from designopt._reports.tables import print_runs
+
+    files = [
+        file
+        for path in paths
+        for file in (sorted(path.glob("*.toml")) if path.is_dir() else [path])
+    ]
+    grid, numbers = dict(map(_values, vary)), _seeds(seeds)
+    if (
+        not 0
+        < (count := len(files) * len(numbers) * prod(map(len, grid.values())))
+        <= _MOST_SEARCHES
+    ):
+        raise InputError(
+            f"that makes {count:,} searches; give trial files for 1 to {_MOST_SEARCHES:,}"
+        )
+    trials: dict[str, Any] = {}
+    for file, values in product(files, product(*grid.values())):
+        changes = dict(zip(grid, values, strict=True))
+        stem = file.stem if sum(other.stem == file.stem for other in files) == 1 else str(file)
+        name = " ".join([stem, *(f"{key}={value}" for key, value in changes.items())])
+        try:
+            trials[name] = designopt.read_trial(table(file), changes)
+        except InputError as error:
+            trials[name] = error
+    if all(isinstance(trial, InputError) for trial in trials.values()):
+        raise next(iter(trials.values()))
+    with _executor(scheduler, jobs) as executor, progress_bar() as progress:
+        runs = designopt.sweep(
+            trials, folder, seeds=numbers, executor=executor, progress=progress, **search
+        )
+    if as_json:
+        click.echo(json.dumps({"runs": [asdict(run) for run in runs]}))
+    else:
+        print_runs(runs)
+    tell(f"The plans and summary.csv are in {folder}")
+    if any(run.error for run in runs):
+        raise click.exceptions.Exit(1)
+
+
+def _values(text: str) -> tuple[str, list[object]]:
+    key, _, values = text.partition("=")
+    try:
+        found = tomllib.loads(f"x = {values}")["x"]
+    except (ValueError, RecursionError):
+        found = None
+    if not isinstance(found, list):
+        raise InputError(f"--vary {text} is not valid; write it like 'minimax.alpha=[0, 0.5]'")
+    return key.strip(), found
+
+
+def _seeds(text: str) -> list[int]:
+    seeds: list[int] = []
+    for part in text.split(","):
+        span = re.fullmatch(r"\s*([0-9]{1,15})(?:-([0-9]{1,15}))?\s*", part)
+        if not span or not 0 <= int(span[2] or span[1]) - int(span[1]) < _MOST_SEARCHES:
+            raise InputError(f"--seeds {text} is not valid; write them like 1-10 or 1,2,5")
+        seeds += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return seeds
+
+
+@contextmanager
+def _executor(scheduler: str | None, jobs: int | None) -> Iterator[Executor | None]:
+    if scheduler is None:
+        if jobs is not None and jobs < 1:
+            raise InputError(f"--jobs {jobs} is not valid; give 1 or more")
+        yield ThreadPoolExecutor(jobs) if jobs else None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask; install designopt with the extra [dask]"
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {scheduler} cannot be reached: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

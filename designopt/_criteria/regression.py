@@ -1,0 +1,62 @@
+"""Score a choice of levels and places for a response formula: Wiens and Zhou's Theorem 2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, classes
+from designopt._criteria.algebra import invert
+from designopt._criteria.comparisons import Comparisons
+from designopt._criteria.precision import nuisance, precision
+from designopt._criteria.scorer import Score
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionScorer:
+    """The coefficients are rescaled so that the candidates' regressors are orthonormal.
+
+    That changes no figure, and keeps a polynomial in raw units well conditioned.
+    """
+
+    precision: Floats
+    ordinary: Floats  # P for least squares, which defines what the coefficients mean
+    regressors: Floats
+    root: Floats  # R with R R' = L
+    comparisons: Comparisons
+    bias_weight: float  # gamma N
+
+    @classmethod
+    def of(cls, trial: Trial) -> "RegressionScorer":
+        assert trial._candidates is not None
+        comparisons, fixed = Comparisons.of(trial), nuisance(trial)
+        basis, triangle = np.linalg.qr(trial._candidates.regressors)
+        return cls(
+            precision(trial),
+            np.eye(len(fixed)) - fixed @ fixed.T,
+            np.ascontiguousarray(basis),
+            np.ascontiguousarray(np.linalg.solve(triangle.T, comparisons.root())),
+            comparisons,
+            trial.minimax.gamma * len(basis),
+        )
+
+    def estimator(self, layout: Ints, weights: Floats) -> tuple[Floats, Floats] | None:
+        """M and P Z, for either P. None if a coefficient cannot be estimated."""
+        z = self.regressors[layout]
+        weighted = weights @ z
+        variance = z.T @ weighted
+        if variance.diagonal().min() <= 1e-12 * weights.trace() / len(self.regressors):
+            return None
+        return None if invert(variance) is None else (variance, weighted)
+
+    def score(self, layout: Ints) -> Score:
+        best, plain = (self.estimator(layout, p) for p in (self.precision, self.ordinary))
+        if best is None or plain is None:
+            return Score()
+        spread = self.root.T @ best[0] @ self.root
+        # A wrong formula shifts every plot with the same candidate by the same unknown amount.
+        shifts = np.zeros((len(layout), len(spread)))
+        np.add.at(shifts, classes(layout), (plain[1] @ plain[0] - best[1] @ best[0]) @ self.root)
+        bias = self.bias_weight * float(np.linalg.norm(shifts, 2)) ** 2
+        d = len(spread) * float(np.exp(np.linalg.slogdet(spread)[1] / len(spread)))
+        return Score(float(spread.trace()) + bias, d, best[0], bias)

@@ -1,0 +1,146 @@
+"""The cells of a text file or a workbook, as lines of trimmed text."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from designopt._errors import InputError, suggest
+from designopt._files.decoding import decode, read_bytes
+from designopt._files.table_file import TableFile
+
+FORMULA = re.compile(r"'*[=+\-@]")
+_DELIMITERS = ",;\t|"
+_MOST_CELLS = 5_000_000  # of a workbook, which is slow to read
+
+
+class Date(str):
+    """A cell that a spreadsheet holds as a date. What was typed into it is lost."""
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int  # in the file, from 1
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One way of reading a file: a sheet of a workbook, or its text cut at one delimiter."""
+
+    lines: list[Line]  # those that hold anything, without columns that are empty throughout
+    name: str | None = None
+    delimiter: str | None = None
+    fault: str | None = None  # why it could not be read to its end
+
+    @property
+    def width(self) -> int:
+        return max((len(line.cells) for line in self.lines), default=0)
+
+
+def read_sheets(file: TableFile, most: int) -> list[Sheet]:
+    """Every reading that holds anything."""
+    data = read_bytes(Path(file), most)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or a locked Excel file; save it as .xlsx without a password")
+    if data.startswith(b"PK\x03\x04"):
+        sheets = _workbook(data, file.sheet, most)
+    else:
+        sheets = _text(decode(data, file, file.encoding), file.delimiter)
+    if not (sheets := [sheet for sheet in sheets if sheet.lines]):
+        raise InputError("is empty")
+    return sheets
+
+
+def _text(text: str, delimiter: str | None) -> list[Sheet]:
+    if named := re.match(r'"?sep=([^"\n])"?(?=\n)', text):  # as Excel may write
+        text, delimiter = text[named.end() :], delimiter or named[1]
+    sheets = []
+    for mark in delimiter or [d for d in _DELIMITERS if d in text] or ",":
+        reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=mark != " ")
+        rows, fault = [], None
+        try:
+            for cells in reader:
+                rows.append((reader.line_num, [_restored(cell) for cell in cells]))
+        except csv.Error as error:
+            fault = f"line {reader.line_num}: {error}; check its quotes"
+        sheets.append(Sheet(_tidied(rows), delimiter=mark, fault=fault))
+    return sheets
+
+
+def _restored(cell: str) -> str:
+    """Without the apostrophe or the ="..." that keeps a spreadsheet from meddling with it."""
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
+        return cell[2:-1]
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def _tidied(rows: Iterable[tuple[int, list[str]]]) -> list[Line]:
+    rows = [(number, cells) for number, cells in rows if any(cells)]
+    used = {k for _, cells in rows for k, cell in enumerate(cells) if cell}
+    lines = [Line(number, [c for k, c in enumerate(cells) if k in used]) for number, cells in rows]
+    for line in lines:
+        while not line.cells[-1]:
+            line.cells.pop()
+    return lines
+
+
+def _workbook(data: bytes, wanted: str | None, most: int) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked > min(5 * most, 250_000_000):
+            raise InputError(f"unpacks to {unpacked // 10**6} MB, beyond the limit; save it as CSV")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            names = [sheet.title for sheet in book.worksheets]
+            if wanted is not None and wanted not in names:
+                raise InputError(f"has no sheet '{wanted}'; {suggest(wanted, names)}")
+            shown = [
+                s
+                for s in book.worksheets
+                if s.title == wanted or (not wanted and s.sheet_state == "visible")
+            ]
+            return [Sheet(_tidied(_rows(sheet)), name=sheet.title) for sheet in shown]
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file fails in the zip, the XML or the spreadsheet layer
+        raise InputError(
+            f"is not a workbook that can be read ({error!s:.80}); save it as .xlsx"
+        ) from None
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    sheet.reset_dimensions()  # some programs claim a million rows, or one
+    seen = 0
+    for number, row in enumerate(sheet.iter_rows(), start=1):
+        if (seen := seen + len(row) + 1) > _MOST_CELLS:
+            raise InputError(
+                f"sheet '{sheet.title}' has over {_MOST_CELLS:,} cells; save it as CSV"
+            )
+        yield number, [_as_shown(cell.value, cell.number_format) for cell in row]
+
+
+def _as_shown(value: object, form: str | None) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return str(value).upper()
+        case datetime.date() | datetime.time() | datetime.timedelta():
+            return Date(str(value).removesuffix(" 00:00:00"))
+        case int() | float() if float(value).is_integer() and abs(value) < 1e15:
+            return f"{int(value):0{len(form) if form and set(form) == {'0'} else 1}d}"  # 007
+        case str():
+            return re.sub(
+                "_x00([01][0-9A-F]|5F)_", lambda code: chr(int(code[1], 16)), value
+            ).strip()
+    return str(value)

@@ -1,0 +1,58 @@
+"""Read a column of numbers as people type them, with either decimal mark."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from designopt._arrays import Floats
+from designopt._errors import InputError
+
+_ABSENT = {"", "na", "n/a", "nan", "none", "null", ".", "-", "*", "#n/a", "<na>"}
+_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'](?=\d{3})")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?")
+    for mark, other in (",.", ".,")
+}
+
+# Makes the error for the cell at a position, given what is wrong with it.
+Complaint = Callable[[int, str], InputError]
+
+
+def parse_numbers(
+    texts: Sequence[str], decimal: str | None, complain: Complaint, *, complete: bool = True
+) -> Floats:
+    """NaN stands for a missing value, unless the column must be `complete`.
+
+    Without a `decimal` mark, the column itself must show which it uses.
+    """
+    texts = [_SPACES.sub("", text.replace("\u2212", "-")) for text in texts]
+    decimal = decimal or _decimal_mark(texts, complain)
+    group = "," if decimal == "." else "."
+    values = np.full(len(texts), np.nan)
+    for k, text in enumerate(texts):
+        if complete or text.lower() not in _ABSENT:
+            plain = text.replace(group, "") if _GROUPED[group].fullmatch(text) else text
+            try:
+                values[k] = float(plain.replace(decimal, ".").replace("_", "?"))
+            except ValueError:
+                values[k] = np.inf
+            if not abs(values[k]) < 1e50:
+                remedy = "give a number" + ("" if complete else ", or NA if it is missing")
+                raise complain(k, f"is '{text}'; {remedy}")
+    return values
+
+
+def _decimal_mark(texts: Sequence[str], complain: Complaint) -> str:
+    commas = [k for k, text in enumerate(texts) if "," in text]
+    if not commas:
+        return "."
+    if not all(_GROUPED[","].fullmatch(texts[k]) for k in commas):
+        return ","
+    if any(re.search(r"\.\d", text) or text.count(",") > 1 for text in texts):
+        return "."
+    raise complain(
+        commas[0],
+        f"is '{texts[commas[0]]}', whose comma may mark decimals or thousands; "
+        "say which with --decimal , or --decimal .",
+    )

@@ -1,0 +1,1 @@
+"""The files that designopt makes for people and for other tools."""

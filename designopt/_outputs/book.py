@@ -1,0 +1,59 @@
+"""What every output of a plan is made from, so that all of them agree."""
+
+import hashlib
+import json
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+from designopt._arrays import Ints
+from designopt._files.plan_file import field_book
+from designopt._files.table import csv_bytes
+from designopt._planning.results import Evaluation
+from designopt._trial.plan import Plan, Plot
+from designopt._trial.spare import nest
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    trial: Trial
+    plan: Plan  # complete: with its blocks, details, numbers, fillers and borders
+    layout: Ints
+    evaluation: Evaluation | None
+    suffix: str  # of the file being written
+
+    @property
+    def title(self) -> str:
+        return self.trial.name or "Trial"
+
+    @cached_property
+    def outlined(self) -> list[str]:
+        """The factors that a map shows: the replicates, and the blocks within them."""
+        return nest(self.trial._field_factors)[:2]
+
+    @cached_property
+    def numbered(self) -> list[Plot]:
+        """The plots that are harvested, by number."""
+        return sorted((p for p in self.plan if p.role != "border"), key=lambda p: p.number or 0)
+
+    @cached_property
+    def _prefix(self) -> str:
+        # Different names can have the same safe spelling, and different trials the same name.
+        identity = json.dumps([self.title, [(p.row, p.col, p.label) for p in self.plan]])
+        digest = hashlib.sha256(identity.encode()).hexdigest()
+        return f"{safe_word(self.title)[:40] or 'Trial'}-{digest[:6]}"
+
+    def plot_id(self, plot: Plot) -> str:
+        """Letters, digits, _ and -, and the same in every export of this plan but in no other."""
+        return f"{self._prefix}-{plot.number}"
+
+
+def safe_word(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")
+
+
+def as_csv(book: Book) -> bytes:
+    return csv_bytes(field_book(book.plan))

@@ -1,0 +1,68 @@
+"""A comparison as tidy CSV, or as a heat map."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from designopt._files.storage import PathLike, suffix_of, write_bytes
+from designopt._files.table import csv_bytes
+from designopt._outputs.figures import PICTURES, picture_bytes, plain_text
+from designopt._reports.tables import Panel, panels
+from designopt._studies.comparison import Comparison, Outcome
+
+SUFFIXES = (".csv", *PICTURES)
+
+
+def write_comparison(comparison: Comparison, path: PathLike, *, force: bool = False) -> None:
+    """Write a tidy table (.csv) or a heat map (.png, .svg, .pdf). `force` replaces a file."""
+    if (suffix := suffix_of(Path(path), SUFFIXES)) == ".csv":
+        data = csv_bytes(_lines(comparison))
+    else:
+        with plain_text():
+            data = picture_bytes(_heat_map(comparison), suffix)
+    write_bytes(Path(path), data, force)
+
+
+def _lines(comparison: Comparison) -> Iterator[tuple[object, ...]]:
+    yield tuple(Outcome.__annotations__)
+    yield from map(astuple, comparison.outcomes)
+    for real in comparison.realised:
+        yield real.plan, "uniformity trial", "A", "", "", real.error, real.efficiency
+
+
+def _heat_map(comparison: Comparison) -> Figure:
+    key, shown = panels(comparison)
+    widths = [len(panel.columns) + 0.3 for panel in shown]
+    plans = [textwrap.shorten(name, 40, placeholder="...") or name[-40:] for name in shown[0].plans]
+    size = (
+        1 + 0.075 * max(map(len, plans)) + 0.62 * sum(max(w, 3.2) for w in widths),
+        1.5 + 0.3 * len(plans) + 0.17 * len(key),
+    )
+    figure = Figure((max(size[0], 7), size[1]), layout="constrained")
+    all_axes = figure.subplots(
+        1, len(shown), sharey=True, squeeze=False, width_ratios=[max(w, 2) for w in widths]
+    )[0]
+    lowest = min(0.98, *(np.min(panel.efficiency) for panel in shown))
+    for axes, panel in zip(all_axes, shown, strict=True):
+        _draw(axes, panel, lowest)
+    all_axes[0].set_yticks(range(len(plans)), plans)
+    figure.suptitle("Efficiency, % of the best plan", fontsize="medium", fontweight="bold")
+    figure.supxlabel("\n".join(key), fontsize="small", x=0.01, ha="left")
+    return figure
+
+
+def _draw(axes: Axes, panel: Panel, lowest: float) -> None:
+    axes.imshow(panel.efficiency, cmap="cividis", vmin=lowest, vmax=1, aspect="auto")
+    for (row, col), share in np.ndenumerate(panel.efficiency):
+        colour = "black" if share > (1 + lowest) / 2 else "white"
+        axes.text(
+            col, row, f"{100 * share:.1f}", ha="center", va="center", color=colour, fontsize=9
+        )
+    axes.set_xticks(range(len(panel.columns)), panel.columns)
+    axes.set_title(textwrap.fill(panel.title, 12 + 6 * len(panel.columns)), fontsize=9)
+    axes.tick_params(length=0, labelsize=9)

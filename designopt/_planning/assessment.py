@@ -1,0 +1,103 @@
+"""Work out every figure that is reported about a layout."""
+
+from collections.abc import Sequence
+from math import isfinite
+from statistics import fmean
+
+import numpy as np
+
+from designopt._arrays import Ints
+from designopt._criteria import summaries
+from designopt._criteria.bounds import Bounds, bounds
+from designopt._criteria.regression import RegressionScorer
+from designopt._criteria.scorer import Scorer
+from designopt._errors import RuleError
+from designopt._planning.results import Candidate, Evaluation
+from designopt._search.rulebook import Rulebook
+from designopt._search.start import draw, refuse_the_impossible
+from designopt._trial.plan import Plan
+from designopt._trial.trial import Trial
+
+AnyScorer = Scorer | RegressionScorer
+
+
+def set_up(trial: Trial, bounded: bool = True) -> tuple[AnyScorer, Bounds | None]:
+    if trial.response:
+        return RegressionScorer.of(trial), None
+    scorer = Scorer.of(trial)
+    return scorer, bounds(trial, scorer) if bounded else None
+
+
+def assess(
+    trial: Trial,
+    scorer: AnyScorer,
+    bound: Bounds | None,
+    layout: Ints,
+    plan: Plan,
+    candidates: Sequence[tuple[AnyScorer, Ints]] = (),
+) -> Evaluation:
+    """`candidates` has the scorer and the best layout of each candidate covariance."""
+    site, criterion = trial._site, trial.criterion.name
+    score, faults = scorer.score(layout), list(trial._faults(layout))
+    if score.variance is None:
+        faults.append("some comparisons cannot be estimated")
+    value, count = score.of(criterion), scorer.comparisons.count
+    if not np.array_equal(np.bincount(layout, minlength=len(site.entries)), site.entries.reps):
+        bound = None  # it is about another replication
+    variance = None if trial.response else score.variance
+    return Evaluation(
+        trial=trial,
+        plan=plan,
+        A=score.A,
+        D=score.D,
+        loss=float(count * score.A),
+        variance=float(count * (score.A - score.bias)),
+        bias=float(count * score.bias),
+        sed=None if variance is None else summaries.standard_errors(trial, variance),
+        gain=gain_over_random(trial, scorer, value),
+        efficiency_factor=bound.ideal / score.A if bound else None,
+        efficiency_bound=bound.ideal / bound.A if bound else None,
+        optimal=bool(bound and not faults and value <= bound.of(criterion) * (1 + 1e-9))
+        and not trial.robust,
+        candidates=tuple(_efficiencies(trial, layout, candidates)),
+        neighbours=summaries.neighbours(site, layout),
+        copies=summaries.copies(site, layout),
+        faults=tuple(faults),
+    )
+
+
+def _efficiencies(
+    trial: Trial, layout: Ints, candidates: Sequence[tuple[AnyScorer, Ints]]
+) -> list[Candidate]:
+    found = []
+    for under, (scorer, own) in zip(trial._under_candidates, candidates, strict=False):
+        value, best = (scorer.score(x).of(trial.criterion.name) for x in (layout, own))
+        found.append(Candidate(str(under.model.covariance), value, best, best / value))
+    return found
+
+
+def random_layouts(trial: Trial, count: int, rng: np.random.Generator) -> list[Ints]:
+    """Up to `count` random layouts that obey the rules; fewer if they are hard to find."""
+    try:
+        refuse_the_impossible(trial._site, trial._limits)
+    except RuleError:
+        return []
+    rulebook, layouts = Rulebook.of(trial._site, trial._limits), list[Ints]()
+    while len(layouts) < count and (layout := draw(rulebook, rng, patience=0.3)) is not None:
+        if trial._candidates:
+            combinations = len(trial._candidates.combinations)
+            layout = layout * combinations + rng.integers(combinations, size=len(layout))
+        layouts.append(layout)
+    return layouts
+
+
+def sample_size(trial: Trial) -> int:
+    """Large trials need few random plans, since theirs differ so little by chance."""
+    return int(np.clip(3000 // len(trial._site.plots), 1, 20))
+
+
+def gain_over_random(trial: Trial, scorer: AnyScorer, value: float) -> float | None:
+    # A seed of its own, so that generate and evaluate report the same gain.
+    layouts = random_layouts(trial, sample_size(trial), np.random.default_rng(0))
+    finite = list(filter(isfinite, (scorer.score(x).of(trial.criterion.name) for x in layouts)))
+    return 1 - value / fmean(finite) if finite and isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Questions about plans: how they compare, and how they hold up."""

@@ -1,0 +1,216 @@
+"""Plans against covariances and criteria."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import isfinite
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from designopt._criteria.precision import covariance_matrix
+from designopt._criteria.scorer import Scorer
+from designopt._data import Data
+from designopt._errors import InputError, located
+from designopt._planning import generation
+from designopt._planning.assessment import sample_size
+from designopt._planning.feasibility import require_memory
+from designopt._planning.options import Options
+from designopt._planning.progress import Progress, silent, staged
+from designopt._planning.results import plain
+from designopt._studies import contenders as baseline_plans
+from designopt._studies.analysis import estimator, true_criteria
+from designopt._studies.contenders import Contender
+from designopt._studies.robustness import alternatives
+from designopt._studies.uniformity import patches, realised_error
+from designopt._trial.plan import Plan
+from designopt._trial.plan_layout import layout_of
+from designopt._trial.trial import Trial
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One plan's criterion if one covariance is true. A baseline's is the mean of many plans.
+
+    `value` is with an analysis that knows the truth, and `true_value` with the analysis that the
+    comparison assumes. Both efficiencies are relative to the lowest `value` of any plan.
+    """
+
+    plan: str
+    covariance: str
+    criterion: str
+    value: float
+    efficiency: float
+    true_value: float
+    true_efficiency: float
+
+
+@dataclass(frozen=True)
+class Realised:
+    """A plan's mean squared error on a uniformity trial, with the standard error of that mean."""
+
+    plan: str
+    error: float
+    standard_error: float
+    efficiency: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` returns. `analysis` is the covariance that the analysis assumes."""
+
+    outcomes: tuple[Outcome, ...]
+    realised: tuple[Realised, ...]
+    analysis: str
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `--json` prints them."""
+        return dict(plain(self))
+
+
+def compare(
+    trial: Trial,
+    plans: Mapping[str, Plan] | None = None,
+    *,
+    covariances: Sequence[str] = (),
+    criteria: Sequence[str] = (),
+    analysis: str | None = None,
+    generate: bool = True,
+    baselines: bool = True,
+    uniformity: tuple[Data, str] | None = None,
+    randomisations: int = 100,
+    seed: int | None = None,
+    effort: float | None = None,
+    progress: Progress = silent,
+) -> Comparison:
+    """Score plans under several covariances and criteria.
+
+    Args:
+        plans: your own, by name.
+        covariances: by default the trial's own and its robust candidates; or, if it has none,
+            independent, weakly and strongly correlated errors of the same variance.
+        criteria: "A", "D" or both; by default the trial's.
+        analysis: the covariance that the analysis assumes; by default the trial's.
+        generate: add the best plan under each covariance and criterion, and the robust plan.
+        baselines: add random, RCBD and systematic plans.
+        uniformity: a uniformity trial's data and its response, to lay each plan over.
+        randomisations: how many of each plan to lay over it.
+    """
+    if trial.response:
+        raise InputError("compare is for treatments; score plans of a response with evaluate")
+    if not 1 <= randomisations <= 100_000:
+        raise InputError(f"randomisations = {randomisations} is not valid; give 1 to 100,000")
+    options = Options.of(seed, effort)
+    require_memory(trial, options.jobs)
+    truths = {
+        name: trial._under(text) if text else trial
+        for name, text in _truths(trial, covariances).items()
+    }
+    criteria = list(dict.fromkeys(criteria)) or [trial.criterion.name]
+    aims = {c: replace(trial.criterion, name=c) for c in criteria}  # type: ignore[arg-type]
+    assumed = analysis and trial._under(analysis)
+    if uniformity:
+        patches(trial, *uniformity)  # refuse now what would be refused after the searches
+    rng, field = np.random.default_rng(options.seed), dict[str, Contender]()
+    for name, plan in (plans or {}).items():
+        with located(name):
+            own, layout = layout_of(trial, plan)
+        field[name] = Contender(own, [layout])
+    wanted = {
+        f"{c}-best for {name}": replace(truth, criterion=aims[c], robust=None)
+        for name, truth in truths.items()
+        for c in criteria
+    }
+    wanted |= {f"{c}-robust": replace(trial, criterion=aims[c]) for c in criteria if trial.robust}
+    for name, aim in wanted.items() if generate else ():
+        result = generation.generate(aim, seed=options.seed, effort=effort, progress=progress)
+        own, layout = layout_of(trial, result.plan)
+        field[name] = Contender(own, [layout])
+    if baselines:
+        like = next((c.trial for c in field.values()), trial._replicated(trial._replications[0]))
+        for name, baseline in baseline_plans.baselines(like, sample_size(trial), rng):
+            field[name if name not in field else f"{name} baseline"] = baseline
+    if not field:
+        raise InputError("there is no plan to compare; give some, or let them be generated")
+    outcomes = staged(progress, "Scoring the plans", _outcomes, field, truths, criteria, analysis)
+    realised: list[Realised] = []
+    if uniformity:
+        arguments = field, analysis, *uniformity, randomisations, rng
+        realised = staged(progress, "Laying the plans over the field", _realised, *arguments)
+    shown = str((assumed or trial).model.covariance)
+    return Comparison(tuple(outcomes), tuple(realised), shown, options.seed)
+
+
+def _truths(trial: Trial, covariances: Sequence[str]) -> dict[str, str | None]:
+    """Each covariance by name. None stands for the trial's own, which may be a matrix."""
+    if covariances:
+        return {text: text for text in covariances}
+    own = str(trial.model.covariance)
+    return {own: None} | {text: text for text in alternatives(trial) if text != own}
+
+
+def _like(trial: Trial, model: Trial) -> Trial:
+    return replace(trial, model=model.model, robust=None)
+
+
+def _outcomes(
+    field: Mapping[str, Contender],
+    truths: Mapping[str, Trial],
+    criteria: Sequence[str],
+    analysis: str | None,
+) -> list[Outcome]:
+    figures = {name: dict(_figures(c, truths, analysis)) for name, c in field.items()}
+    outcomes = []
+    for covariance in truths:
+        for c in criteria:
+            best = min(by_truth[covariance][0][c] for by_truth in figures.values())
+            for name, by_truth in figures.items():
+                value, true_value = (criterion[c] for criterion in by_truth[covariance])
+                shares = [best / x if isfinite(x) else 0.0 for x in (value, true_value)]
+                outcomes.append(
+                    Outcome(name, covariance, c, value, shares[0], true_value, shares[1])
+                )
+    return outcomes
+
+
+def _figures(
+    contender: Contender, truths: Mapping[str, Trial], analysis: str | None
+) -> Iterator[tuple[str, tuple[dict[str, float], dict[str, float]]]]:
+    """For each truth, A and D under the right analysis and under the assumed one."""
+    trial, layouts = contender.trial, contender.layouts
+    analyst = Scorer.of(trial._under(analysis) if analysis else trial)
+    estimators = [estimator(analyst, layout) for layout in layouts]
+    for name, truth in truths.items():
+        scorer, matrix = Scorer.of(under := _like(trial, truth)), covariance_matrix(under)
+        right = [{"A": score.A, "D": score.D} for score in map(scorer.score, layouts)]
+        wrong = [
+            true_criteria(analyst, *pair, matrix) for pair in zip(layouts, estimators, strict=True)
+        ]
+        yield name, (_mean(right), _mean(wrong))
+
+
+def _mean(scores: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Over the plans that can be analysed: nobody sows the others."""
+    usable = [score for score in scores if isfinite(score["A"])] or scores
+    return {criterion: fmean(score[criterion] for score in usable) for criterion in "AD"}
+
+
+def _realised(
+    field: Mapping[str, Contender],
+    analysis: str | None,
+    data: Data,
+    response: str,
+    times: int,
+    rng: np.random.Generator,
+) -> list[Realised]:
+    errors = {}
+    for name, contender in field.items():
+        trial = contender.trial._under(analysis) if analysis else contender.trial
+        errors[name] = realised_error(contender, trial, patches(trial, data, response), times, rng)
+    best = min(error for error, _ in errors.values())
+    if not best > 1e-200:
+        raise data.error(f"{response} is the same on every plot; there is no error to compare")
+    return [
+        Realised(name, e, se, best / e if isfinite(e) else 0.0) for name, (e, se) in errors.items()
+    ]

@@ -1,0 +1,72 @@
+"""Lay plans over a uniformity trial, where every difference found is pure error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._criteria.scorer import Scorer
+from designopt._data import Data
+from designopt._planning.assessment import random_layouts
+from designopt._search.problem import Problem
+from designopt._search.randomise import randomise
+from designopt._search.rulebook import Rulebook
+from designopt._studies.analysis import estimator
+from designopt._studies.contenders import Contender
+from designopt._trial.trial import Trial
+
+
+def patches(trial: Trial, data: Data, response: str) -> Floats:
+    """The yields under the trial's plots, for each position and reflection that fits the data."""
+    places, yields = data.places(), data.numbers(response)
+    places -= places.min(axis=0)
+    if np.prod(places.max(axis=0) + 1) > 1e6:
+        raise data.error("its rows and columns span too much; number them without gaps")
+    grid = np.full(places.max(axis=0) + 1, np.nan)
+    grid[tuple(places.T)] = yields
+    if len(np.unique(places, axis=0)) < len(places):
+        raise data.error("a plot is listed twice; a uniformity trial has one yield for each")
+    own = trial._site.places - trial._site.places.min(axis=0)
+    height, width = own.max(axis=0) + 1
+    found = [
+        turned[own[:, 0] + down, own[:, 1] + across]
+        for turned in (grid, grid[::-1], grid[:, ::-1], grid[::-1, ::-1])
+        for down in range(0, len(grid) - height + 1, 1 + len(grid) // 50)
+        for across in range(0, len(grid.T) - width + 1, 1 + len(grid.T) // 50)
+    ]
+    if not (found := [patch for patch in found if not np.isnan(patch).any()]):
+        raise data.error(
+            f"the trial's {height} x {width} plots fit nowhere on its {len(grid)} x {len(grid.T)} "
+            "without a missing yield; use a smaller trial"
+        )
+    return np.array(found)
+
+
+def realised_error(
+    contender: Contender, analysed: Trial, yields: Floats, times: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """The mean squared error of the comparisons, and its standard error over the randomisations.
+
+    Each randomisation is laid in every position. Entries are analysed as fixed, since shrinking
+    them towards a truth of no difference at all would flatter any plan.
+    """
+    fixed = replace(analysed, model=replace(analysed.model, genetic_variance=None, kinship=None))
+    scorer = Scorer.of(fixed)
+    root, centred = scorer.comparisons.root(), yields - yields.mean(axis=1, keepdims=True)
+    errors = []
+    for layout in _randomisations(contender, times, rng):
+        if (weights := estimator(scorer, layout)) is not None:
+            errors.append(((centred @ (weights.T @ root)) ** 2).sum() / len(yields))
+    if not errors:
+        return np.inf, np.inf
+    return float(np.mean(errors)), float(np.std(errors) / np.sqrt(len(errors)))
+
+
+def _randomisations(contender: Contender, times: int, rng: np.random.Generator) -> list[Ints]:
+    if contender.drawn_from:
+        return random_layouts(contender.drawn_from, times, rng)
+    trial, (layout,) = contender.trial, contender.layouts
+    if any(trial._faults(layout)):  # no randomisation of this trial leads to it
+        return [layout]
+    problem = Problem.of(trial, Scorer.of(trial), Rulebook.of(trial._site, trial._limits), None)
+    return [randomise(trial, problem, layout, rng) for _ in range(times)]

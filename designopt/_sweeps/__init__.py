@@ -1,0 +1,1 @@
+"""Many searches, each saved as it ends."""

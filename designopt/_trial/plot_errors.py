@@ -1,0 +1,56 @@
+"""The covariance of a trial's errors, put together from its model and its minimax inflation."""
+
+import numpy as np
+
+from designopt._arrays import Floats
+from designopt._covariance import Covariance, parse
+from designopt._errors import InputError, located
+from designopt._trial.field_map import covariate
+from designopt._trial.model import Minimax, Model
+from designopt._trial.site import Site
+from designopt._trial.tables import PlotMatrix
+
+
+def assumed_covariance(site: Site, model: Model) -> Covariance:
+    if isinstance(model.covariance, PlotMatrix):
+        covariance = _matrix("covariance", site, model.covariance)
+    else:
+        covariance = parse(model.covariance)
+        with located(f'covariance = "{model.covariance}"'):
+            covariance.require_parameters(site.places)
+    if model.plot_variance is None:
+        return covariance
+    with located("plot_variance"):
+        return covariance + Covariance((), (_plot_variances(site, model),))
+
+
+def inflated(site: Site, assumed: Covariance, minimax: Minimax) -> Covariance:
+    """Wiens and Zhou's least favourable covariance."""
+    nugget = parse("nugget()")
+    if isinstance(minimax.k, PlotMatrix):
+        k = _matrix("k", site, minimax.k)
+    else:
+        k = assumed.spatial if minimax.k == "spatial" else nugget
+    return assumed + minimax.alpha * nugget + minimax.beta * k
+
+
+def _matrix(key: str, site: Site, given: PlotMatrix) -> Covariance:
+    if len(given.matrix) != len(site.kept):
+        raise InputError(
+            f"{key} is a matrix of {len(given.matrix)} rows but the field has {len(site.kept)} "
+            "plots; give a row and a column for each plot, row by row"
+        )
+    return Covariance((), (given.matrix[np.ix_(site.kept, site.kept)],))
+
+
+def _plot_variances(site: Site, model: Model) -> Floats:
+    if isinstance(model.plot_variance, str):
+        variances = covariate(site.field.map, model.plot_variance, site.plots)
+        if variances.min() < 0:
+            place = site.describe(int(variances.argmin()))
+            raise InputError(f"it is {variances.min():g} at {place}; a variance is 0 or more")
+        return variances
+    variances = np.array(model.plot_variance, np.float64)
+    if len(variances) != len(site.kept):
+        raise InputError(f"it has {len(variances)} numbers for {len(site.kept)} plots")
+    return variances[site.kept]

@@ -1,0 +1,102 @@
+"""Quantitative factors: the levels that a plot may get, and the response that will be fitted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import product
+from math import prod
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from designopt._arrays import Floats
+from designopt._errors import InputError, listed, located
+from designopt._trial.formula import TREATMENT, regressors
+from designopt._trial.schema import Checked, Text
+
+_MOST_CANDIDATES = 100_000
+Level = Annotated[float, Meta(ge=-1e50, le=1e50)]
+Levels = Annotated[
+    Mapping[str, Sequence[Level]], Meta(description="each factor's levels, like {x = [0, 25, 50]}")
+]
+
+
+@dataclass(frozen=True)
+class Response(Checked):
+    """A regression on quantitative factors, whose `levels` the search chooses for each plot.
+
+    The `formula` is like "x + I(x**2) + x:y". In it, `treatment` stands for the trial's
+    treatments, if it has any, as a qualitative factor: "0 + treatment + x".
+    """
+
+    formula: Text
+    _: KW_ONLY
+    levels: Levels
+
+    def _check(self) -> None:
+        levels = {name: tuple(dict.fromkeys(values)) for name, values in self.levels.items()}
+        object.__setattr__(self, "levels", levels)
+        if not levels or not all(levels.values()):
+            raise InputError("levels must give each factor a list, like {x = [0, 25, 50]}")
+        for name in levels:
+            if not name.isidentifier() or name.lower() in (TREATMENT, "row", "col", "role"):
+                raise InputError(f"'{name}' cannot name a factor; use a plain word such as dose")
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Every treatment at every combination of levels.
+
+    In a trial with a response, a layout holds a candidate for each plot:
+    entry * len(combinations) + combination.
+    """
+
+    factors: tuple[str, ...]
+    combinations: Floats
+    coefficients: tuple[str, ...]
+    regressors: Floats  # [candidate, coefficient]
+
+    @classmethod
+    def of(cls, response: Response, names: Sequence[str]) -> "Candidates":
+        entries = max(1, len(names))
+        if (count := entries * prod(map(len, response.levels.values()))) > _MOST_CANDIDATES:
+            raise InputError(
+                f"levels make {count:,} candidates; the limit is {_MOST_CANDIDATES:,}, so thin them"
+            )
+        grid = np.array(list(product(*response.levels.values())))
+        levels = dict(zip(response.levels, np.tile(grid, (entries, 1)).T, strict=True))
+        treatments = np.repeat(names or [""], len(grid)).tolist()
+        with located(f'formula = "{response.formula}"'):
+            coefficients, matrix = regressors(response.formula, levels, treatments, names)
+            _require_support(coefficients, matrix)
+        return cls(tuple(response.levels), grid, coefficients, matrix)
+
+    def levels_of(self, candidate: int) -> dict[str, float]:
+        values = self.combinations[candidate % len(self.combinations)].tolist()
+        return dict(zip(self.factors, values, strict=True))
+
+    def combination_of(self, given: Mapping[str, object]) -> int:
+        """The combination that a plan's levels stand for. They may be rounded a little."""
+        fits = np.ones(len(self.combinations), bool)
+        for name, column in zip(self.factors, self.combinations.T, strict=True):
+            known = np.unique(column)
+            try:
+                level = float(str(given.get(name)).replace(",", "."))
+            except ValueError:
+                raise InputError(f"it has no number in a column '{name}'") from None
+            fits &= np.abs(column - level) <= 0.02 * np.diff(known).min(initial=abs(known).max())
+            if not fits.any():
+                raise InputError(f"{name} = {level:g} is no candidate level; use {listed(known)}")
+        return int(fits.argmax())
+
+
+def _require_support(coefficients: Sequence[str], matrix: Floats) -> None:
+    unit = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    pivots = np.abs(np.linalg.qr(unit).R.diagonal())
+    pivots = np.pad(pivots, (0, len(coefficients) - len(pivots)))
+    if (pivots < 1e-8).any():
+        term = coefficients[int(np.argmax(pivots < 1e-8))]
+        raise InputError(
+            f"the candidate levels cannot tell {term} from the "
+            "terms before it; add levels or drop the term"
+        )
