@@ -47,16 +47,17 @@ def _heat_map(comparison: Comparison) -> Figure:
     all_axes = figure.subplots(
         1, len(shown), sharey=True, squeeze=False, width_ratios=[max(w, 2) for w in widths]
     )[0]
-    lowest = min(0.98, *(np.min(panel.efficiency) for panel in shown))
     for axes, panel in zip(all_axes, shown, strict=True):
-        _draw(axes, panel, lowest)
+        _draw(axes, panel)
     all_axes[0].set_yticks(range(len(plans)), plans)
     figure.suptitle("Efficiency, % of the best plan", fontsize="medium", fontweight="bold")
     figure.supxlabel("\n".join(key), fontsize="small", x=0.01, ha="left")
     return figure
 
 
-def _draw(axes: Axes, panel: Panel, lowest: float) -> None:
+def _draw(axes: Axes, panel: Panel) -> None:
+    # One very poor baseline must not squeeze all the other plans into one colour.
+    lowest = min(0.98, float(np.quantile(panel.efficiency, 0.2)))
     axes.imshow(panel.efficiency, cmap="cividis", vmin=lowest, vmax=1, aspect="auto")
     for (row, col), share in np.ndenumerate(panel.efficiency):
         colour = "black" if share > (1 + lowest) / 2 else "white"

@@ -42,7 +42,7 @@ def _fonts() -> list[str]:
         "Arial Unicode MS",
     )
     installed = {font.name for font in fontManager.ttflist}
-    return ["DejaVu Sans", *(name for name in wider if name in installed), "sans-serif"]
+    return ["DejaVu Sans", *(name for name in wider if name in installed)]
 
 
 def picture_bytes(figure: Figure, suffix: str, dpi: float = 150) -> bytes:

@@ -11,20 +11,22 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from rich.cells import cell_len
 
 from designopt._outputs.book import Book
 from designopt._outputs.figures import picture_bytes, plain_text
+from designopt._outputs.labels import Label, Labels
 from designopt._outputs.style import FILLS, OUTLINES, WORDS, edges
 from designopt._trial.plan import Plot
 
 # Lengths are in points.
 _A4 = (595, 842)
 _LEFT, _RIGHT, _TOP, _BOTTOM = 50, 25, 62, 62
-_SMALLEST_FONT, _PICTURE_FONT, _LARGEST_FONT = 6, 8, 14
-_LETTER, _LINE = 0.64, 1.2  # of the font's size
+_SMALLEST_FONT, _PICTURE_FONT, _LARGEST_FONT = 6, 8, 24
+_LETTER, _LINE = 0.68, 1.2  # of the font's size
 _LONGEST_LINE = 16  # letters, after which a name wraps
 _MOST_PIXELS = 60e6
 _CORNERS = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
@@ -203,35 +205,19 @@ def _draw_plots(axes: Axes, book: Book, plots: list[Plot]) -> None:
 
 def _write_names(axes: Axes, plots: list[Plot], cell: _Cell, font: float) -> None:
     """Numbers in grey italics above the names, which are often numbers too."""
-    rotation = 0 if cell.upright else 90
+    numbers, names, checks = list[Label](), list[Label](), list[Label]()
     for plot in (plot for plot in plots if plot.role != "border"):
-        number, *name = _text(plot).split("\n")
-        common: dict[str, Any] = {
-            "ha": "center",
-            "va": "center",
-            "rotation": rotation,
-            "linespacing": 1.1,
-        }
-        axes.text(
-            plot.col,
-            plot.row,
-            number + "\n" * len(name),
-            fontsize=font * 0.85,
-            color="#555555",
-            style="italic",
-            **common,
-        )
-        if name:
-            bold = plot.role == "control"
-            size = font * (0.9 if bold and max(map(len, name)) > 3 else 1)
-            axes.text(
-                plot.col,
-                plot.row,
-                "\n".join(["", *name]),
-                fontsize=size,
-                fontweight="bold" if bold else "normal",
-                **common,
-            )
+        lines = _text(plot).split("\n")
+        for k, text in enumerate(lines):
+            drop = (k - (len(lines) - 1) / 2) * _LINE * font
+            among = numbers if k == 0 else checks if plot.role == "control" else names
+            among.append(Label(plot.col, plot.row, drop, text))
+    for labels, style, colour in (
+        (numbers, FontProperties(size=0.85 * font, style="italic"), "#555555"),
+        (names, FontProperties(size=font), "black"),
+        (checks, FontProperties(size=font, weight="bold"), "black"),
+    ):
+        axes.add_artist(Labels(labels, style, colour, cell.upright))
 
 
 def _name_replicates(axes: Axes, book: Book, plots: list[Plot], font: float) -> None:

@@ -22,7 +22,6 @@ def as_html(book: Book) -> bytes:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("designopt._outputs", "."), autoescape=True, trim_blocks=True
     )
-    down, across = book.trial.field.steps
     page = pages.get_template("report.html").render(
         title=book.title,
         made_by=book.plan.made_by,
@@ -30,7 +29,6 @@ def as_html(book: Book) -> bytes:
         figures=list(describe_figures(evaluation)),
         rows=_rows(book),
         letters=min(16, max(4, *(len(plot.label) for plot in book.numbered))),
-        shape=float(np.clip(across / down, 0.25, 4)) if book.trial.field.spacing else None,
         fills=FILLS,
         outlines=OUTLINES,
         outlined=book.outlined,
