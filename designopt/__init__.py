@@ -26,12 +26,19 @@ if TYPE_CHECKING:
     from designopt._files.table_file import TableFile
     from designopt._files.trial_reader import read_trial
     from designopt._files.trial_writer import write_trial
+    from designopt._geostats.fitting import Fit, fit
+    from designopt._geostats.kriging import Kriging, krige, plot_centres
+    from designopt._geostats.simulation import simulate
+    from designopt._geostats.slide import slide
+    from designopt._geostats.variography import Ellipse, Variogram, variogram
     from designopt._outputs.comparison import write_comparison
+    from designopt._outputs.field_data import write_kriging, write_variogram
     from designopt._outputs.formats import export
     from designopt._planning.evaluation import evaluate
     from designopt._planning.generation import generate
     from designopt._planning.results import Evaluation, Interrupted, Result
     from designopt._studies.comparison import Comparison, compare
+    from designopt._studies.plot_sizes import compare_plot_sizes
     from designopt._sweeps.sweep import Run, sweep
     from designopt._trial.blocks import Blocks
     from designopt._trial.field import Field
@@ -62,12 +69,19 @@ _HOMES = {
     "_files.table_file": ["TableFile"],
     "_files.trial_reader": ["read_trial"],
     "_files.trial_writer": ["write_trial"],
+    "_geostats.fitting": ["Fit", "fit"],
+    "_geostats.kriging": ["Kriging", "krige", "plot_centres"],
+    "_geostats.simulation": ["simulate"],
+    "_geostats.slide": ["slide"],
+    "_geostats.variography": ["Ellipse", "Variogram", "variogram"],
     "_outputs.comparison": ["write_comparison"],
+    "_outputs.field_data": ["write_kriging", "write_variogram"],
     "_outputs.formats": ["export"],
     "_planning.evaluation": ["evaluate"],
     "_planning.generation": ["generate"],
     "_planning.results": ["Evaluation", "Interrupted", "Result"],
     "_studies.comparison": ["Comparison", "compare"],
+    "_studies.plot_sizes": ["compare_plot_sizes"],
     "_sweeps.sweep": ["Run", "sweep"],
     "_trial.blocks": ["Blocks"],
     "_trial.field": ["Field"],
@@ -84,13 +98,15 @@ _HOMES = {
 }
 
 __all__ = [
-    "Apart", "Blocks", "Comparison", "Contrasts", "Criterion", "Data", "Evaluation", "Field",
-    "FieldMap", "Fixed", "InputError", "InputWarning", "Interrupted", "Kinship", "Minimax", "Model",
-    "Numbering", "Outside", "Pedigree", "Plan", "Plot", "Response", "Result", "Robust", "Route",
-    "RuleError", "Run", "Spread", "TableFile", "Treatments", "Trial", "Within", "compare",
-    "designs", "evaluate", "export", "generate", "read_contrasts", "read_data", "read_field_map",
-    "read_kinship", "read_pedigree", "read_plan", "read_treatments", "read_trial", "sweep",
-    "write_comparison", "write_plan", "write_trial",
+    "Apart", "Blocks", "Comparison", "Contrasts", "Criterion", "Data", "Ellipse", "Evaluation",
+    "Field", "FieldMap", "Fit", "Fixed", "InputError", "InputWarning", "Interrupted", "Kinship",
+    "Kriging", "Minimax", "Model", "Numbering", "Outside", "Pedigree", "Plan", "Plot", "Response",
+    "Result", "Robust", "Route", "RuleError", "Run", "Spread", "TableFile", "Treatments", "Trial",
+    "Variogram", "Within", "compare", "compare_plot_sizes", "designs", "evaluate", "export", "fit",
+    "generate", "krige", "plot_centres", "read_contrasts", "read_data", "read_field_map",
+    "read_kinship", "read_pedigree", "read_plan", "read_treatments", "read_trial", "simulate",
+    "slide", "sweep", "variogram", "write_comparison", "write_kriging", "write_plan", "write_trial",
+    "write_variogram",
 ]  # fmt: skip
 
 

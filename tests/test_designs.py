@@ -81,6 +81,7 @@ def test_fillers_at_the_end_leave_the_replicates_complete(sow):
         (3, c) for c in range(7, 13)
     ]
     assert complete(by("rep", plan), 10)
+    assert {plot["rep"] for plot in plan} == {"1", "2", "3"}
 
 
 def test_four_spare_plots_go_to_checks(sow):
@@ -165,7 +166,7 @@ def test_no_fertiliser_touches_itself_even_across_a_blocks_edge(sow, design):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--treatments 3 --reps 4 --rows 4 --cols 3",
+        "--treatments 4 --reps 4 --rows 4 --cols 4",
         "--treatments 6 --reps 4 --rows 4 --cols 6 --apart 0",
         "--treatments 6 --reps 4 --rows 4 --cols 6 --design crd",
     ],

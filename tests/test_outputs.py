@@ -92,7 +92,9 @@ def test_numbering_never_changes_the_allocation_and_an_export_keeps_it(run):
     run(f"{line} -o plain.csv --save-trial t.toml")
     run(f"{line} -o fancy.csv --corner bottom-right --by rep --sowing cols,straight")
     run("export t.toml fancy.csv -o kept.csv")
-    run("export t.toml fancy.csv -o renumbered.csv --first 1")
+    run("export t.toml fancy.csv -o renumbered.csv --first 1 --along rows")
+    run("export t.toml fancy.csv -o drilled.csv --row-one bottom --sowing cols")
+    assert [x["plot"] for x in table("drilled.csv")] == [x["plot"] for x in table("fancy.csv")]
     assert do.read_plan("plain.csv").grid() == do.read_plan("fancy.csv").grid()
     assert table("kept.csv") == table("fancy.csv") != table("plain.csv") == table("renumbered.csv")
 

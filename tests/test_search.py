@@ -204,3 +204,12 @@ def test_square_lattices_are_built_and_proved_optimal(side, reps):
     # Yates's efficiency factor of a square lattice.
     expected = (side + 1) * (reps - 1) / ((side + 1) * (reps - 1) + reps)
     assert result.efficiency_factor == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("effort", [0.01, 1])
+def test_a_tiny_trial_reaches_its_optimum_at_any_effort(effort):
+    trial = do.Trial(do.Field(2, 4), do.Treatments(count=4, reps=2), model=do.Model(COVARIANCES[4]))
+    best = do.generate(trial, method="complete").A
+    assert [do.generate(trial, seed=seed, effort=effort).A for seed in range(8)] == pytest.approx(
+        [best] * 8
+    )

@@ -77,6 +77,7 @@ def test_a_workbook_reads_the_same_and_shows_numbers_as_the_sheet_does(tmp_path)
     assert do.read_treatments(tmp_path / "a.xlsx") == CLEAN
 
 
+@pytest.mark.filterwarnings("ignore::designopt.InputWarning")
 @pytest.mark.parametrize("header", ["", "Variety\n", "Our list for 2027\nVariety\n"])
 def test_a_single_column_needs_no_header(saved, header):
     (group,) = do.read_treatments(saved(header + text([[name] for name in NAMES])), reps=2)
@@ -232,3 +233,17 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
         file.truncate(decoding.MOST_BYTES + 1)
     with pytest.raises(do.InputError, match="limit of 20 MB"):
         do.read_plan(tmp_path / "huge.csv")
+
+
+def test_what_might_not_be_an_entry_is_never_sown_in_silence(run, saved):
+    line = "generate --treatments file.csv --reps 2 --rows 2 --cols 4 --spare fillers"
+    saved("Sorte\nA\nB\nC\n")
+    assert "'Sorte' is an entry" in run(line).stderr
+    saved("name,reps\nA,2\nB,2\nTotal,4\n")
+    assert "line 4 is a total" in run(line, status=2).stderr
+    saved("name,reps\nA,3\nB,3\n")
+    assert "reps = 2 is not used" in run(line).stderr
+    saved("name\nA\nFiller\n")
+    assert "rename it" in run(line, status=2).stderr
+    saved("name\nMüller\nSeñor\n".encode() + b"Bl\xe9\n")
+    assert "line 4 is not UTF-8, though the rest is" in run(line, status=2).stderr

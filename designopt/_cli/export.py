@@ -39,7 +39,7 @@ def export(
 ) -> None:
     """Write a plan as a field book, a map, a report, or a file for another tool.
 
-    A plan keeps its own plot numbers, unless a numbering flag is given.
+    A plan keeps its own plot numbers and orders, but for those that flags change.
 
     \b
     Examples:
@@ -47,7 +47,7 @@ def export(
       designopt export trial.toml plan.csv --to fieldbook -o field.csv
     """
     import designopt
-    from designopt._cli.inputs import numbered, plan_for
+    from designopt._cli.inputs import numbered, plan_for, without_old_numbers
     from designopt._outputs.formats import format_of
 
     for path in outputs:
@@ -55,7 +55,7 @@ def export(
     require_outputs(outputs, None, force, [trial_file, plan_file])
     trial = numbered(designopt.read_trial(table(trial_file)), flags, trial_file)
     plan = plan_for(trial, table(plan_file))
-    renumber = any(value is not None for key, value in flags.items() if key != "name")
+    plan = without_old_numbers(plan, flags)
     for path in outputs:
-        designopt.export(trial, plan, path, to=to, renumber=renumber, force=force)
+        designopt.export(trial, plan, path, to=to, force=force)
         tell(f"Wrote {path}")

@@ -51,7 +51,7 @@ def chosen_trial(
     design = _design(flags, name, groups)
     trial = _with_model(design(_field(flags, name, groups, design)), flags)
     if "spread_checks" in flags:
-        rows, cols = _pair(flags, "spread_checks", int)
+        rows, cols = _pair(flags, "spread_checks")
         blocks = {**trial.blocks, "tile": Blocks(rows=rows, cols=cols, effect="none")}
         spread = Spread(group="control", over="tile")
         trial = replace(trial, blocks=blocks, rules=[*trial.rules, spread])
@@ -65,9 +65,9 @@ def _flag(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def _pair(flags: Flags, key: str, number: Callable[[str], Any]) -> tuple[Any, Any]:
+def _pair(flags: Flags, key: str) -> tuple[int, int]:
     try:
-        rows, cols = map(number, re.split("[xX,]", flags[key]))
+        rows, cols = map(int, re.split("[xX,]", flags[key]))
     except ValueError:
         raise InputError(
             f"{_flag(key)} {flags[key]} is not valid; see --help for its form"
@@ -141,7 +141,7 @@ def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Fiel
     if "not_resolvable" in flags:
         arguments["resolvable"] = False
     if how := flags.get("replicates"):
-        arguments["replicates"] = _pair(flags, "replicates", int) if how[0].isdigit() else how
+        arguments["replicates"] = _pair(flags, "replicates") if how[0].isdigit() else how
     if sizes := flags.get("block_size"):
         if not all(map(_is_count, sizes.split(","))):
             raise InputError(f"--block-size {sizes} is not valid; give one like 6, or 6,6,6,5")
@@ -149,7 +149,13 @@ def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Fiel
     for key in set(arguments) - set(inspect.signature(function).parameters):
         flag = "--not-resolvable" if key == "resolvable" else _flag(key)
         raise InputError(f"{flag} does not go with --design {name}; see --help")
-    model = Model(flags["covariance"]) if "covariance" in flags else None
+    model = (
+        Model(flags["covariance"], plot_size=flags.get("plot_size"))
+        if "covariance" in flags
+        else None
+    )
+    if "plot_size" in flags and not model:
+        raise InputError("--plot-size needs the --covariance of points that is to be averaged")
     return lambda field: function(field, groups, model=model, **arguments)
 
 
@@ -158,8 +164,7 @@ def _field(
 ) -> Field:
     plots, count = sum(group.plots for group in groups), sum(map(len, groups))
     keys: Flags = {key: flags[key] for key in ("spare", "border") if key in flags}
-    if "spacing" in flags:
-        keys["spacing"] = _pair(flags, "spacing", float)
+    keys["spacing"] = flags.get("spacing", flags.get("plot_size"))
     rows, cols = flags.get("rows", 0), flags.get("cols", 0)
     if "map" in flags:
         keys["map"] = read_field_map(flags["map"])

@@ -34,3 +34,17 @@ def numbered(trial: Trial, flags: dict[str, Any], trial_file: Path | None) -> Tr
     if "first" in given or "by" in given:  # either replaces what the trial file has of both
         given = {"first": 1, "by": None} | given
     return replace(trial, name=name, numbering=replace(trial.numbering, **given))
+
+
+def without_old_numbers(plan: Plan, flags: dict[str, Any]) -> Plan:
+    """Only what the flags speak of is numbered afresh: labels may already have been printed."""
+    route = ("corner", "along", "path")
+    decided_by = {
+        "number": (*route, "first", "by"),
+        "sowing_order": (*route, "sowing"),
+        "harvest_order": (*route, "harvest"),
+    }
+    dropped: dict[str, Any] = {
+        key: None for key, keys in decided_by.items() if any(flags[k] is not None for k in keys)
+    }
+    return replace(plan, plots=[replace(plot, **dropped) for plot in plan])

@@ -11,8 +11,13 @@ import click
 from designopt._cli.compare import compare
 from designopt._cli.evaluate import evaluate
 from designopt._cli.export import export
+from designopt._cli.fit import fit
 from designopt._cli.generate import generate
+from designopt._cli.krige import krige
+from designopt._cli.plot_size import plot_size
+from designopt._cli.simulate import simulate
 from designopt._cli.sweep import sweep
+from designopt._cli.variogram import variogram
 from designopt._errors import InputError, InputWarning, RuleError
 from designopt._version import VERSION
 
@@ -60,7 +65,18 @@ def main() -> None:
     """
 
 
-for command in (generate, evaluate, export, compare, sweep):
+for command in (
+    generate,
+    evaluate,
+    export,
+    compare,
+    sweep,
+    fit,
+    variogram,
+    krige,
+    simulate,
+    plot_size,
+):
     main.add_command(command)
 
 

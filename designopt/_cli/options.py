@@ -1,7 +1,9 @@
 """Options that several commands share, so that each means the same in all of them."""
 
 import functools
+import math
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,45 @@ method = click.option(
     type=click.Choice(["auto", "exchange", "anneal", "tabu", "complete"]),
     default="auto",
     help="How to search; complete proves the optimum of a small trial. [default: auto]",
+)
+
+
+class Words(click.ParamType):  # type: ignore[type-arg]
+    """A list with commas between."""
+
+    name = "A,B"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return tuple(word.strip() for word in value.split(",")) if isinstance(value, str) else value
+
+
+class Numbers(click.ParamType):  # type: ignore[type-arg]
+    """Numbers with a comma or an x between, and perhaps a set count of them."""
+
+    name = "N,N"
+
+    def __init__(self, count: int | None = None) -> None:
+        self._count = count
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            numbers = tuple(
+                map(float, re.split("[xX,]", value) if isinstance(value, str) else value)
+            )
+        except ValueError:
+            self.fail(f"'{value}' is not a list of numbers.", param, ctx)
+        if self._count not in (None, len(numbers)) or not all(map(math.isfinite, numbers)):
+            self.fail(f"'{value}' must be {self._count or 'finite'} numbers.", param, ctx)
+        return numbers
+
+
+data_file = click.argument("data_file", metavar="DATA", type=PATH)
+response = click.option("--response", required=True, metavar="COLUMN", help="What was observed.")
+trend = click.option(
+    "--trend", type=Words(), default=(), help="Linear trends: columns, x, y, or products like x*y."
+)
+spacing = click.option(
+    "--spacing", type=Numbers(2), metavar="RxC", help="Metres between rows and between columns."
 )
 
 # Gives a path the settings of the flags below.

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from designopt._cli.options import PATH
+from designopt._cli.options import PATH, Numbers
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -33,7 +33,7 @@ _OPTIONS = (
     _option("--rows", _COUNT, "N", "Rows of plots. Leave out with --cols to see what fits."),
     _option("--cols", _COUNT, "N", "Columns of plots."),
     _option("--map", PATH, "FILE", "The field's plots (row, col), blocks and covariates."),
-    _option("--spacing", str, "RxC", "Metres between rows and between columns, like 1.5x6."),
+    _option("--spacing", Numbers(2), "RxC", "Metres between rows and between columns, like 1.5x6."),
     _option("--border", int, "N", "A border all round, N plots deep."),
     _option(
         "--spare", click.Choice(["fillers", "block-fillers", "checks"]), None,
@@ -53,6 +53,7 @@ _OPTIONS = (
         "Least distance between copies; 0 lets them touch. [default: no touching, if possible]",
     ),
     _option("--covariance", str, "EXPR", "Like 'ar1(rows=0.6, cols=0.6) + 0.1*nugget()'."),
+    _option("--plot-size", Numbers(2), "RxC", "Average the covariance over plots this size."),
     _option("--trend", str, "NAMES", "Linear trends: row, col, or columns of the map."),
     _option("--genetic-variance", float, "V", "Make the entries random."),
     _option("--kinship", PATH, "FILE", "A matrix that relates the entries."),

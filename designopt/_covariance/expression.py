@@ -7,19 +7,36 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints, bands
 from designopt._covariance.models import MODELS, Lags
+from designopt._covariance.support import Size, area, averaged
 from designopt._errors import InputError
 
 
 @dataclass(frozen=True)
 class Term:
-    """variance * model(parameters)."""
+    """variance * model(parameters), perhaps averaged over plots of some `size`."""
 
     variance: float
     model: str
     parameters: Mapping[str, float]
+    stated: bool = True  # whether the variance was written, or is 1 for want of one
+    asked: tuple[str, ...] = ()  # parameters written as ..., for a fit to estimate
+    size: Size | None = None
 
     def at(self, lags: Lags) -> Floats:
-        return self.variance * MODELS[self.model].function(lags, **self.parameters)
+        with np.errstate(over="ignore"):  # a huge h/range is simply no correlation
+            if self.size:
+                return averaged(replace(self, size=None).at, lags, self.size)
+            return self.variance * MODELS[self.model].function(lags, **self.parameters)
+
+    def unknown(self, idle: frozenset[str] = frozenset()) -> list[str]:
+        """The parameters without a value, but for those of a direction that is `idle`."""
+        wanted = dict.fromkeys([*MODELS[self.model].parameters, *self.asked])
+        return [name for name in wanted if name not in self.parameters and name not in idle]
+
+    def __str__(self) -> str:
+        given = [name for name in MODELS[self.model].domains if name in self.parameters]
+        parameters = ", ".join(f"{name}={self.parameters[name]:.6g}" for name in given)
+        return f"{self.variance:.6g}*{self.model}({parameters})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +50,21 @@ class Covariance:
         return Covariance(self.terms + other.terms, self.given + other.given)
 
     def __rmul__(self, factor: float) -> "Covariance":
-        terms = tuple(replace(term, variance=factor * term.variance) for term in self.terms)
+        terms = tuple(replace(t, variance=factor * t.variance, stated=True) for t in self.terms)
         return Covariance(terms, tuple(factor * given for given in self.given if factor))
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, [term for term in self.terms if term.variance] or self.terms))
 
     @property
     def variance(self) -> float:
         """The variance of one plot, on average."""
         diagonals = (given.diagonal() if given.ndim == 2 else given for given in self.given)
-        return sum(term.variance for term in self.terms) + sum(float(d.mean()) for d in diagonals)
+        own = (
+            float(t.at(Lags(np.zeros(1), np.zeros(1)))[0]) if t.size else t.variance
+            for t in self.terms
+        )
+        return sum(own) + sum(float(diagonal.mean()) for diagonal in diagonals)
 
     @property
     def spatial(self) -> "Covariance":
@@ -51,31 +75,63 @@ class Covariance:
     @property
     def independent(self) -> bool:
         """Whether errors are uncorrelated and all of one variance."""
-        return self.spatial.variance == 0 and not self.given
+        return not self.given and not any(term.variance for term in self.spatial.terms)
 
-    def require_parameters(self, places: Ints) -> None:
-        """A parameter may be left out only along a direction in which the field has no extent."""
-        idle = {axis for axis, x in zip(("rows", "cols"), places.T, strict=True) if np.ptp(x) == 0}
+    def over(self, size: Size) -> "Covariance":
+        """Taken as the covariance of points, and averaged over plots of this size."""
+        self.require_points("plot_size")
+        terms = (
+            replace(t, variance=t.variance / area(size))
+            if t.model == "nugget"
+            else replace(t, size=size)
+            for t in self.terms
+        )
+        return replace(self, terms=tuple(terms))
+
+    def require_points(self, purpose: str) -> None:
         for term in self.terms:
-            for name in MODELS[term.model].parameters:
-                if name not in term.parameters and name not in idle:
-                    example = ", ".join(f"{p}=..." for p in MODELS[term.model].parameters)
-                    raise InputError(f"{term.model} lacks '{name}': write {term.model}({example})")
+            if MODELS[term.model].of_plots:
+                others = ", ".join(name for name, model in MODELS.items() if not model.of_plots)
+                raise InputError(
+                    f"{term.model} counts rows and columns; for {purpose} use {others}"
+                )
+
+    def require_parameters(self, idle: frozenset[str] = frozenset()) -> None:
+        for term in self.terms:
+            for name in term.unknown(idle):
+                example = ", ".join(f"{p}=0.5" for p in {**MODELS[term.model].parameters, name: 0})
+                raise InputError(
+                    f"{term.model} lacks '{name}': write it like {term.model}({example})"
+                )
+
+    def at(self, lags: Lags) -> Floats:
+        shape = np.broadcast_shapes(lags.x.shape, lags.y.shape)
+        return sum((term.at(lags) for term in self.terms), np.zeros(shape))
 
     def matrix(self, places: Ints, spacing: tuple[float, float] = (1, 1)) -> Floats:
-        """The covariances between plots at the given (row, col) places.
-
-        Every model depends on the lag alone, so each lag is worked out once and looked up.
-        """
-        height, width = np.ptp(places, axis=0)
-        rows, cols = np.abs(np.mgrid[-height : height + 1, -width : width + 1]).reshape(2, -1)
-        lags = Lags(rows, cols, np.hypot(rows * spacing[0], cols * spacing[1]))
-        with np.errstate(over="ignore"):  # a huge h/range is simply no correlation
-            by_lag = sum((term.at(lags) for term in self.terms), np.zeros(len(rows)))
-        key = places[:, 0] * (2 * width + 1) + places[:, 1]
-        matrix = np.empty((len(places), len(places)))
+        """The covariances between plots at the given (row, col) places."""
+        lags, key = plot_lags(places, spacing)
+        by_lag, matrix = self.at(lags), np.empty((len(places), len(places)))
         for band in bands(len(places)):
-            matrix[band] = by_lag[key[band, None] - key + len(by_lag) // 2]
+            matrix[band] = by_lag[np.abs(key[band, None] - key)]
         for given in self.given:
             matrix.flat[:: 1 if given.ndim == 2 else len(matrix) + 1] += given.ravel()
         return matrix
+
+
+def plot_lags(places: Ints, spacing: tuple[float, float]) -> tuple[Lags, Ints]:
+    """Every lag in a field once, and a key for each plot: |key[i] - key[j]| is their lag's index.
+
+    Every model depends on the lag alone, and not on its sign, so it is worked out once for each.
+    """
+    height, width = np.ptp(places, axis=0)
+    rows, cols = np.mgrid[: height + 1, -width : width + 1].reshape(2, -1)[:, width:]
+    lags = Lags(cols * float(spacing[1]), rows * float(spacing[0]), spacing)
+    return lags, places[:, 0] * (2 * width + 1) + places[:, 1]
+
+
+def idle_axes(places: Ints) -> frozenset[str]:
+    """The directions in which a field has no extent, and a parameter cannot matter."""
+    return frozenset(
+        axis for axis, x in zip(("rows", "cols"), places.T, strict=True) if np.ptp(x) == 0
+    )

@@ -1,28 +1,52 @@
 """The correlation models. A new model is one function and one line in MODELS."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from designopt._arrays import Floats, Ints
+from designopt._arrays import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lags:
-    """How far apart pairs of plots are: in rows, in columns, and between their centres."""
+    """From some places to others: x runs with the column numbers, and y with the row numbers.
 
-    rows: Ints
-    cols: Ints
-    distance: Floats
+    Between plots, `steps` is the spacing of rows and of columns, so that lags can be counted.
+    """
+
+    x: Floats
+    y: Floats
+    steps: tuple[float, float] = (1.0, 1.0)
+
+    @cached_property
+    def rows(self) -> Floats:
+        return np.rint(np.abs(self.y) / self.steps[0])
+
+    @cached_property
+    def cols(self) -> Floats:
+        return np.rint(np.abs(self.x) / self.steps[1])
+
+    @cached_property
+    def distance(self) -> Floats:
+        return np.sqrt(self.x * self.x + self.y * self.y)
+
+    def turned(self, degrees: float) -> tuple[Floats, Floats]:
+        """Along and across the direction that lies at an angle from x towards y."""
+        cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+        return cos * self.x + sin * self.y, cos * self.y - sin * self.x
 
 
 @dataclass(frozen=True)
 class Domain:
-    """The values that a parameter may take."""
+    """The values that a parameter may take, and what it measures, for a fit to go by."""
 
-    holds: Callable[[float], bool]
+    low: float
+    high: float
     wording: str
+    measure: str  # "correlation", "rate", "plots", "distance" or "angle"
 
 
 @dataclass(frozen=True)
@@ -31,6 +55,12 @@ class Correlation:
 
     function: Callable[..., Floats]
     parameters: Mapping[str, Domain]
+    optional: Mapping[str, Domain] = field(default_factory=dict)
+    of_plots: bool = True  # it counts rows and columns, so it says nothing about points
+
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        return {**self.parameters, **self.optional}
 
 
 def _at(lags: Lags, squared_steps: int) -> Floats:
@@ -38,8 +68,8 @@ def _at(lags: Lags, squared_steps: int) -> Floats:
 
 
 def nugget(lags: Lags) -> Floats:
-    """1 for the plot itself, else 0."""
-    return _at(lags, 0)
+    """1 for the place itself, else 0."""
+    return np.where(lags.distance == 0, 1.0, 0.0)
 
 
 def linear(lags: Lags, rows: float = 1, cols: float = 1) -> Floats:
@@ -71,33 +101,57 @@ def doubly_geometric(lags: Lags, rows: float = 0, cols: float = 0) -> Floats:
     return np.exp(-rows * lags.rows - cols * lags.cols)
 
 
-def exponential(lags: Lags, range: float) -> Floats:
-    """exp(-h/range)."""
-    return np.exp(-lags.distance / range)
+def _in_ranges(
+    lags: Lags,
+    range: float,
+    across: float | None = None,
+    angle: float = 0,
+    along: float | None = None,
+) -> Floats:
+    """u: the distance in units of the range.
+
+    Geometric anisotropy has `range` in the direction `angle` and `across` at right angles to it.
+    Zonal anisotropy counts only the distance in the direction `along`.
+    """
+    if along is not None:
+        return np.abs(lags.turned(along)[0]) / range
+    if across is None:
+        return lags.distance / range
+    first, second = lags.turned(angle)
+    return np.sqrt((first / range) ** 2 + (second / across) ** 2)
 
 
-def gaussian(lags: Lags, range: float) -> Floats:
-    """exp(-(h/range)^2)."""
-    return np.exp(-((lags.distance / range) ** 2))
+def exponential(lags: Lags, **ranges: Any) -> Floats:
+    """exp(-u)."""
+    return np.exp(-_in_ranges(lags, **ranges))
 
 
-def spherical(lags: Lags, range: float) -> Floats:
-    """1 - 1.5u + 0.5u^3, with u = min(h/range, 1)."""
-    u = np.minimum(lags.distance / range, 1)
-    return np.asarray(1 - 1.5 * u + 0.5 * u**3)
+def gaussian(lags: Lags, **ranges: Any) -> Floats:
+    """exp(-u^2)."""
+    return np.exp(-(_in_ranges(lags, **ranges) ** 2))
 
 
-_POSITIVE = Domain(lambda x: x > 1e-100, "above 0")
-_CORRELATION = Domain(lambda x: -1 <= x <= 1, "between -1 and 1")
+def spherical(lags: Lags, **ranges: Any) -> Floats:
+    """1 - 1.5u + 0.5u^3, down to 0 at u = 1."""
+    u = np.minimum(_in_ranges(lags, **ranges), 1)
+    return np.asarray(1 - u * (1.5 - 0.5 * u * u))
+
+
+_RHO = Domain(-1, 1, "between -1 and 1", "correlation")
+_RATE, _PLOTS, _RANGE = (
+    Domain(1e-100, np.inf, "above 0", m) for m in ("rate", "plots", "distance")
+)
+_ANGLE = Domain(-360, 360, "in degrees, between -360 and 360", "angle")
+_ANISOTROPY = {"across": _RANGE, "angle": _ANGLE, "along": _ANGLE}
 
 MODELS: Mapping[str, Correlation] = {
-    "nugget": Correlation(nugget, {}),
-    "linear": Correlation(linear, {"rows": _POSITIVE, "cols": _POSITIVE}),
-    "nn1": Correlation(nn1, {"rho": _CORRELATION}),
-    "ma1": Correlation(ma1, {"rho": Domain(lambda x: abs(x) <= 0.5, "between -0.5 and 0.5")}),
-    "ar1": Correlation(ar1, {"rows": _CORRELATION, "cols": _CORRELATION}),
-    "doubly_geometric": Correlation(doubly_geometric, {"rows": _POSITIVE, "cols": _POSITIVE}),
-    "exponential": Correlation(exponential, {"range": _POSITIVE}),
-    "gaussian": Correlation(gaussian, {"range": _POSITIVE}),
-    "spherical": Correlation(spherical, {"range": _POSITIVE}),
+    "nugget": Correlation(nugget, {}, of_plots=False),
+    "linear": Correlation(linear, {"rows": _PLOTS, "cols": _PLOTS}),
+    "nn1": Correlation(nn1, {"rho": _RHO}),
+    "ma1": Correlation(ma1, {"rho": Domain(-0.5, 0.5, "between -0.5 and 0.5", "correlation")}),
+    "ar1": Correlation(ar1, {"rows": _RHO, "cols": _RHO}),
+    "doubly_geometric": Correlation(doubly_geometric, {"rows": _RATE, "cols": _RATE}),
+    "exponential": Correlation(exponential, {"range": _RANGE}, _ANISOTROPY, of_plots=False),
+    "gaussian": Correlation(gaussian, {"range": _RANGE}, _ANISOTROPY, of_plots=False),
+    "spherical": Correlation(spherical, {"range": _RANGE}, _ANISOTROPY, of_plots=False),
 }

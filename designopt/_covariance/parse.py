@@ -76,21 +76,23 @@ def _sum(node: ast.expr) -> Covariance:
 
 def _term(model: str, arguments: list[ast.expr], keywords: list[ast.keyword]) -> Term:
     _require_model(model)
-    domains = MODELS[model].parameters
-    if len(arguments) + len(keywords) > len(domains):
-        raise InputError(f"too many parameters: write {model}({', '.join(domains)})")
+    domains, positional = MODELS[model].domains, MODELS[model].parameters
+    if len(arguments) > len(positional) or (keywords and not domains):
+        raise InputError(f"too many parameters: write {model}({', '.join(positional)})")
     given = [*zip(domains, arguments, strict=False), *((k.arg or "**", k.value) for k in keywords)]
-    parameters: dict[str, float] = {}
+    values: dict[str, float | None] = {}
     for name, node in given:
         if name not in domains:
             raise InputError(f"{model} has no parameter '{name}'; {suggest(name, domains)}")
-        if name in parameters:
+        if name in values:
             raise InputError(f"{model} is given '{name}' twice; give it once")
-        parameters[name] = _number(node)
-        if not domains[name].holds(parameters[name]):
-            wanted = domains[name].wording
-            raise InputError(f"{name}={parameters[name]:g} in {model} must be {wanted}")
-    return Term(1.0, model, parameters)
+        values[name] = value = None if ast.unparse(node) == "..." else _number(node)
+        if value is not None and not domains[name].low <= value <= domains[name].high:
+            raise InputError(f"{name}={value:g} in {model} must be {domains[name].wording}")
+    if ("angle" in values and "across" not in values) or {"along", "across"} <= set(values):
+        raise InputError("angle goes with across, for an ellipse of ranges; along stands alone")
+    parameters = {name: value for name, value in values.items() if value is not None}
+    return Term(1.0, model, parameters, False, tuple(n for n in values if n not in parameters))
 
 
 def _require_model(name: str) -> None:

@@ -46,6 +46,11 @@ def decode(data: bytes, name: object, encoding: str | None = None) -> str:
             raise InputError(
                 f"line {number} is not {encoding} text; save the file as UTF-8"
             ) from None
+        mostly = data.decode(errors="replace")
+        if 2 * mostly.count("\ufffd") <= sum(
+            not c.isascii() for c in mostly[:1_000_000]
+        ) and not re.search(rb"[\x80-\xff]{4}", data[start : start + 8]):
+            raise InputError(f"line {number} is not UTF-8, though the rest is; retype it") from None
         text = _from_code_page(data, name, number)
     text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if re.search("[\0-\x08]", text):

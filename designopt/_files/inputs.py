@@ -1,11 +1,12 @@
 """The tables that a trial refers to, and data from the field."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
 from designopt._data import Data
-from designopt._errors import InputError, listed, located
+from designopt._errors import InputError, InputWarning, listed, located
 from designopt._files.storage import PathLike
 from designopt._files.table import Table, as_name, read_matrix, read_table
 from designopt._trial.field_map import FieldMap
@@ -43,6 +44,7 @@ def read_treatments(
             (text or group for _, text in table.cells("group")),
             strict=True,
         )
+        _check_reps(path, table, names, reps)
         groups = []
         for (own, is_control, label), alike in groupby(lines, key=lambda line: line[1:]):
             at = [line[0] for line in alike]
@@ -58,6 +60,15 @@ def read_treatments(
                 )
             )
         return groups
+
+
+def _check_reps(path: PathLike, table: Table, names: list[str], reps: object) -> None:
+    own = table.whole_numbers("reps", 0)
+    if names[-1].lower() in ("total", "sum") and own[-1] == sum(own[:-1]) > 0:
+        raise InputError(f"line {table.lines[-1].number} is a total and no entry; delete it")
+    if reps is not None and all(own) and set(own) != {reps}:
+        note = f"{path} gives every entry its own reps, so reps = {reps} is not used"
+        warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def _names(table: Table) -> Iterator[str]:
@@ -140,7 +151,8 @@ def read_data(path: PathLike) -> Data:
     """Observations, one a line, placed by the columns row and col, or x and y."""
     with located(path):
         table = read_table(path, ["row", "col"], ["x", "y"])
-        known = [heading for heading in ("row", "col", "x", "y") if table.find(heading) is not None]
+        pairs = [("row", "col"), ("x", "y")]  # on its own, a y is a yield
+        known = [h for pair in pairs if None not in map(table.find, pair) for h in pair]
         columns = {heading: [cell for _, cell in table.cells(heading)] for heading in known}
         lines = [line.number for line in table.lines]
         return Data(

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from designopt._arrays import Floats
-from designopt._errors import InputError, listed
+from designopt._errors import InputError, InputWarning, listed
 from designopt._files.decoding import MOST_BYTES, MOST_MATRIX_BYTES
 from designopt._files.sheets import FORMULA, Date, Line, Sheet, read_sheets
 from designopt._files.storage import PathLike
@@ -109,6 +110,12 @@ def read_table(path: PathLike, *choices: Sequence[str], bare_list: bool = False)
     lists = [sheet for sheet in sheets if sheet.width == 1]
     if bare_list and lists and (len(lists) == len(sheets) or lists[0].name or file.delimiter):
         sheet = _only(lists)
+        note = f"{file} has no heading that is known, so '{sheet.lines[0].cells[0]}' is an entry"
+        warnings.warn(
+            f"{note}; if it is a heading, give --column treatment=HEADING",
+            InputWarning,
+            stacklevel=2,
+        )
         return _table(
             file, sheet, Line(0, [file.columns.get(choices[0][0], choices[0][0])]), sheet.lines
         )

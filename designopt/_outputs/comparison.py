@@ -23,7 +23,7 @@ def write_comparison(comparison: Comparison, path: PathLike, *, force: bool = Fa
     if (suffix := suffix_of(Path(path), SUFFIXES)) == ".csv":
         data = csv_bytes(_lines(comparison))
     else:
-        with plain_text():
+        with plain_text(suffix):
             data = picture_bytes(_heat_map(comparison), suffix)
     write_bytes(Path(path), data, force)
 
@@ -50,7 +50,11 @@ def _heat_map(comparison: Comparison) -> Figure:
     for axes, panel in zip(all_axes, shown, strict=True):
         _draw(axes, panel)
     all_axes[0].set_yticks(range(len(plans)), plans)
-    figure.suptitle("Efficiency, % of the best plan", fontsize="medium", fontweight="bold")
+    figure.suptitle(
+        "Efficiency, % of the best plan (each panel has its own colour scale)",
+        fontsize="medium",
+        fontweight="bold",
+    )
     figure.supxlabel("\n".join(key), fontsize="small", x=0.01, ha="left")
     return figure
 

@@ -15,7 +15,7 @@ PICTURES = (".png", ".svg", ".pdf")
 
 
 @contextmanager
-def plain_text() -> Iterator[None]:
+def plain_text(suffix: str) -> Iterator[None]:
     """Build and save figures within this, so that a name with $ in it is not set as maths."""
     settings = {
         "text.parse_math": False,
@@ -27,7 +27,7 @@ def plain_text() -> Iterator[None]:
     with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
         warnings.filterwarnings("always", "Glyph .* missing")
         yield
-    if any("Glyph" in str(warning.message) for warning in caught):
+    if suffix != ".svg" and any("Glyph" in str(warning.message) for warning in caught):
         note = "no font here has all the letters of these names, so the picture shows boxes"
         warnings.warn(f"{note}; the svg, html and xlsx maps show them", InputWarning, stacklevel=3)
 

@@ -64,15 +64,15 @@ def export(
     path: PathLike,
     *,
     to: str | None = None,
-    renumber: bool = False,
     force: bool = False,
 ) -> None:
     """Write a plan as a field book, a map, a report, or another tool's file.
 
+    The plan keeps its own plot numbers and orders. Where it has none, it gets the trial's.
+
     Args:
         plan: a plan or, so that a report can show the search, what `generate` returned.
         to: csv, xlsx, pdf, png, svg, html, fieldbook, breedbase or brapi; by default, by the name.
-        renumber: number the plots as the trial says, even if the plan has numbers of its own.
         force: replace a file that exists.
 
     Raises RuleError, and writes nothing, if the plan breaks a rule of the trial.
@@ -88,7 +88,7 @@ def export(
         )
     book = Book(
         trial,
-        completed(trial, layout, given, renumber),
+        completed(trial, layout, given),
         layout,
         evaluation,
         Path(path).suffix.lower(),

@@ -73,7 +73,7 @@ def _picture(book: Book, suffix: str) -> bytes:
     width, height = len(cols) * cell.width * font, len(rows) * cell.height * font
     page = max(width + _LEFT + _RIGHT, 420), height + _TOP + _BOTTOM
     dpi = 72 * min(2, (_MOST_PIXELS / (page[0] * page[1])) ** 0.5, 60_000 / max(page))
-    with plain_text():
+    with plain_text(suffix):
         return picture_bytes(_page(book, page, rows, cols, cell, font, book.title), suffix, dpi)
 
 
@@ -101,7 +101,7 @@ def as_pdf(book: Book) -> bytes:
         for r in range(0, len(rows), down)
         for c in range(0, len(cols), across)
     ]
-    with plain_text(), PdfPages(buffer, metadata={"Title": book.title}) as pdf:
+    with plain_text(".pdf"), PdfPages(buffer, metadata={"Title": book.title}) as pdf:
         if parts[1:]:
             whole = _page(
                 book,

@@ -56,6 +56,8 @@ def _terms(book: Book) -> _Terms:
             )
         fixed.append(name if name in ("row", "col") else word)
     spatial = sorted(trial._assumed.spatial.terms, key=lambda term: -term.variance)
+    if any(set(term.parameters) & {"across", "along"} or term.size for term in spatial):
+        notes.append("# Anisotropy and the averaging over plots are left out here.")
     if trial._assumed.given or spatial[1:]:
         notes.append("# Only the largest term of the trial's covariance is fitted here.")
     nugget = any(term.model == "nugget" and term.variance for term in trial._assumed.terms)

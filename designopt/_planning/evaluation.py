@@ -1,9 +1,10 @@
 """Score a plan."""
 
+from designopt._criteria.blas import one_blas_thread
 from designopt._planning.assessment import assess, set_up
 from designopt._planning.feasibility import require_memory
 from designopt._planning.job import Job
-from designopt._planning.options import Options, one_blas_thread
+from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Evaluation
 from designopt._trial.plan import Plan

@@ -65,6 +65,8 @@ def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
     Where the checks are too many for that, the rule is tried on the other entries alone.
     """
     entries = trial._site.entries
+    if len(entries) <= 4:  # every 2 x 2 square would be complete, which is a systematic plan
+        return trial
     replicated = entries.reps > 1
     rules = [Apart()] if replicated.any() else []
     if (replicated & entries.control).any() and (replicated & ~entries.control).any():

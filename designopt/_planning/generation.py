@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import cache
 
 from designopt._arrays import Ints
+from designopt._criteria.blas import one_blas_thread
 from designopt._errors import Inestimable, RuleError
 from designopt._planning.assessment import assess
 from designopt._planning.feasibility import require_memory
 from designopt._planning.job import Job, first_part
-from designopt._planning.options import Method, Options, one_blas_thread
+from designopt._planning.options import Method, Options
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Interrupted, Replication, Result
 from designopt._search.restart import inestimable

@@ -16,7 +16,7 @@ from designopt._planning.feasibility import require_degrees_of_freedom
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, staged
 from designopt._search.complete import Enumeration, complete_work
-from designopt._search.effort import Budget, default_work
+from designopt._search.effort import LEAST_WORK, Budget, default_work
 from designopt._search.problem import Problem
 from designopt._search.randomise import randomise
 from designopt._search.regression import LevelSearch
@@ -63,7 +63,7 @@ class Job:
             self._progress, "Meeting the rules", first_layout, site, trial._limits, start
         )
         rulebook = Rulebook.of(site, trial._limits)
-        work = (options.effort or 1) * layers * default_work(len(site.plots))
+        work = layers * max(LEAST_WORK, (options.effort or 1) * default_work(len(site.plots)))
         if self.method == "complete":
             work = complete_work(trial, rulebook, options.effort or 1) / size
         elif trial.response:  # levels make even a handful of plots a large space

@@ -2,18 +2,12 @@
 
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from threading import Lock
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import psutil
 from msgspec import Meta
-from threadpoolctl import ThreadpoolController
 
-import designopt._criteria.algebra  # noqa: F401  (loads SciPy's BLAS, so that it is controlled too)
 from designopt._errors import InputError
 from designopt._trial.schema import Checked, Positive, Size
 
@@ -51,29 +45,3 @@ class Options(Checked):
 def cores() -> int:
     process = psutil.Process()
     return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
-
-
-_holders: list[Any] = []
-_holding = Lock()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Several BLAS threads round differently from one, which would make a plan depend on them.
-
-    The setting belongs to the process, so it is put back only when the last search has ended.
-    """
-    with _holding:
-        _holders.append(_holders[0] if _holders else _blas().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _holding:
-            limit = _holders.pop()
-            if not _holders:
-                limit.restore_original_limits()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -94,3 +94,7 @@ def print_runs(runs: Iterable[Any]) -> None:
     print_table("Searches", ["Trial", "Seed", "A", "D", "Seconds"], lines)
     if failed := [[r.trial, f"seed {r.seed}", r.error] for r in runs if r.error]:
         print_table("Failed", ["Trial", "Seed", "Cause"], failed, left=3)
+
+
+def print_text(title: str, text: str) -> None:
+    Console(soft_wrap=True).print(Text(title, "bold"), Text(text), "", sep="\n")

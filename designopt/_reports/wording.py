@@ -33,6 +33,8 @@ def describe_trial(trial: Trial) -> Lines:
         yield "" if number else "Blocks", f"{name}: {_factor(factor)}"
     unit = trial.field.unit
     yield "Covariance", f"{' '.join(str(trial.model.covariance).split())}; distances in {unit}"
+    if size := trial.model.plot_size:
+        yield "", f"of points, averaged over plots of {size[0]:g} x {size[1]:g}"
     if trial.model.plot_variance is not None:
         yield "", "and a variance of its own for each plot"
     if trial.model.trend:
@@ -88,7 +90,7 @@ def describe_figures(evaluation: Evaluation) -> Lines:
     near = evaluation.neighbours
     yield (
         "Neighbours",
-        f"{counted(near.pairs, 'pair')} of entries meet, {near.repeated_pairs:,} more than once, "
+        f"{counted(near.pairs, 'pair')} of entries side by side, {near.repeated_pairs:,} repeated, "
         f"none more than {counted(near.most_meetings, 'time')}",
     )
     if copies := evaluation.copies:

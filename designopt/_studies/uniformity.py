@@ -59,7 +59,8 @@ def realised_error(
             errors.append(((centred @ (weights.T @ root)) ** 2).sum() / len(yields))
     if not errors:
         return np.inf, np.inf
-    return float(np.mean(errors)), float(np.std(errors) / np.sqrt(len(errors)))
+    spread = np.std(errors) / np.sqrt(len(errors))
+    return float(np.mean(errors)), float(spread if spread > 1e-9 * errors[0] else 0)
 
 
 def _randomisations(contender: Contender, times: int, rng: np.random.Generator) -> list[Ints]:

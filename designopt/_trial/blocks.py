@@ -73,6 +73,14 @@ class Factor:
         present, block = np.unique(self.block[kept], return_inverse=True)
         return Factor(self.blocks, block, tuple(self.labels[b] for b in present), self.order[kept])
 
+    def without_empty_runs(self, kept: Flags) -> "Factor":
+        """Runs are cut until the field ends. Those that hold only fillers join the one before."""
+        if not self.blocks.sizes:
+            return self
+        own = self.among(kept)
+        block = (np.searchsorted(np.unique(self.block[kept]), self.block, side="right") - 1).clip(0)
+        return Factor(self.blocks, block, own.labels, self.order)
+
     def nested_in(self, other: "Factor") -> bool:
         return bool(classes(self.block, other.block).max() + 1 == len(self))
 

@@ -16,6 +16,9 @@ PlotVariance = Annotated[
     str | Sequence[Variance],
     Meta(description="a column of the map, or a variance (0 or more) for each plot"),
 ]
+PlotSize = Annotated[
+    tuple[Variance, Variance], Meta(description="[metres from row to row, from column to column]")
+]
 MOST_CANDIDATES = 32
 
 
@@ -26,6 +29,8 @@ class Model(Checked):
     Attributes:
         covariance: of the plot errors, such as "ar1(rows=0.6, cols=0.6) + 0.1*nugget()"; or a
             matrix over the field's plots.
+        plot_size: metres from row to row and from column to column. The expression is then taken
+            as that of points, such as a soil survey's, and is averaged over the plots.
         plot_variance: a further independent variance for each plot, as a list or as the name of
             a column of the field map.
         trend: fixed linear trends: "row", "col", or numeric columns of the field map.
@@ -37,6 +42,7 @@ class Model(Checked):
 
     covariance: Text | PlotMatrix = "nugget()"
     _: KW_ONLY
+    plot_size: PlotSize | None = None
     plot_variance: PlotVariance | None = None
     trend: Names = ()
     centre_trend: Flag = True
@@ -46,6 +52,8 @@ class Model(Checked):
     def _check(self) -> None:
         if isinstance(self.covariance, str):
             parse(self.covariance)
+        elif self.plot_size:
+            raise InputError("plot_size goes with an expression, and not with a matrix")
 
 
 @dataclass(frozen=True)

@@ -56,12 +56,12 @@ def _contents(trial: Trial, layout: Ints) -> Iterator[Plot]:
         yield Plot(row, col, name or joined(levels), role, levels=levels, details=details)
 
 
-def completed(trial: Trial, layout: Ints, given: Plan, renumber: bool = False) -> Plan:
+def completed(trial: Trial, layout: Ints, given: Plan) -> Plan:
     """`plan_of`, keeping what the given plan has of its own: columns, and numbers if it has all."""
     plan, old = plan_of(trial, layout, given.made_by), {(p.row, p.col): p for p in given}
     pairs = [(plot, old.get((plot.row, plot.col), Plot(0, 0, ""))) for plot in plan]
     kept = []
-    for key in () if renumber else ("number", "sowing_order", "harvest_order"):
+    for key in ("number", "sowing_order", "harvest_order"):
         values = [getattr(own, key) for plot, own in pairs if getattr(plot, key)]
         kept += [key] * (all(values) and len(set(values)) == len(values))
     known = {name.lower() for plot in plan for name in (*plot.blocks, *plot.levels, *plot.details)}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from designopt._arrays import Floats
-from designopt._covariance import Covariance, parse
+from designopt._covariance import Covariance, idle_axes, parse
 from designopt._errors import InputError, located
 from designopt._trial.field_map import covariate
 from designopt._trial.model import Minimax, Model
@@ -17,7 +17,17 @@ def assumed_covariance(site: Site, model: Model) -> Covariance:
     else:
         covariance = parse(model.covariance)
         with located(f'covariance = "{model.covariance}"'):
-            covariance.require_parameters(site.places)
+            covariance.require_parameters(idle_axes(site.places))
+            if size := model.plot_size:
+                covariance = covariance.over(size)
+    if (
+        model.plot_size
+        and (np.array(model.plot_size) > np.array(site.field.steps) * (1 + 1e-9)).any()
+    ):
+        raise InputError(
+            f"plot_size = {list(model.plot_size)} exceeds the field's spacing, so plots would "
+            "overlap; give spacing in metres, at least as large"
+        )
     if model.plot_variance is None:
         return covariance
     with located("plot_variance"):

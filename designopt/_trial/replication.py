@@ -24,7 +24,9 @@ def replications(
     if not found:
         raise InputError(
             f"the field has {plots} plots, and no choice of reps within the ranges adds up to "
-            f"that (they span {least} to {most}); widen a range, or set equal = false"
+            f"that (they span {least} to {most}); widen a range"
+            + ", or set equal = false"
+            * (least < plots < most)
         )
     if len(found) > _MOST:
         raise InputError(f"the ranges of reps allow more than {_MOST} replications; narrow them")

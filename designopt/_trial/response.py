@@ -98,5 +98,5 @@ def _require_support(coefficients: Sequence[str], matrix: Floats) -> None:
         term = coefficients[int(np.argmax(pivots < 1e-8))]
         raise InputError(
             f"the candidate levels cannot tell {term} from the "
-            "terms before it; add levels or drop the term"
+            "terms before it; add levels, centre them on 0, or drop the term"
         )

@@ -131,7 +131,8 @@ class _AboutArea(_AboutEntries):
         inside = np.ones(len(site.plots), bool)
         for axis, (key, span) in enumerate((("rows", self.rows), ("cols", self.cols))):
             if span:
-                if not span[0] <= span[1] <= (extent := getattr(field, key)):
+                extent = getattr(field, key)
+                if not span[0] <= span[1] <= extent:
                     raise InputError(f"{key} = {list(span)} must be [first, last] in 1 to {extent}")
                 inside &= (span[0] <= site.plots[:, axis]) & (site.plots[:, axis] <= span[1])
                 parts.append(f"{key} {span[0]} to {span[1]}")

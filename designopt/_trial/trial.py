@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from designopt._arrays import Floats, Ints
-from designopt._covariance import Covariance
+from designopt._covariance import MODELS, Covariance, parse
 from designopt._errors import InputError, counted, located, suggest
 from designopt._trial.blocks import Blocks, Factor, lay_blocks
 from designopt._trial.field import Field
@@ -18,6 +18,7 @@ from designopt._trial.kinship import positions
 from designopt._trial.limits import Limit, Quota
 from designopt._trial.model import Criterion, Minimax, Model, Robust
 from designopt._trial.numbering import Numbering
+from designopt._trial.plan import BORDER, FILLER
 from designopt._trial.plot_errors import assumed_covariance, inflated
 from designopt._trial.replication import replications
 from designopt._trial.response import Candidates, Response
@@ -69,6 +70,11 @@ class Trial:
 
     def _clashes(self) -> Iterator[tuple[object, str]]:
         control, by = self._site.entries.control, self.numbering.by
+        for name, sown in ((FILLER, not self._site.kept.all()), (BORDER, len(self.field.borders))):
+            yield (
+                sown and name in self._site.entries.names,
+                f"an entry is called {name}, like the plots that are no entries; rename it",
+            )
         yield (
             by not in (None, *self.blocks),
             f"numbering by = '{by}' is not a block factor; {suggest(str(by), self.blocks)}",
@@ -109,7 +115,9 @@ class Trial:
 
     def _under(self, covariance: str) -> "Trial":
         """The same trial with another covariance. Its genetic variance stays as it is."""
-        model = replace(self.model, covariance=covariance, genetic_variance=self._genetic_variance)
+        of_plots = any(MODELS[term.model].of_plots for term in parse(covariance).terms)
+        size, genetic = None if of_plots else self.model.plot_size, self._genetic_variance
+        model = replace(self.model, covariance=covariance, plot_size=size, genetic_variance=genetic)
         return replace(self, model=model, robust=None)
 
     @cached_property
@@ -117,15 +125,21 @@ class Trial:
         return [self._under(text) for text in (self.robust._candidates() if self.robust else ())]
 
     @cached_property
+    def _laid_factors(self) -> dict[str, Factor]:
+        return lay_blocks(self.field, self.blocks)
+
+    @cached_property
     def _field_factors(self) -> dict[str, Factor]:
         """The block factors over all of the field's plots, fillers too."""
-        return lay_blocks(self.field, self.blocks)
+        return {
+            name: f.without_empty_runs(self._site.kept) for name, f in self._laid_factors.items()
+        }
 
     @cached_property
     def _site(self) -> Site:
         named = {p for r in self.rules if isinstance(r, Fixed | Within) for p in r.plots}
         reserved = np.array([tuple(plot) in named for plot in self.field.plots.tolist()])
-        factors = self._field_factors
+        factors = self._laid_factors
         if self.response and not self.treatments:
             entries = Entries.anonymous(len(self.field.plots) - len(set(self.field.fillers)))
         else:  # where reps are ranges, the first choice stands for all until one is made

@@ -62,7 +62,7 @@ def alpha(
     """
     rep = complete_replicates("alpha", field, treatments, replicates)
     whole = Trial(field, groups_of(treatments), blocks={"rep": rep})
-    plots = int(np.bincount(whole._field_factors["rep"].block).max())
+    plots = int(np.bincount(whole._laid_factors["rep"].block).max())
     if block_size is None and (column := find_column(field.map, "block")):
         block = Blocks(column=column, within="rep")
     else:
@@ -124,6 +124,12 @@ def row_column(
                 f"a field of {field.rows} x {field.cols} does not divide into "
                 f"{replicate_count(treatments)} rectangular replicates; change its shape, share "
                 'spare plots out with spare = "block-fillers", or make the design not resolvable'
+            )
+        if not rep.column and 1 in (rep.rows or field.rows, rep.cols or field.cols):
+            raise InputError(
+                "each replicate would be a single line of plots, with no rows and columns of its "
+                "own; change the field's shape, or make the design not resolvable "
+                "(--not-resolvable)"
             )
         within = "rep" if rep.column else None
         blocks = {

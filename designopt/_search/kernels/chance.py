@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from designopt._search.kernels.compiler import helper
+from designopt._compiler import helper
 
 Dice = NDArray[np.uint64]
 

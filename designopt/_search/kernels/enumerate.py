@@ -7,7 +7,7 @@ from math import log, sqrt
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
-from designopt._search.kernels.compiler import helper, kernel
+from designopt._compiler import helper, kernel
 from designopt._search.kernels.ledger import Ledger, enter
 
 

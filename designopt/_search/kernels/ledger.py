@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designopt._arrays import Flags, Ints
-from designopt._search.kernels.compiler import helper, kernel
+from designopt._compiler import helper, kernel
 
 
 class Ledger(NamedTuple):

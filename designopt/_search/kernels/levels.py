@@ -10,8 +10,8 @@ from math import log
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
+from designopt._compiler import helper, kernel
 from designopt._search.kernels.chance import Dice, roll
-from designopt._search.kernels.compiler import helper, kernel
 from designopt._search.kernels.enumerate import cholesky
 from designopt._search.kernels.ledger import Ledger, swap, swap_cost
 

@@ -7,8 +7,8 @@ search bars the plots that it has just moved, and annealing adds noise before it
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints, Singles
+from designopt._compiler import helper, kernel
 from designopt._search.kernels.chance import Dice, roll
-from designopt._search.kernels.compiler import helper, kernel
 from designopt._search.kernels.lanes import peek, poke, tag_of
 from designopt._search.kernels.layers import count, layer, take_change
 from designopt._search.kernels.ledger import Ledger, sow, swap

@@ -23,8 +23,8 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if there is a place."""
-    # Numba notices edits only to a kernel's own file, but kernels use helpers from other files.
-    function.__qualname__ += f"_{_fingerprint()}"
+    # Numba notices edits only to a kernel's own file, but kernels use helpers from its neighbours.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no cache folder can be written
@@ -38,8 +38,8 @@ def helper(function: Function) -> Function:
 
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint(folder: Path) -> str:
     digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in [Path(__file__), *sorted(folder.glob("*.py"))]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:8]

@@ -1,0 +1,156 @@
+"""designopt krige."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from designopt._cli import options
+from designopt._cli.output import require_outputs, tell
+from designopt._errors import InputError
+
+if TYPE_CHECKING:
+    from designopt import Data
+
+
+@click.command()
+@options.data_file
+@options.response
+@click.option(
+    "--covariance",
+    required=True,
+    metavar="EXPR",
+    help="With all its values, as fit or variogram gives it.",
+)
+@click.option("--at", type=options.PATH, metavar="POINTS", help="A table of places to predict at.")
+@click.option(
+    "--grid",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="STEP",
+    help="Or a grid over the data.",
+)
+@click.option(
+    "--trial",
+    "trial_file",
+    type=options.PATH,
+    help="Or this trial's plots; the result is a field map.",
+)
+@click.option(
+    "--origin",
+    type=options.Numbers(2),
+    metavar="X,Y",
+    help="With --trial: the centre of plot (1, 1).",
+)
+@options.trend
+@click.option(
+    "--block",
+    type=options.Numbers(2),
+    metavar="YxX",
+    help="Predict means over rectangles, like 6x1.5.",
+)
+@click.option(
+    "--block-points", default=4, show_default=True, help="Gauss points each way in a block."
+)
+@click.option(
+    "--auxiliary", type=options.Words(), default=(), help="Cokrige with up to five columns."
+)
+@click.option(
+    "--sills",
+    metavar="JSON",
+    help="Their coregionalisation: a matrix for each term. [default: fitted]",
+)
+@click.option("--nearest", type=int, metavar="N", help="Use only the nearest observations.")
+@click.option("--radius", type=float, help="Use only those this near.")
+@click.option("--validate", is_flag=True, help="Predict each observation from the others.")
+@options.spacing
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    help="Write a table (.csv) or maps (.png, .svg, .pdf).",
+)
+@options.force
+@options.as_json
+@options.table_options
+def krige(
+    data_file: Path,
+    response: str,
+    covariance: str,
+    outputs: tuple[Path, ...],
+    force: bool,
+    as_json: bool,
+    table: options.Opener,
+    **settings: Any,
+) -> None:
+    """Predict a variable between its observations.
+
+    \b
+    Example:
+      designopt krige soil.csv --response clay --covariance 'spherical(30)' --grid 2 -o clay.png
+    """
+    import designopt
+    from designopt._outputs.field_data import SUFFIXES
+    from designopt._reports.tables import print_text
+
+    where = {key: settings.pop(key) for key in ("at", "grid", "trial_file", "origin")}
+    ways = sum(where[key] is not None for key in ("at", "grid", "trial_file"))
+    if ways != bool(outputs) or not (ways or settings["validate"]):
+        raise InputError("give -o with one of --at, --grid and --trial; or --validate")
+    require_outputs(outputs, SUFFIXES, force, [data_file, *where.values()])
+    try:
+        settings["sills"] = settings["sills"] and json.loads(settings["sills"])
+    except (ValueError, RecursionError):
+        raise InputError(
+            "--sills is not valid; write it like [[[4, 1], [1, 2]], [[1, 0], [0, 1]]]"
+        ) from None
+    data = designopt.read_data(table(data_file))
+    found = designopt.krige(
+        data, response, covariance, _places(data, where, settings["spacing"], table), **settings
+    )
+    for path in outputs:
+        designopt.write_kriging(found, path, force=force)
+        tell(f"Wrote {path}")
+    if lacking := found.to_dict()["unpredicted"]:
+        tell(
+            f"Note: {lacking:,} places have too few neighbours, and are NA; widen the "
+            "neighbourhood."
+        )
+    if as_json:
+        click.echo(json.dumps(found.to_dict()))
+        return
+    if settings["auxiliary"]:
+        print_text(
+            "Sills",
+            json.dumps([[[float(f"{x:.6g}") for x in row] for row in m] for m in found.sills]),
+        )
+    if check := found.validation:
+        errors = (
+            f"mean {check.mean:.4f} (ideally 0), mean square {check.mean_square:.4f} (ideally 1)"
+        )
+        print_text(f"Standardised errors, leaving out each of {check.count:,}", errors)
+
+
+def _places(
+    data: "Data", where: dict[str, Any], spacing: Any, table: options.Opener
+) -> "Data | None":
+    import numpy as np
+
+    import designopt
+    from designopt._geostats.sample import located_by
+
+    if where["trial_file"]:
+        if where["origin"] is None:
+            raise InputError("--trial needs --origin: x and y of the centre of plot (1, 1)")
+        return designopt.plot_centres(
+            designopt.read_trial(table(where["trial_file"])).field, where["origin"]
+        )
+    if step := where["grid"]:
+        xy = located_by(data, spacing)[0]
+        if not np.prod(np.ptp(xy, axis=0) / step + 1) <= 1e6:
+            raise InputError(f"--grid {step:g} makes over a million places; widen it")
+        x, y = np.meshgrid(*(np.arange(axis.min(), axis.max() + step / 2, step) for axis in xy.T))
+        return designopt.Data({"x": x.ravel(), "y": y.ravel()})
+    return designopt.read_data(table(where["at"])) if where["at"] else None

@@ -1,0 +1,62 @@
+"""designopt plot-size."""
+
+import json
+from pathlib import Path
+
+import click
+
+from designopt._cli import options
+
+
+@click.command("plot-size")
+@options.trial_file
+@click.option(
+    "--size",
+    "sizes",
+    type=options.Numbers(2),
+    multiple=True,
+    required=True,
+    metavar="RxC",
+    help="Metres from row to row and from column to column; repeat it.",
+)
+@options.effort
+@options.as_json
+@options.table_options
+def plot_size(
+    trial_file: Path,
+    sizes: tuple[tuple[float, float], ...],
+    effort: float | None,
+    as_json: bool,
+    table: options.Opener,
+) -> None:
+    """Compare plot sizes and orientations, taking the trial's covariance as that of points.
+
+    \b
+    Example:
+      designopt plot-size trial.toml --size 6x1.5 --size 1.5x6 --size 3x3
+    """
+    import designopt
+    from designopt._reports.progress import progress_bar
+    from designopt._reports.tables import print_table
+
+    with progress_bar() as progress:
+        found = designopt.compare_plot_sizes(
+            designopt.read_trial(table(trial_file)), sizes, effort=effort, progress=progress
+        )
+    if as_json:
+        click.echo(json.dumps({"sizes": [vars(size) for size in found]}))
+        return
+    lines = (
+        [
+            f"{x.size[0]:g} x {x.size[1]:g}",
+            x.area,
+            x.A,
+            x.sed,
+            f"{x.efficiency:.1%}",
+            f"{x.land_efficiency:.1%}",
+        ]
+        for x in found
+    )
+    print_table(
+        "Plot sizes", ["Size, m", "Land, m²", "A", "SED", "Efficiency", "For the land used"], lines
+    )

@@ -1,0 +1,90 @@
+"""designopt variogram."""
+
+import json
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import click
+
+from designopt._cli import options
+from designopt._cli.output import require_outputs, tell
+
+
+@click.command()
+@options.data_file
+@options.response
+@click.option(
+    "--lag-width", type=float, help="Of the classes of distance. [default: about 15 classes]"
+)
+@click.option("--max-distance", type=float, help="[default: half the field's diagonal]")
+@click.option(
+    "--directions",
+    type=options.Numbers(),
+    default=(),
+    help="Cones, in degrees from x towards y, like 0,45,90.",
+)
+@click.option(
+    "--tolerance", type=float, default=22.5, show_default=True, help="Degrees either side."
+)
+@click.option("--cross", metavar="COLUMN", help="The cross-variogram with this column.")
+@click.option("--treatment", metavar="COLUMN", help="Remove the treatments' means first.")
+@options.trend
+@options.spacing
+@click.option(
+    "--covariance", metavar="EXPR", help="Fit this nested model, like 'spherical() + nugget()'."
+)
+@click.option("--ellipse", is_flag=True, help="The anisotropy, from the range in each direction.")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    help="Write the lags (.csv) or a plot (.png, .svg, .pdf).",
+)
+@options.force
+@options.as_json
+@options.table_options
+def variogram(
+    data_file: Path,
+    response: str,
+    covariance: str | None,
+    ellipse: bool,
+    outputs: tuple[Path, ...],
+    force: bool,
+    as_json: bool,
+    table: options.Opener,
+    **settings: Any,
+) -> None:
+    """Show how alike observations are, by distance and direction.
+
+    \b
+    Example:
+      designopt variogram soil.csv --response clay --covariance 'spherical() + nugget()' -o v.png
+    """
+    import designopt
+    from designopt._outputs.field_data import SUFFIXES
+    from designopt._reports.tables import print_table, print_text
+
+    require_outputs(outputs, SUFFIXES, force, [data_file])
+    settings["directions"] = settings["directions"] or (0, 45, 90) * ellipse
+    found = designopt.variogram(designopt.read_data(table(data_file)), response, **settings)
+    fitted = found.fit(covariance) if covariance else None
+    axes = (found.ellipse(covariance) if covariance else found.ellipse()) if ellipse else None
+    for path in outputs:
+        designopt.write_variogram(found, path, covariance=fitted, force=force)
+        tell(f"Wrote {path}")
+    if as_json:
+        click.echo(
+            json.dumps(found.to_dict() | {"covariance": fitted, "ellipse": axes and vars(axes)})
+        )
+        return
+    header = ["Distance", "Pairs", "Semivariance", "Direction"][: 3 + bool(settings["directions"])]
+    print_table(found.name, header, (astuple(lag)[: len(header)] for lag in found.lags), left=0)
+    if fitted:
+        print_text("Fitted", f'covariance = "{fitted}"')
+    if axes:
+        print_text(
+            "Ellipse", f"range={axes.range:.4g}, across={axes.across:.4g}, angle={axes.angle:.4g}"
+        )

@@ -1,0 +1,35 @@
+"""Hold BLAS to one thread."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any
+
+import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be held)
+from threadpoolctl import ThreadpoolController
+
+_holders: list[Any] = []
+_holding = Lock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Several BLAS threads round differently from one, which would make a plan depend on them.
+
+    The setting belongs to the process, so it is put back only when the last search has ended.
+    """
+    with _holding:
+        _holders.append(_holders[0] if _holders else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _holding:
+            limit = _holders.pop()
+            if not _holders:
+                limit.restore_original_limits()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()

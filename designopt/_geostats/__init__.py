@@ -1,0 +1,1 @@
+"""Estimating covariances, treatment effects and maps from data."""

@@ -1,0 +1,152 @@
+"""The kriging equations, for all observations at once or for a neighbourhood of each target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from designopt._arrays import Floats, Ints, bands
+from designopt._covariance import Lags
+from designopt._criteria.algebra import invert
+from designopt._errors import InputError
+from designopt._geostats.coregionalisation import Coregionalisation
+
+_NUMBERS_AT_ONCE = 400_000  # small enough to stay in the cache
+_SINGULAR = "the covariance is not positive definite on these data; add a nugget"
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The observations of all variables in one list; variable 0 is the one to predict."""
+
+    model: Coregionalisation
+    xy: Floats
+    variable: Ints
+    values: Floats
+    drift: Floats  # a constant and the trends, in columns of its own for each variable
+    steps: tuple[float, float]
+    offsets: Floats  # of the points that stand for a block; one zero for a point
+    shares: Floats  # their weights
+
+    @property
+    def is_block(self) -> bool:
+        return len(self.shares) > 1
+
+    def _among(self, at: Ints) -> Floats:
+        x, y, variable = self.xy[at, 0], self.xy[at, 1], self.variable[at]
+        lags = Lags(x[..., None] - x[..., None, :], y[..., None] - y[..., None, :], self.steps)
+        return self.model.at(lags, variable[..., None], variable[..., None, :])
+
+    def _towards(self, targets: Floats, at: Ints) -> Floats:
+        """A nugget averages out over a block."""
+        x, y, total = targets[:, :1] - self.xy[at, 0], targets[:, 1:] - self.xy[at, 1], 0.0
+        for (dx, dy), share in zip(self.offsets, self.shares, strict=True):
+            lags = Lags(x + dx, y + dy, self.steps)
+            total += share * self.model.at(
+                lags, np.zeros(1, int), self.variable[at], not self.is_block
+            )
+        return np.asarray(total)
+
+    def _own_variance(self) -> float:
+        dx, dy = (self.offsets[:, None] - self.offsets).T
+        zero = np.zeros(1, int)
+        return float(
+            self.shares
+            @ self.model.at(Lags(dx, dy, self.steps), zero, zero, not self.is_block)
+            @ self.shares
+        )
+
+    def _inverted(self) -> tuple[Floats, Floats, Floats]:
+        """V^-1, V^-1 F and (F'V^-1 F)^-1, with each variable scaled so that units do not matter."""
+        n = len(self.xy)
+        matrix = np.empty((n, n))
+        for band in bands(n, 64):
+            lags = Lags(
+                self.xy[band, :1] - self.xy[:, 0], self.xy[band, 1:] - self.xy[:, 1], self.steps
+            )
+            matrix[band] = self.model.at(lags, self.variable[band, None], self.variable)
+        if invert(matrix) is None:
+            raise InputError(_SINGULAR)
+        weighted = matrix @ self.drift
+        if invert(core := self.drift.T @ weighted) is None:
+            raise InputError("the trends depend on each other at these places; drop one")
+        return matrix, weighted, core
+
+    def everywhere(self, targets: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        inverse, weighted, core = self._inverted()
+        trend = core @ weighted.T @ self.values
+        dual, own, n = (
+            inverse @ (self.values - self.drift @ trend),
+            self._own_variance(),
+            len(self.xy),
+        )
+        predictions, variances = np.empty((2, len(targets)))
+        for band in bands(len(targets), max(200, _NUMBERS_AT_ONCE // n)):
+            towards = self._towards(targets[band], np.arange(n))
+            unmet = drift[band] - towards @ weighted
+            predictions[band] = drift[band] @ trend + towards @ dual
+            variances[band] = (
+                own
+                - np.einsum("ij,ij->i", towards @ inverse, towards)
+                + np.einsum("ij,ij->i", unmet @ core, unmet)
+            )
+        return predictions, variances.clip(0)
+
+    def left_out_everywhere(self) -> tuple[Floats, Floats]:
+        """Each observation of variable 0 from all the others, by Dubrule's shortcut."""
+        inverse, weighted, core = self._inverted()
+        inverse -= weighted @ core @ weighted.T
+        own = np.where(
+            inverse.diagonal() > 1e-12 * inverse.diagonal().max(), inverse.diagonal(), np.nan
+        )
+        return (self.values - inverse @ self.values / own)[self.variable == 0], 1 / own[
+            self.variable == 0
+        ]
+
+    def nearby(
+        self, targets: Floats, drift: Floats, nearest: int, radius: float, leave_out: bool = False
+    ) -> tuple[Floats, Floats]:
+        """From the `nearest` observations of each variable. NaN where they cannot do."""
+        lists = [np.flatnonzero(self.variable == k) for k in range(self.variable.max() + 1)]
+        trees, own = [KDTree(self.xy[at]) for at in lists], self._own_variance()
+        predictions, variances = np.empty((2, len(targets)))
+        for band in bands(len(targets), 1 + _NUMBERS_AT_ONCE // (nearest * len(lists)) ** 2):
+            near = []
+            for k, (at, tree) in enumerate(zip(lists, trees, strict=True)):
+                first = 1 + (leave_out and k == 0)
+                ranks = list(range(first, first + min(nearest, len(at))))
+                found = tree.query(targets[band], ranks, distance_upper_bound=radius * (1 + 1e-12))[
+                    1
+                ]
+                near.append(np.r_[at, -1][found])
+            predictions[band], variances[band] = self._local(
+                targets[band], drift[band], np.hstack(near), own
+            )
+        return predictions, variances
+
+    def _local(self, targets: Floats, drift: Floats, at: Ints, own: float) -> tuple[Floats, Floats]:
+        used, (count, k), p = at >= 0, at.shape, drift.shape[1]
+        matrix, right = np.zeros((count, k + p, k + p)), np.empty((count, k + p))
+        matrix[:, :k, :k] = self._among(at)
+        matrix[:, :k, k:] = self.drift[at]
+        matrix[:, k:, :k] = matrix[:, :k, k:].transpose(0, 2, 1)
+        right[:, :k], right[:, k:] = self._towards(targets, at) * used, drift
+        if not used.all():  # neighbours that are lacking, and idle constraints, get x = 0
+            active = np.hstack([used, (matrix[:, k:, :k] * used[:, None]).any(axis=2)])
+            matrix *= active[:, None] & active[..., None]
+            matrix += ~active[:, None] * np.eye(k + p)
+        try:
+            solved = np.linalg.solve(matrix, right[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            solved = (np.linalg.pinv(matrix) @ right[..., None])[..., 0]
+        weights = solved[:, :k] * used
+        unbiased = (
+            np.abs(np.einsum("ik,ikp->ip", weights, self.drift[at]) - drift).max(axis=1) < 1e-6
+        )
+        variances = own - np.einsum("ij,ij->i", solved, right)
+        if (variances[unbiased] < -1e-6 * own).any():
+            raise InputError(_SINGULAR)
+        predictions = np.einsum("ik,ik->i", weights, self.values[at])
+        return np.where(unbiased, predictions, np.nan), np.where(
+            unbiased, variances.clip(0), np.nan
+        )

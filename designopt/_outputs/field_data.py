@@ -1,0 +1,112 @@
+"""Tables and pictures of variograms and kriging."""
+
+from collections.abc import Iterator
+from dataclasses import astuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from designopt._covariance import parse
+from designopt._files.storage import PathLike, suffix_of, write_bytes
+from designopt._files.table import csv_bytes, distinct
+from designopt._geostats.kriging import Kriging
+from designopt._geostats.variography import Lag, Variogram, semivariances
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".csv", ".png", ".svg", ".pdf")
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000")
+_MARKERS = "os^Dv<"
+
+
+def write_variogram(
+    variogram: Variogram, path: PathLike, *, covariance: str | None = None, force: bool = False
+) -> None:
+    """Write the lags (.csv), or plot them (.png, .svg, .pdf) with the curves of a `covariance`."""
+    lines = [list(Lag.__annotations__), *map(astuple, variogram.lags)]
+    _write(Path(path), lines, lambda figure: _plot(figure, variogram, covariance), force)
+
+
+def write_kriging(kriging: Kriging, path: PathLike, *, force: bool = False) -> None:
+    """Write x, y, prediction, variance and the places' other columns (.csv), or maps of them."""
+    _write(Path(path), _lines(kriging), lambda figure: _maps(figure, kriging), force)
+
+
+def _write(path: Path, lines: Any, draw: Any, force: bool) -> None:
+    if (suffix := suffix_of(path, SUFFIXES)) == ".csv":
+        return write_bytes(path, csv_bytes(lines), force)
+    from matplotlib.figure import Figure
+
+    from designopt._outputs.figures import picture_bytes, plain_text
+
+    with plain_text(suffix):
+        draw(figure := Figure((7, 4.5), layout="constrained"))
+        data = picture_bytes(figure, suffix)
+    return write_bytes(path, data, force)
+
+
+def _lines(kriging: Kriging) -> Iterator[list[Any]]:
+    header, given = (
+        ["x", "y", "prediction", "variance"],
+        kriging.targets.columns if kriging.targets else {},
+    )
+    others = {name: cells for name, cells in given.items() if name not in ("x", "y")}
+    for name in others:
+        header.append(distinct(name, header))
+    yield header
+    figures = np.column_stack([kriging.x, kriging.y, kriging.prediction, kriging.variance]).tolist()
+    for numbers, *cells in zip(figures, *others.values(), strict=True):
+        yield [*("NA" if x != x else f"{x:.12g}" for x in numbers), *cells]
+
+
+def _plot(figure: "Figure", variogram: Variogram, covariance: str | None) -> None:
+    axes = figure.subplots()
+    far, most = (
+        max(lag.distance for lag in variogram.lags),
+        max(lag.pairs for lag in variogram.lags),
+    )
+    for k, direction in enumerate(dict.fromkeys(lag.direction for lag in variogram.lags)):
+        x, pairs, y = np.array(
+            [astuple(lag)[:3] for lag in variogram.lags if lag.direction == direction]
+        ).T
+        colour, label = (
+            _COLOURS[k % 6],
+            "all directions" if direction is None else f"{direction:g}°",
+        )
+        axes.scatter(x, y, 8 + 50 * pairs / most, color=colour, marker=_MARKERS[k % 6], label=label)
+        if covariance:
+            h = np.linspace(far / 1e4, far, 300)
+            axes.plot(
+                h, semivariances(parse(covariance), h, np.full(300, direction or 0)), color=colour
+            )
+    axes.set(xlabel="distance", ylabel="semivariance", xlim=(0, None))
+    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    axes.set_title("\n".join(filter(None, [variogram.name, covariance])), fontsize=9, wrap=True)
+    axes.legend(title="larger marks have more pairs", title_fontsize=8, frameon=False)
+
+
+def _maps(figure: "Figure", kriging: Kriging) -> None:
+    (xs, col), (ys, row) = (
+        np.unique(x.round(9), return_inverse=True) for x in (kriging.x, kriging.y)
+    )
+    shape = float(np.clip((np.ptp(ys) + 1e-9) / (np.ptp(xs) + 1e-9), 0.3, 1.6))
+    figure.set_size_inches(10, 1 + 3.7 * shape)
+    panels = (
+        ("prediction", kriging.prediction, "viridis"),
+        ("variance", kriging.variance, "magma"),
+    )
+    for axes, (title, values, colours) in zip(figure.subplots(1, 2), panels, strict=True):
+        if len(xs) * len(ys) <= 2 * len(values) and min(len(xs), len(ys)) > 1:
+            grid = np.full((len(ys), len(xs)), np.nan)
+            grid[row, col] = values
+            shown = axes.pcolormesh(xs, ys, grid, cmap=colours, rasterized=True)
+        else:
+            size = np.clip(40_000 / len(values), 1, 60)
+            shown = axes.scatter(kriging.x, kriging.y, size, values, cmap=colours, rasterized=True)
+        if title == "variance" and len(kriging.observed) <= 600:
+            axes.scatter(*kriging.observed.T, 8, "white", edgecolors="black", linewidths=0.4)
+            title += "; dots are observations"
+        axes.set(title=f"{kriging.name}: {title}", xlabel="x", ylabel="y", aspect="equal")
+        figure.colorbar(shown, ax=axes, shrink=0.8)

@@ -1,0 +1,37 @@
+"""The terminal's view of fitted models and adjusted means."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+from designopt._geostats.fitting import Fit, Mean
+from designopt._reports.tables import print_table, print_text
+
+_MOST_MEANS, _MOST_FOR_DIFFERENCES = 100, 8
+
+
+def print_fits(fits: Sequence[Fit]) -> None:
+    best = fits[0]
+    lines = (
+        [f.covariance, f"{f.deviance:.3f}", f"{f.aic:.3f}", "" if f.converged else "not converged"]
+        for f in fits
+    )
+    print_table("Covariances, the best first", ["Estimates", "Deviance", "AIC", ""], lines)
+    print_text(
+        "For a trial file", "\n".join([best.trial_lines(), *(f"# {note}" for note in best.notes)])
+    )
+    print_means(best.means)
+    if 1 < len(best.means) <= _MOST_FOR_DIFFERENCES:
+        header = ["Treatment", "Less", "Difference", "Standard error"]
+        print_table("Differences", header, map(astuple, best.differences()), left=2)
+    if (variance := best.mean_variance_of_a_difference) is not None:
+        print_text("Mean variance of a difference", f"{variance:.6g}")
+
+
+def print_means(means: Sequence[Mean]) -> None:
+    title = "Adjusted means"
+    if len(means) > _MOST_MEANS:
+        title, means = (
+            f"The {_MOST_MEANS} highest adjusted means",
+            sorted(means, key=lambda m: -m.mean)[:_MOST_MEANS],
+        )
+    print_table(title, ["Treatment", "Mean", "Standard error"], map(astuple, means))
