@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import designopt as do
 from designopt._arrays import Floats
 
-EFFORTS = (0.01, 0.03, 0.1, 0.3, 1)
+EFFORTS = (0.01, 0.04, 0.2, 1)
 
 
 def measure(name: str, seeds: int) -> tuple[Floats, Floats]:

@@ -55,7 +55,7 @@ def tabulate(heading: str, trials: dict[str, do.Trial]) -> None:
 def sizes(sides: tuple[int, ...]) -> None:
     """The model of prep-10000, on fields of side x side plots."""
     largest, trials = trial_named("prep-10000"), {}
-    for side in sides or (10, 20, 30, 50, 70, 100):
+    for side in sides or (10, 20, 30, 50, 100):
         twice = side**2 // 5
         groups = [
             do.Treatments(count=twice, reps=2),

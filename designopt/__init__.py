@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from designopt._files.plan_file import read_plan, write_plan
     from designopt._files.table_file import TableFile
-    from designopt._files.trial_reader import read_trial
+    from designopt._files.trial_reader import read_sites, read_trial
     from designopt._files.trial_writer import write_trial
     from designopt._geostats.fitting import Fit, fit
     from designopt._geostats.kriging import Kriging, krige, plot_centres
@@ -34,21 +34,26 @@ if TYPE_CHECKING:
     from designopt._outputs.comparison import write_comparison
     from designopt._outputs.field_data import write_kriging, write_variogram
     from designopt._outputs.formats import export
+    from designopt._outputs.power import write_series
     from designopt._planning.evaluation import evaluate
     from designopt._planning.generation import generate
     from designopt._planning.results import Evaluation, Interrupted, Result
+    from designopt._sites.planning import generate_sites
+    from designopt._sites.scoring import SitesResult, evaluate_sites
     from designopt._studies.comparison import Comparison, compare
     from designopt._studies.plot_sizes import compare_plot_sizes
+    from designopt._studies.power import Detection, Series, plan_power
     from designopt._sweeps.sweep import Run, sweep
     from designopt._trial.blocks import Blocks
     from designopt._trial.field import Field
     from designopt._trial.field_map import FieldMap
     from designopt._trial.kinship import Kinship, Pedigree
     from designopt._trial.model import Criterion, Minimax, Model, Robust
+    from designopt._trial.multi_site import Location, MultiSite
     from designopt._trial.numbering import Numbering, Route
     from designopt._trial.plan import Plan, Plot
     from designopt._trial.response import Response
-    from designopt._trial.rules import Apart, Fixed, Outside, Spread, Within
+    from designopt._trial.rules import Apart, Fixed, Outside, Spread, Whole, Within
     from designopt._trial.tables import Contrasts
     from designopt._trial.treatments import Treatments
     from designopt._trial.trial import Trial
@@ -67,7 +72,7 @@ _HOMES = {
     ],
     "_files.plan_file": ["read_plan", "write_plan"],
     "_files.table_file": ["TableFile"],
-    "_files.trial_reader": ["read_trial"],
+    "_files.trial_reader": ["read_sites", "read_trial"],
     "_files.trial_writer": ["write_trial"],
     "_geostats.fitting": ["Fit", "fit"],
     "_geostats.kriging": ["Kriging", "krige", "plot_centres"],
@@ -77,36 +82,42 @@ _HOMES = {
     "_outputs.comparison": ["write_comparison"],
     "_outputs.field_data": ["write_kriging", "write_variogram"],
     "_outputs.formats": ["export"],
+    "_outputs.power": ["write_series"],
     "_planning.evaluation": ["evaluate"],
     "_planning.generation": ["generate"],
     "_planning.results": ["Evaluation", "Interrupted", "Result"],
+    "_sites.planning": ["generate_sites"],
+    "_sites.scoring": ["SitesResult", "evaluate_sites"],
     "_studies.comparison": ["Comparison", "compare"],
     "_studies.plot_sizes": ["compare_plot_sizes"],
+    "_studies.power": ["Detection", "Series", "plan_power"],
     "_sweeps.sweep": ["Run", "sweep"],
     "_trial.blocks": ["Blocks"],
     "_trial.field": ["Field"],
     "_trial.field_map": ["FieldMap"],
     "_trial.kinship": ["Kinship", "Pedigree"],
     "_trial.model": ["Criterion", "Minimax", "Model", "Robust"],
+    "_trial.multi_site": ["Location", "MultiSite"],
     "_trial.numbering": ["Numbering", "Route"],
     "_trial.plan": ["Plan", "Plot"],
     "_trial.response": ["Response"],
-    "_trial.rules": ["Apart", "Fixed", "Outside", "Spread", "Within"],
+    "_trial.rules": ["Apart", "Fixed", "Outside", "Spread", "Whole", "Within"],
     "_trial.tables": ["Contrasts"],
     "_trial.treatments": ["Treatments"],
     "_trial.trial": ["Trial"],
 }
 
 __all__ = [
-    "Apart", "Blocks", "Comparison", "Contrasts", "Criterion", "Data", "Ellipse", "Evaluation",
-    "Field", "FieldMap", "Fit", "Fixed", "InputError", "InputWarning", "Interrupted", "Kinship",
-    "Kriging", "Minimax", "Model", "Numbering", "Outside", "Pedigree", "Plan", "Plot", "Response",
-    "Result", "Robust", "Route", "RuleError", "Run", "Spread", "TableFile", "Treatments", "Trial",
-    "Variogram", "Within", "compare", "compare_plot_sizes", "designs", "evaluate", "export", "fit",
-    "generate", "krige", "plot_centres", "read_contrasts", "read_data", "read_field_map",
-    "read_kinship", "read_pedigree", "read_plan", "read_treatments", "read_trial", "simulate",
-    "slide", "sweep", "variogram", "write_comparison", "write_kriging", "write_plan", "write_trial",
-    "write_variogram",
+    "Apart", "Blocks", "Comparison", "Contrasts", "Criterion", "Data", "Detection", "Ellipse",
+    "Evaluation", "Field", "FieldMap", "Fit", "Fixed", "InputError", "InputWarning", "Interrupted",
+    "Kinship", "Kriging", "Location", "Minimax", "Model", "MultiSite", "Numbering", "Outside",
+    "Pedigree", "Plan", "Plot", "Response", "Result", "Robust", "Route", "RuleError", "Run",
+    "Series", "SitesResult", "Spread", "TableFile", "Treatments", "Trial", "Variogram", "Whole",
+    "Within", "compare", "compare_plot_sizes", "designs", "evaluate", "evaluate_sites", "export",
+    "fit", "generate", "generate_sites", "krige", "plan_power", "plot_centres", "read_contrasts",
+    "read_data", "read_field_map", "read_kinship", "read_pedigree", "read_plan", "read_sites",
+    "read_treatments", "read_trial", "simulate", "slide", "sweep", "variogram", "write_comparison",
+    "write_kriging", "write_plan", "write_series", "write_trial", "write_variogram",
 ]  # fmt: skip
 
 

@@ -1,7 +1,6 @@
 """The manual's commands, trial files and Python all run."""
 
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -18,16 +17,17 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_lead_somewhere(page, run):
-    shutil.copytree(ROOT / "layouts", "layouts")
+    run("examples")
     for line in "".join(blocks(page, "sh")).splitlines():
         if command := line.partition("designopt ")[2]:
             searches = (
-                command.startswith(("generate", "compare", "sweep")) and "complete" not in command
+                command.startswith(("generate", "compare", "sweep", "plot-size"))
+                and "complete" not in command
             )
             run(command + " --effort 0.05" * searches)
     for text in blocks(page, "toml"):
         Path("example.toml").write_text(text)
-        assert do.generate(do.read_trial("example.toml"), effort=0.05).faults == ()
+        run("generate example.toml --effort 0.05")
     exec("".join(blocks(page, "python")), {})
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page

@@ -76,7 +76,7 @@ def compare(
     """
     import designopt
     from designopt._cli.inputs import plan_for
-    from designopt._outputs.comparison import SUFFIXES
+    from designopt._outputs.charts import SUFFIXES
     from designopt._reports.progress import progress_bar
     from designopt._reports.tables import print_comparison
 

@@ -1,6 +1,7 @@
 """designopt evaluate."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -25,12 +26,16 @@ def evaluate(trial_file: Path, plan_file: Path, as_json: bool, table: options.Op
     import designopt
     from designopt._cli.inputs import plan_for
     from designopt._cli.output import show
+    from designopt._files.trial_reader import read_any
     from designopt._reports.progress import progress_bar
 
-    trial = designopt.read_trial(table(trial_file))
+    trial = read_any(table(trial_file))
     plan = plan_for(trial, table(plan_file))
     with progress_bar() as progress:
-        evaluation = designopt.evaluate(trial, plan, progress=progress)
+        score: Any = (
+            designopt.evaluate if isinstance(trial, designopt.Trial) else designopt.evaluate_sites
+        )
+        evaluation = score(trial, plan, progress=progress)
     show(evaluation, as_json)
     if evaluation.faults:
         raise click.exceptions.Exit(1)

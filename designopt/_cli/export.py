@@ -48,14 +48,15 @@ def export(
     """
     import designopt
     from designopt._cli.inputs import numbered, plan_for, without_old_numbers
+    from designopt._files.trial_reader import read_any
     from designopt._outputs.formats import format_of
 
     for path in outputs:
         format_of(path, to)
     require_outputs(outputs, None, force, [trial_file, plan_file])
-    trial = numbered(designopt.read_trial(table(trial_file)), flags, trial_file)
+    trial = numbered(read_any(table(trial_file)), flags, trial_file)
     plan = plan_for(trial, table(plan_file))
     plan = without_old_numbers(plan, flags)
     for path in outputs:
-        designopt.export(trial, plan, path, to=to, force=force)
-        tell(f"Wrote {path}")
+        for written in designopt.export(trial, plan, path, to=to, force=force):
+            tell(f"Wrote {written}")

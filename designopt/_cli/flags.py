@@ -13,13 +13,14 @@ from designopt import designs
 from designopt._cli.options import Opener
 from designopt._errors import InputError, listed, located
 from designopt._files.inputs import read_field_map, read_kinship, read_pedigree, read_treatments
-from designopt._files.trial_reader import read_trial
+from designopt._files.trial_reader import read_any
 from designopt._planning.feasibility import require_degrees_of_freedom, with_copies_apart
 from designopt._planning.progress import Progress
 from designopt._trial.blocks import Blocks
 from designopt._trial.field import Field
 from designopt._trial.field_map import extent
-from designopt._trial.model import Model
+from designopt._trial.model import Criterion, Model
+from designopt._trial.multi_site import MultiSite
 from designopt._trial.rules import Apart, Spread
 from designopt._trial.treatments import Entries, Treatments
 from designopt._trial.trial import Trial
@@ -27,29 +28,32 @@ from designopt._trial.trial import Trial
 Flags = dict[str, Any]
 
 # Unrestricted randomisation, or a fixed pattern, is the whole point of these designs.
-_MAY_TOUCH = ("crd", "latin-square", "mitscherlich", "von-boguslawski")
+_MAY_TOUCH = ("crd", "latin-square", "mitscherlich", "von-boguslawski", "strip-plot")
 
 
 def chosen_trial(
     trial_file: Path | None, options: Flags, table: Opener, progress: Progress
-) -> Trial:
+) -> Trial | MultiSite:
     flags = {key: value for key, value in options.items() if value is not None}
     if trial_file and flags:
         raise InputError(
             f"{listed(map(_flag, flags))} cannot be used with a trial file; edit {trial_file}"
         )
     if trial_file:
-        return read_trial(table(trial_file))
+        return read_any(table(trial_file))
     for key in {"treatments", "map", "kinship", "pedigree"} & set(flags):
         flags[key] = flags[key] if _is_count(flags[key]) else table(flags[key])
-    if "treatments" not in flags:
+    if ("treatments" in flags) == ("factors" in flags):
         raise InputError(
-            "give a trial file, or --treatments, --reps, --rows and --cols; see --help"
+            "give a trial file, or --treatments (or --factor), --reps, --rows and "
+            "--cols; see --help"
         )
     name = flags.get("design", "spatial")
     groups = _groups(flags, name)
     design = _design(flags, name, groups)
     trial = _with_model(design(_field(flags, name, groups, design)), flags)
+    if "factors" in flags:
+        trial = replace(trial, criterion=Criterion(contrasts="factorial"))
     if "spread_checks" in flags:
         rows, cols = _pair(flags, "spread_checks")
         blocks = {**trial.blocks, "tile": Blocks(rows=rows, cols=cols, effect="none")}
@@ -80,6 +84,8 @@ def _is_count(text: object) -> bool:
 
 
 def _groups(flags: Flags, design: str) -> list[Treatments]:
+    if "factors" in flags:
+        return [_factorial(flags)]
     given = flags["treatments"]
     usual = {"augmented": 1, "latin-square": 1, "p-rep": 2 if "replicated" in flags else None}
     reps = flags.get("reps", usual.get(design))
@@ -102,6 +108,20 @@ def _groups(flags: Flags, design: str) -> list[Treatments]:
         groups = [replace(group, reps=sum(map(len, groups))) for group in groups]
     Entries.of(groups)
     return groups
+
+
+def _factorial(flags: Flags) -> Treatments:
+    if "reps" not in flags or {"checks", "check_reps", "replicated"} & set(flags):
+        raise InputError("--factor needs --reps, and does not go with checks or --replicated")
+    pairs = [text.partition("=")[::2] for text in flags["factors"]]
+    factors = {
+        name.strip(): int(x) if _is_count(x) else [word.strip() for word in x.split(",")]
+        for name, x in pairs
+    }
+    if len(factors) < len(pairs):
+        raise InputError("--factor names a factor twice; give each once")
+    with located("--factor"):
+        return Treatments(factors=factors, reps=flags["reps"])
 
 
 def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatments]:
@@ -137,7 +157,13 @@ def _with_checks(groups: list[Treatments], checks: str, reps: int) -> list[Treat
 
 def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Field], Trial]:
     function = getattr(designs, name.replace("-", "_"))
-    arguments: Flags = {key: flags[key] for key in ("latinized", "diagonals") if key in flags}
+    arguments: Flags = {
+        key: flags[key]
+        for key in ("latinized", "diagonals", "superblocks", "buffers")
+        if key in flags
+    }
+    if "whole_plot" in flags:
+        arguments["whole_plot"] = _pair(flags, "whole_plot")
     if "not_resolvable" in flags:
         arguments["resolvable"] = False
     if how := flags.get("replicates"):
@@ -145,7 +171,11 @@ def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Fiel
     if sizes := flags.get("block_size"):
         if not all(map(_is_count, sizes.split(","))):
             raise InputError(f"--block-size {sizes} is not valid; give one like 6, or 6,6,6,5")
-        arguments["block_size"] = [int(size) for size in sizes.split(",")]
+        arguments["block_size"] = (
+            [int(x) for x in sizes.split(",")]
+            if "," in sizes and name == "alpha"
+            else int(sizes.split(",")[0])
+        )
     for key in set(arguments) - set(inspect.signature(function).parameters):
         flag = "--not-resolvable" if key == "resolvable" else _flag(key)
         raise InputError(f"{flag} does not go with --design {name}; see --help")

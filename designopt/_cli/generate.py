@@ -11,7 +11,7 @@ from designopt._cli.output import require_outputs, show, show_interrupted, tell
 from designopt._cli.trial_options import NUMBERING_KEYS, numbering_options, trial_options
 
 if TYPE_CHECKING:
-    from designopt import Evaluation, Plan, Trial
+    from designopt import Evaluation, MultiSite, Plan, Trial
 
 
 @click.command()
@@ -59,7 +59,7 @@ def generate(
     import designopt
     from designopt._cli.flags import chosen_trial
     from designopt._cli.inputs import numbered
-    from designopt._outputs.formats import format_of
+    from designopt._outputs.formats import files_of, format_of
     from designopt._reports.progress import progress_bar
 
     search = {key: flags.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
@@ -76,7 +76,15 @@ def generate(
             trial = numbered(trial, numbering, trial_file or save_trial)
             if criterion:
                 trial = replace(trial, criterion=replace(trial.criterion, name=criterion))
-            result = designopt.generate(trial, **search, progress=progress)
+            require_outputs(
+                [x for path in outputs for x in files_of(trial, path)], None, force, inputs
+            )
+            find: Any = (
+                designopt.generate
+                if isinstance(trial, designopt.Trial)
+                else designopt.generate_sites
+            )
+            result = find(trial, **search, progress=progress)
     except designopt.Interrupted as stop:
         tell("Interrupted: this is the best plan so far.")
         _save(trial, stop.result or stop.plan, outputs, save_trial, force)
@@ -89,7 +97,7 @@ def generate(
 
 
 def _save(
-    trial: "Trial",
+    trial: "Trial | MultiSite",
     plan: "Plan | Evaluation",
     outputs: tuple[Path, ...],
     save_trial: Path | None,
@@ -98,8 +106,8 @@ def _save(
     import designopt
 
     for path in outputs:
-        designopt.export(trial, plan, path, force=force)
-        tell(f"Wrote {path}")
+        for written in designopt.export(trial, plan, path, force=force):
+            tell(f"Wrote {written}")
     if save_trial:
         designopt.write_trial(trial, save_trial, force=force)
         tell(f"Wrote {save_trial}")

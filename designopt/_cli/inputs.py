@@ -7,6 +7,8 @@ from typing import Any
 from designopt._errors import located
 from designopt._files.plan_file import read_plan
 from designopt._files.storage import PathLike
+from designopt._sites.scoring import by_site
+from designopt._trial.multi_site import MultiSite
 from designopt._trial.numbering import Route
 from designopt._trial.plan import Plan
 from designopt._trial.plan_layout import layout_of
@@ -15,15 +17,17 @@ from designopt._trial.trial import Trial
 _ROUTE_KEYS = {"rows": "along", "cols": "along", "serpentine": "path", "straight": "path"}
 
 
-def plan_for(trial: Trial, path: PathLike) -> Plan:
+def plan_for(trial: Trial | MultiSite, path: PathLike) -> Plan:
     """A plan from a file, with the file named if it does not fit the trial."""
-    plan = read_plan(path, trial.field)
+    plan = read_plan(path, trial.field if isinstance(trial, Trial) else None)
     with located(path):
-        layout_of(trial, plan)
+        layout_of(trial, plan) if isinstance(trial, Trial) else by_site(trial, plan)
     return plan
 
 
-def numbered(trial: Trial, flags: dict[str, Any], trial_file: Path | None) -> Trial:
+def numbered(
+    trial: Trial | MultiSite, flags: dict[str, Any], trial_file: Path | None
+) -> Trial | MultiSite:
     """The trial with the name and the numbering that flags give it."""
     given = {key: value for key, value in flags.items() if value is not None}
     name = given.pop("name", trial.name or (trial_file and trial_file.stem))
@@ -33,6 +37,11 @@ def numbered(trial: Trial, flags: dict[str, Any], trial_file: Path | None) -> Tr
             given[key] = Route(**{_ROUTE_KEYS.get(word, "corner"): word for word in words})
     if "first" in given or "by" in given:  # either replaces what the trial file has of both
         given = {"first": 1, "by": None} | given
+    if isinstance(trial, MultiSite):
+        sites = {
+            k: replace(x, numbering=replace(x.numbering, **given)) for k, x in trial.sites.items()
+        }
+        return replace(trial, name=name, sites=sites)
     return replace(trial, name=name, numbering=replace(trial.numbering, **given))
 
 

@@ -92,7 +92,7 @@ def krige(
       designopt krige soil.csv --response clay --covariance 'spherical(30)' --grid 2 -o clay.png
     """
     import designopt
-    from designopt._outputs.field_data import SUFFIXES
+    from designopt._outputs.charts import SUFFIXES
     from designopt._reports.tables import print_text
 
     where = {key: settings.pop(key) for key in ("at", "grid", "trial_file", "origin")}

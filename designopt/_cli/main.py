@@ -10,11 +10,13 @@ import click
 
 from designopt._cli.compare import compare
 from designopt._cli.evaluate import evaluate
+from designopt._cli.examples import examples
 from designopt._cli.export import export
 from designopt._cli.fit import fit
 from designopt._cli.generate import generate
 from designopt._cli.krige import krige
 from designopt._cli.plot_size import plot_size
+from designopt._cli.power import power
 from designopt._cli.simulate import simulate
 from designopt._cli.sweep import sweep
 from designopt._cli.variogram import variogram
@@ -65,7 +67,7 @@ def main() -> None:
     """
 
 
-for command in (
+for _command in (
     generate,
     evaluate,
     export,
@@ -76,8 +78,10 @@ for command in (
     krige,
     simulate,
     plot_size,
+    power,
+    examples,
 ):
-    main.add_command(command)
+    main.add_command(_command)
 
 
 def run() -> None:

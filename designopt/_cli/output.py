@@ -11,16 +11,17 @@ import click
 from designopt._errors import InputError
 
 if TYPE_CHECKING:
-    from designopt import Evaluation, Interrupted
+    from designopt import Evaluation, Interrupted, SitesResult
 
 
-def show(evaluation: "Evaluation", as_json: bool) -> None:
+def show(evaluation: "Evaluation | SitesResult", as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(evaluation.to_dict(), allow_nan=False))
     else:
-        from designopt._reports.terminal import print_report
+        from designopt._reports.terminal import print_report, print_sites
+        from designopt._sites.scoring import SitesResult
 
-        print_report(evaluation)
+        print_sites(evaluation) if isinstance(evaluation, SitesResult) else print_report(evaluation)
 
 
 def show_interrupted(stop: "Interrupted", as_json: bool) -> None:

@@ -11,7 +11,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 DESIGNS = (
     *("spatial", "crd", "rcbd", "latin-square", "alpha", "row-column", "p-rep", "augmented"),
-    *("mitscherlich", "von-boguslawski"),
+    *("mitscherlich", "von-boguslawski", "split-plot", "strip-plot"),
 )
 _COUNT = click.IntRange(min=1)
 
@@ -26,6 +26,11 @@ def _switch(name: str, text: str) -> Any:
 
 _OPTIONS = (
     _option("--treatments", str, "N|FILE", "How many entries, or a file that lists them."),
+    click.option(
+        "--factor", "factors", multiple=True, metavar="NAME=LEVELS",
+        callback=lambda context, option, given: given or None,
+        help="Or factorial treatments, like date=early,late or variety=18; repeat it.",
+    ),
     _option("--reps", _COUNT, "N", "Plots of each entry."),
     _option("--replicated", _COUNT, "N", "Only the first N entries get --reps; the rest get 1."),
     _option("--checks", str, "N|NAMES", "How many checks, or their names with commas between."),
@@ -43,10 +48,13 @@ _OPTIONS = (
         "--design", click.Choice(DESIGNS), "NAME", f"{', '.join(DESIGNS)}. [default: spatial]"
     ),
     _option("--replicates", str, "HOW", "stacked, side-by-side, or their shape, like 4x4."),
-    _option("--block-size", str, "K[,K...]", "alpha: plots in a block, or in each block."),
+    _option("--block-size", str, "K[,K...]", "alpha, strip-plot: of a block, or of each."),
     _option("--latinized", _COUNT, "T", "row-column: spread copies over bands of T long lines."),
     _switch("--not-resolvable", "row-column: no complete replicates."),
     _switch("--diagonals", "augmented: checks on diagonals, not in blocks."),
+    _option("--whole-plot", str, "RxC", "split-plot: their shape. They take the first factor."),
+    _option("--superblocks", _COUNT, "N", "strip-plot: how many, if fewer than --reps."),
+    _switch("--buffers", "split-plot, strip-plot: between the first factor's plots."),
     _option("--spread-checks", str, "RxC", "Spread the checks evenly over tiles, like 5x5."),
     _option(
         "--apart", float, "D",

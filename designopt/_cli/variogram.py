@@ -64,7 +64,7 @@ def variogram(
       designopt variogram soil.csv --response clay --covariance 'spherical() + nugget()' -o v.png
     """
     import designopt
-    from designopt._outputs.field_data import SUFFIXES
+    from designopt._outputs.charts import SUFFIXES
     from designopt._reports.tables import print_table, print_text
 
     require_outputs(outputs, SUFFIXES, force, [data_file])

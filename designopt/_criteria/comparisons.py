@@ -6,7 +6,6 @@ from math import log
 import numpy as np
 
 from designopt._arrays import Flags, Floats
-from designopt._trial.tables import Contrasts
 from designopt._trial.trial import Trial
 
 
@@ -25,8 +24,8 @@ class Comparisons:
     @classmethod
     def of(cls, trial: Trial) -> "Comparisons":
         kind, v = trial.criterion.contrasts, len(trial._estimated)
-        if isinstance(kind, Contrasts):
-            return cls._given(trial._contrast_matrix, kind.weights, trial._has_mean)
+        if trial._contrasts:
+            return cls._given(trial._contrast_matrix, trial._contrasts.weights, trial._has_mean)
         if not trial._has_mean:
             none = np.empty((v, 0))
             return cls(np.full(v, 1 / v), none, none, v, -v * log(v), v, False)

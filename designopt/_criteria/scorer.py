@@ -53,7 +53,10 @@ class Scorer:
         return information
 
     def score(self, layout: Ints) -> Score:
-        information = self.information(layout)
+        return self.score_information(self.information(layout))
+
+    def score_information(self, information: Floats) -> Score:
+        """From X'PX, which it overwrites."""
         if self.genetic_factor is not None:
             return self._score_relatives(information, self.genetic_factor)
         v, comparisons = len(information), self.comparisons

@@ -13,7 +13,6 @@ from designopt._files.table import (
     as_name,
     body,
     csv_bytes,
-    distinct,
     headed,
     looks_headed,
     no_header,
@@ -21,33 +20,16 @@ from designopt._files.table import (
 )
 from designopt._files.table_file import table_file
 from designopt._trial.field import Field
-from designopt._trial.plan import Plan, Plot, Role
+from designopt._trial.plan import COLUMNS, Plan, Plot, Role
 
 _NEEDED = ("row", "col", "treatment")
 _ORDERS = ("plot", "sowing_order", "harvest_order")
-_COLUMNS = ("plot", *_NEEDED, "role", *_ORDERS[1:])
-
-
-def headings(plan: Plan) -> dict[tuple[str, str], str]:
-    """The field book's heading for each of a plan's levels, blocks and details."""
-    found: dict[tuple[str, str], str] = {}
-    for kind in ("levels", "blocks", "details"):
-        for name in dict.fromkeys(name for plot in plan for name in getattr(plot, kind)):
-            clash = kind == "blocks" and name.lower() in _COLUMNS  # a factor may be called "row"
-            found[kind, name] = distinct(
-                name + "_block" * clash, [*_COLUMNS, "made_by", *found.values()]
-            )
-    return found
 
 
 def field_book(plan: Plan) -> list[list[Any]]:
-    """The header and a line for each plot, by plot number. Borders, which have none, come last."""
-    extra = headings(plan)
-    lines: list[list[Any]] = [[*_COLUMNS, *extra.values(), "made_by"]]
-    for p in sorted(plan, key=lambda p: (p.number is None, p.number or 0)):
-        own = [p.number, p.row, p.col, p.treatment, p.role, p.sowing_order, p.harvest_order]
-        lines.append([*own, *(getattr(p, kind).get(name) for kind, name in extra), plan.made_by])
-    return lines
+    """The header, and a line for each plot."""
+    columns = plan.to_columns()
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
 def write_plan(plan: Plan, path: PathLike, *, force: bool = False) -> None:
@@ -72,9 +54,13 @@ def read_plan(path: PathLike, field: Field | None = None) -> Plan:
 
 
 def _from_book(table: Table, field: Field | None) -> Plan:
-    others, plots = table.others(*_COLUMNS, "origin"), []
+    sites = [text for _, text in table.cells("site")]
+    several = len(set(sites)) > 1
+    others, plots = table.others(*COLUMNS, "origin", *["site"] * several), []
     orders = [_order(table, heading) for heading in _ORDERS]
-    lines = zip(_places(table, field), table.names("treatment"), table.cells("role"), strict=True)
+    lines = zip(
+        _places(table, field, sites), table.names("treatment"), table.cells("role"), strict=True
+    )
     for k, ((row, col), (line, name), (_, text)) in enumerate(lines):
         role = {"": "test", "check": "control"}.get(text.lower(), text.lower())
         if role not in get_args(Role):
@@ -93,6 +79,7 @@ def _from_book(table: Table, field: Field | None) -> Plan:
                     number=number,
                     sowing_order=sowing,
                     harvest_order=harvest,
+                    site=sites[k] if several else None,
                 )
             )
     return Plan(plots, made_by=next(table.cells("origin"))[1] or None)
@@ -105,22 +92,22 @@ def _order(table: Table, heading: str) -> list[int | None]:
     ]
 
 
-def _places(table: Table, field: Field | None) -> list[tuple[int, int]]:
+def _places(table: Table, field: Field | None, sites: list[str]) -> list[tuple[int, int]]:
     places = table.places()
-    if len(set(places)) == len(places):
+    if len(set(zip(sites, places, strict=True))) == len(places):
         return places
     reps = [text for _, text in table.cells("rep")]
-    pairs = list(zip(reps, places, strict=True))
-    (rep, (row, col)), times = Counter(pairs).most_common(1)[0]
+    pairs = list(zip(sites, reps, places, strict=True))
+    (site, rep, (row, col)), times = Counter(pairs).most_common(1)[0]
     if times > 1:
         numbers = [
             line.number
             for line, pair in zip(table.lines, pairs, strict=True)
-            if pair == (rep, (row, col))
+            if pair == (site, rep, (row, col))
         ]
         raise InputError(
             f"lines {numbers[0]} and {numbers[1]} are both row {row}, col {col}; "
-            "list each plot once, and one site in a file"
+            "list each plot once, or add a column site"
         )
     height, width = (max(line) for line in zip(*places, strict=True))
     if field is None or field.cols % width:

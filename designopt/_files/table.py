@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from designopt._arrays import Floats
@@ -14,6 +14,7 @@ from designopt._files.decoding import MOST_BYTES, MOST_MATRIX_BYTES
 from designopt._files.sheets import FORMULA, Date, Line, Sheet, read_sheets
 from designopt._files.storage import PathLike
 from designopt._files.table_file import HEADINGS, TableFile, table_file
+from designopt._names import distinct, heading_key
 from designopt._numbers import parse_numbers
 
 _LINES_SEARCHED = 30  # for the header, which may stand below a title
@@ -88,14 +89,6 @@ def as_name(line: Line, cell: str) -> str:
             "format the column as text and type it again"
         )
     return cell
-
-
-def distinct(name: str, taken: Collection[str]) -> str:
-    """The name, numbered if need be to differ from the others in more than case and spaces."""
-    keys, result, number = set(map(_key, taken)), name, 1
-    while _key(result) in keys:
-        result = f"{name}_{(number := number + 1)}"
-    return result
 
 
 def read_table(path: PathLike, *choices: Sequence[str], bare_list: bool = False) -> Table:
@@ -221,13 +214,9 @@ def is_formula(cell: object) -> bool:
     )
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\s_]", "", heading.lower())
-
-
 def _matches(header: Sequence[str], heading: str, named: Mapping[str, str]) -> list[int]:
-    keys, taken = [_key(cell) for cell in header], set(map(_key, named.values()))
-    own = [{_key(named[heading])}] if heading in named else []
+    keys, taken = [heading_key(cell) for cell in header], set(map(heading_key, named.values()))
+    own = [{heading_key(named[heading])}] if heading in named else []
     for words in [*own, *(set(text.split()) - taken for text in HEADINGS[heading])]:
         if found := [k for k, key in enumerate(keys) if key in words]:
             return found

@@ -29,6 +29,7 @@ HEADINGS: Mapping[str, tuple[str, ...]] = {
     "role": ("role",),
     "group": ("group",),
     "rep": ("rep", "replicate"),
+    "site": ("site", "location loc"),
     "plot": ("plot", "plotnumber"),
     "sowing_order": ("sowingorder",),
     "harvest_order": ("harvestorder",),

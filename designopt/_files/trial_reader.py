@@ -23,6 +23,7 @@ from designopt._trial.blocks import Blocks
 from designopt._trial.field import Field
 from designopt._trial.field_map import extent
 from designopt._trial.model import Criterion, Minimax, Model, Robust
+from designopt._trial.multi_site import Location, MultiSite
 from designopt._trial.numbering import Numbering, Route
 from designopt._trial.response import Response
 from designopt._trial.rules import RULES, Rule
@@ -38,7 +39,8 @@ _PARTS: dict[str, type[Checked]] = {
     "response": Response,
     "numbering": Numbering,
 }
-_KEYS = ("format", "name", "field", "treatments", "blocks", "model", "rules", *_PARTS)
+_OF_A_SITE = ("field", "blocks", "model", "minimax", "numbering", "rules")
+_KEYS = ("format", "name", "treatments", "criterion", *_OF_A_SITE)
 _TABLES = {"contrasts": read_contrasts, "covariance": read_plot_matrix, "k": read_plot_matrix}
 _FILE_NAME = re.compile(r"\.[A-Za-z]{2,4}$")
 
@@ -50,6 +52,21 @@ def read_trial(path: PathLike, changes: Mapping[str, object] | None = None) -> T
 
     `changes` replace values in it, as {"minimax.alpha": 0.2} or {"treatments.1.reps": 3} do.
     """
+    trial = read_any(path, changes)
+    if isinstance(trial, MultiSite):
+        raise InputError(f"{path} has several sites, and this takes a trial at one")
+    return trial
+
+
+def read_sites(path: PathLike) -> MultiSite:
+    """The trial in a TOML file that has [sites]."""
+    trial = read_any(path)
+    if isinstance(trial, Trial):
+        raise InputError(f"{path} has no [sites]; use read_trial")
+    return trial
+
+
+def read_any(path: PathLike, changes: Mapping[str, object] | None = None) -> Trial | MultiSite:
     with located(path):
         file = table_file(path)
         text = decode(read_bytes(Path(file)), file, file.encoding)
@@ -59,7 +76,8 @@ def read_trial(path: PathLike, changes: Mapping[str, object] | None = None) -> T
             raise InputError(f"is not valid TOML: {error}") from None
         for key, value in (changes or {}).items():
             _change(document, key, value)
-        return _trial(document, file)
+        _require_format(document)
+        return _sites(document, file) if "sites" in document else _trial(document, file)
 
 
 def _change(document: Section, key: str, value: object) -> None:
@@ -79,46 +97,67 @@ def _change(document: Section, key: str, value: object) -> None:
     section[last] = value
 
 
-def _trial(document: Section, beside: TableFile) -> Trial:
+def _require_format(document: Section) -> None:
     if (version := document.get("format", 1)) != FORMAT or isinstance(version, bool):
         raise InputError(
             f"format = {version!r} is unknown to this version, which reads format {FORMAT}; "
             "upgrade designopt"
         )
-    require_known(document, _KEYS)
-    for key, heading in (("field", "[field]"), ("treatments", "[[treatments]]")):
-        if key not in document and (key == "field" or "response" not in document):
-            raise InputError(f"{key} is missing; add a {heading} table")
-    with located("field"):
-        field = _field(_section(document["field"]), beside)
-    treatments, rules, blocks = [], [], {}
+
+
+def _trial(document: Section, beside: TableFile) -> Trial:
+    require_known(document, (*_KEYS, "robust", "response", "sites"))
+    if "treatments" not in document and "response" not in document:
+        raise InputError("treatments is missing; add a [[treatments]] table")
+    return Trial(**_parts(document, beside), name=document.get("name"))
+
+
+def _sites(document: Section, beside: TableFile) -> MultiSite:
+    """The tables at the top hold for every site, but for the keys that a site has of its own."""
+    require_known(document, (*_KEYS, "sites", "entry_by_site"))
+    sites, shared = {}, {key: document[key] for key in _OF_A_SITE if key in document}
+    for name, section in _section(document["sites"]).items():
+        with located(f"sites.{name}"):
+            require_known(own := _section(section), _OF_A_SITE)
+            for key in set(own) & set(shared) - {"rules"}:
+                own[key] = _section(shared[key]) | _section(own[key])
+            sites[name] = Location(**_parts(shared | own, beside))
+    whole = _parts(
+        {key: document[key] for key in ("treatments", "criterion") if key in document},
+        beside,
+        placed=False,
+    )
+    variance, title = document.get("entry_by_site", 0.0), document.get("name")
+    return MultiSite(
+        sites, whole.pop("treatments", ()), entry_by_site=variance, name=title, **whole
+    )
+
+
+def _parts(document: Section, beside: TableFile, placed: bool = True) -> dict[str, Any]:
+    """The tables of a document as objects."""
+    if placed and "field" not in document:
+        raise InputError("field is missing; add a [field] table")
+    parts: dict[str, Any] = {}
+    for key, read in (("field", _field), ("model", _model)):
+        with located(key):
+            if key in document:
+                parts[key] = read(_section(document[key]), beside)
     for where, section in _numbered(document, "treatments"):
         with located(where):
-            treatments += _treatments(_section(section), beside)
+            parts.setdefault("treatments", []).extend(_treatments(_section(section), beside))
     with located("blocks"):
         factors = _section(document.get("blocks", {}))
     for name, section in factors.items():
         with located(f"blocks.{name}"):
-            blocks[name] = build(Blocks, _section(section))
-    with located("model"):
-        model = _model(_section(document.get("model", {})), beside)
-    parts: dict[str, Any] = {}
+            parts.setdefault("blocks", {})[name] = build(Blocks, _section(section))
     for key, kind in _PARTS.items():
         with located(key):
             if key in document:
                 parts[key] = build(kind, _with_tables(_section(document[key]), beside))
     for where, section in _numbered(document, "rules"):
         with located(where):
-            rules.append(_rule(_section(section)))
-    return Trial(
-        field,
-        treatments,
-        blocks=blocks,
-        model=model,
-        rules=rules,
-        name=document.get("name"),
-        **parts,
-    )
+            parts["rules"] = (*parts.get("rules", ()), _rule(_section(section)))
+    return parts
 
 
 def _with_tables(section: Section, beside: TableFile) -> Section:
@@ -165,7 +204,7 @@ def _field(section: Section, beside: TableFile) -> Field:
 def _treatments(section: Section, beside: TableFile) -> list[Treatments]:
     if "file" not in section:
         return [build(Treatments, section, also=["file"])]
-    if clash := {"names", "count", "prefix"} & set(section):
+    if clash := {"names", "count", "prefix", "factors"} & set(section):
         raise InputError(f"file and {min(clash)} both name the treatments; give one of them")
     path = _file(section, "file", beside)
     require_known(section, ["reps", "equal", "control", "group"])

@@ -1,6 +1,7 @@
 """Write a trial as a file that reads back as the same trial."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -15,6 +16,7 @@ from designopt._files.table import csv_bytes
 from designopt._files.trial_reader import FORMAT
 from designopt._trial.field_map import FieldMap
 from designopt._trial.kinship import Kinship, Pedigree
+from designopt._trial.multi_site import MultiSite
 from designopt._trial.schema import Attachment
 from designopt._trial.tables import Contrasts, PlotMatrix
 from designopt._trial.trial import Trial
@@ -28,7 +30,7 @@ _READERS: Mapping[type, Callable[[Path], Attachment]] = {
 }
 
 
-def write_trial(trial: Trial, path: PathLike, *, force: bool = False) -> None:
+def write_trial(trial: Trial | MultiSite, path: PathLike, *, force: bool = False) -> None:
     """Write a trial file. An existing file needs `force`.
 
     A table that no file holds, such as a kinship matrix made in Python, is written beside it.
@@ -39,7 +41,9 @@ def write_trial(trial: Trial, path: PathLike, *, force: bool = False) -> None:
         if source := _unchanged_source(table):
             key = "pedigree" if isinstance(table, Pedigree) else key
         else:
-            files[source := path.with_suffix(f".{key}.csv")] = table_bytes(table)
+            data = table_bytes(table)  # sites may share a table, or each have their own
+            names = (path.with_suffix(f".{key}{k or ''}.csv") for k in itertools.count())
+            source = next(name for name in names if files.setdefault(name, data) == data)
         return key, Path(os.path.relpath(source.resolve(), path.parent.resolve())).as_posix()
 
     text = trial_text(trial, refer)
@@ -56,20 +60,17 @@ def by_name(key: str, table: Attachment) -> tuple[str, str]:
     return key, table.source.name if table.source else f"{key}.csv"
 
 
-def trial_text(trial: Trial, refer: Callable[[str, Attachment], tuple[str, str]] = by_name) -> str:
+def trial_text(
+    trial: Trial | MultiSite, refer: Callable[[str, Attachment], tuple[str, str]] = by_name
+) -> str:
     """A trial as TOML. `refer` gives the key and the file name that stand for a table."""
-    sections = [
-        ("", {"format": FORMAT} | ({"name": trial.name} if trial.name else {})),
-        ("[field]", _keys(trial.field)),
-        *(("[[treatments]]", _keys(group)) for group in trial.treatments),
-        *((_block_heading(name), _keys(blocks)) for name, blocks in trial.blocks.items()),
-        ("[model]", {"covariance": trial.model.covariance, **_keys(trial.model)}),
-        *(
-            (f"[{key}]", _keys(getattr(trial, key)))
-            for key in ("response", "criterion", "minimax", "robust", "numbering")
-        ),
-        *(("[[rules]]", {"kind": rule.kind} | _keys(rule)) for rule in trial.rules),
-    ]
+    top: dict[str, Any] = {"format": FORMAT, **({"name": trial.name} if trial.name else {})}
+    sections = [("", top), *_sections(trial)]
+    if isinstance(trial, MultiSite):
+        top["entry_by_site"] = trial.entry_by_site
+        sections += [
+            x for name, site in trial.sites.items() for x in _sections(site, f"sites.{_key(name)}.")
+        ]
     parts = []
     for heading, keys in sections:
         plain = dict(refer(k, v) if isinstance(v, Attachment) else (k, v) for k, v in keys.items())
@@ -88,8 +89,31 @@ def _keys(part: Any) -> dict[str, Any]:
     }
 
 
-def _block_heading(name: str) -> str:
-    return tomli_w.dumps({"blocks": {name: {}}}).strip()
+def _sections(owner: Any, prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    """The tables of a trial or a site, under their headings."""
+    for key in (
+        "field",
+        "treatments",
+        "blocks",
+        "model",
+        "response",
+        "criterion",
+        "minimax",
+        "robust",
+        "numbering",
+        "rules",
+    ):
+        part = getattr(owner, key, None)
+        if key == "blocks":
+            yield from ((f"[{prefix}blocks.{_key(n)}]", _keys(x)) for n, x in (part or {}).items())
+        elif isinstance(part, tuple | list):
+            kinds = [{"kind": x.kind} if key == "rules" else {} for x in part]
+            yield from (
+                (f"[[{prefix}{key}]]", k | _keys(x)) for k, x in zip(kinds, part, strict=True)
+            )
+        elif part is not None:  # the covariance is worth stating even when it is the default
+            stated = {"covariance": part.covariance} if key == "model" else {}
+            yield f"[{prefix}{key}]", stated | _keys(part)
 
 
 def _assignments(keys: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from designopt._arrays import Floats
 from designopt._covariance import Covariance, parse
 from designopt._criteria.blas import one_blas_thread
+from designopt._criteria.strata import Source, sources
 from designopt._data import Data
 from designopt._errors import InputError, located
 from designopt._geostats.effects import GENETIC, Effects
@@ -20,6 +21,7 @@ from designopt._geostats.likelihood import IMPOSSIBLE, Likelihood, Solution, sol
 from designopt._geostats.reml import Optimum, maximise
 from designopt._geostats.sample import Sample, Spacing
 from designopt._trial.model import Minimax
+from designopt._trial.structure import design_blocks
 from designopt._trial.trial import Trial
 
 _LIMITS = (5, 5000)
@@ -54,6 +56,7 @@ class Fit:
         deviance: -2 times the residual log-likelihood, with its constant.
         aic: the deviance plus twice the number of variances and parameters estimated.
         notes: estimates that lie on a boundary.
+        anova: for a factorial trial, the classical analysis of variance by stratum.
     """
 
     model: str
@@ -64,6 +67,7 @@ class Fit:
     converged: bool
     notes: tuple[str, ...]
     means: tuple[Mean, ...]
+    anova: tuple[Source, ...] = ()
     variance_of_means: Floats = dataclasses.field(repr=False, compare=False)
 
     def differences(self) -> Iterator[Difference]:
@@ -99,7 +103,7 @@ class Fit:
         """Plain values, as `--json` prints them."""
         plain = {k: v for k, v in vars(self).items() if k != "variance_of_means"}
         extra = {"mean_variance_of_a_difference": self.mean_variance_of_a_difference}
-        return plain | extra | {"means": [vars(mean) for mean in self.means]}
+        return plain | extra | {key: [vars(x) for x in plain[key]] for key in ("means", "anova")}
 
 
 def fit(
@@ -151,7 +155,19 @@ def fit(
                     text, _likelihood(sample, design, covariance, shared), effects, sample, minimax
                 )
             )
-    return sorted(fits, key=lambda one: one.aic)
+    anova = _anova(trial, effects, sample) if trial else ()
+    return sorted((replace(one, anova=anova) for one in fits), key=lambda one: one.aic)
+
+
+def _anova(trial: Trial, effects: Effects, sample: Sample) -> tuple[Source, ...]:
+    if (factorial := trial._site.factorial) is None or effects.treatment is None:
+        return ()
+    entries = np.array([trial._site.entries.number(name) for name in effects.names])
+    blocks = {
+        name: {**effects.fixed, **effects.random}[name]
+        for name in design_blocks(trial._site.factors)
+    }
+    return tuple(sources(blocks, factorial, entries[effects.treatment], sample.values))
 
 
 def _usual(sample: Sample, trial: Trial | None) -> list[str]:

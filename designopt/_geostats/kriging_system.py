@@ -1,5 +1,7 @@
 """The kriging equations, for all observations at once or for a neighbourhood of each target."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +10,11 @@ from scipy.spatial import KDTree
 from designopt._arrays import Floats, Ints, bands
 from designopt._covariance import Lags
 from designopt._criteria.algebra import invert
+from designopt._criteria.blas import one_blas_thread
 from designopt._errors import InputError
 from designopt._geostats.coregionalisation import Coregionalisation
 
-_NUMBERS_AT_ONCE = 400_000  # small enough to stay in the cache
+_NUMBERS_AT_ONCE = 150_000  # small enough to stay in the cache
 _SINGULAR = "the covariance is not positive definite on these data; add a nugget"
 
 
@@ -33,9 +36,14 @@ class System:
         return len(self.shares) > 1
 
     def _among(self, at: Ints) -> Floats:
+        """For each row of neighbours, their matrix. Only its upper triangle is worked out."""
+        first, second = np.triu_indices(at.shape[1])
         x, y, variable = self.xy[at, 0], self.xy[at, 1], self.variable[at]
-        lags = Lags(x[..., None] - x[..., None, :], y[..., None] - y[..., None, :], self.steps)
-        return self.model.at(lags, variable[..., None], variable[..., None, :])
+        lags = Lags(x[:, first] - x[:, second], y[:, first] - y[:, second], self.steps)
+        kinds = (variable[:, first], variable[:, second]) if variable.any() else (0 * first,) * 2
+        pair = np.empty((at.shape[1],) * 2, np.int64)
+        pair[first, second] = pair[second, first] = np.arange(len(first))
+        return self.model.at(lags, *kinds).take(pair, axis=1)
 
     def _towards(self, targets: Floats, at: Ints) -> Floats:
         """A nugget averages out over a block."""
@@ -110,7 +118,8 @@ class System:
         lists = [np.flatnonzero(self.variable == k) for k in range(self.variable.max() + 1)]
         trees, own = [KDTree(self.xy[at]) for at in lists], self._own_variance()
         predictions, variances = np.empty((2, len(targets)))
-        for band in bands(len(targets), 1 + _NUMBERS_AT_ONCE // (nearest * len(lists)) ** 2):
+
+        def predict(band: slice) -> None:
             near = []
             for k, (at, tree) in enumerate(zip(lists, trees, strict=True)):
                 first = 1 + (leave_out and k == 0)
@@ -121,6 +130,14 @@ class System:
                 near.append(np.r_[at, -1][found])
             predictions[band], variances[band] = self._local(
                 targets[band], drift[band], np.hstack(near), own
+            )
+
+        with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(
+                pool.map(
+                    predict,
+                    bands(len(targets), 1 + _NUMBERS_AT_ONCE // (nearest * len(lists)) ** 2),
+                )
             )
         return predictions, variances
 

@@ -220,8 +220,9 @@ def fitted(lags: Sequence[Lag], covariance: Covariance) -> Covariance:
     if unknown:
         bounds = [one.bounds for one in unknown]
         options: Any = {"xatol": 1e-6, "fatol": 1e-12}
+        search: Any = minimize
         found = [
-            minimize(lambda x: at(x)[0], x, method="Nelder-Mead", bounds=bounds, options=options)
+            search(lambda x: at(x)[0], x, method="Nelder-Mead", bounds=bounds, options=options)
             for x in starts[: 2 * len(unknown)]
         ]
         starts = [min(found, key=lambda result: result.fun).x]

@@ -5,32 +5,47 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from designopt._errors import InputWarning
 from designopt._files.plan_file import field_book
-from designopt._files.table import csv_bytes, distinct, is_formula
-from designopt._outputs.book import Book
+from designopt._files.table import csv_bytes, is_formula
+from designopt._names import distinct
+from designopt._outputs.book import Book, joint_plan
 from designopt._trial.plan import Plot
 
 
-def fieldbook(book: Book) -> bytes:
-    header, *lines = field_book(book.plan)
+def fieldbook(books: Sequence[Book]) -> bytes:
+    plan = joint_plan(books)
+    header, *lines = field_book(
+        replace(
+            plan,
+            plots=[
+                replace(
+                    p,
+                    details={k: x for k, x in p.details.items() if not (p.site and k == "plot_id")},
+                )
+                for p in plan
+                if p.number
+            ],
+        )
+    )
     safe = ["plot_id"]
     for heading in header[:-1]:
         word = re.sub(r"""[\s/\\?<>*|"'`\[\](){}]+""", "_", heading).strip("_=+-@") or "column"
         safe.append(distinct(word, [*safe, "id"]))
-    rows = [
-        [book.plot_id(plot), *line[:-1]] for plot, line in zip(book.numbered, lines, strict=False)
-    ]
-    return _table(book, [safe, *rows])
+    ids = [book.plot_id(plot) for book in books for plot in book.numbered]
+    return _table(
+        books[0], [safe, *([key, *line[:-1]] for key, line in zip(ids, lines, strict=True))]
+    )
 
 
 def breedbase(book: Book) -> bytes:
     """Only columns that Breedbase knows: it would take any other for a treatment, and refuse."""
     header = "plot_name accession_name plot_number block_number is_a_control "
     header += "rep_number row_number col_number entry_number"
-    entry = {name: k for k, name in enumerate(book.trial._site.entries.names, start=1)}
+    entry = book.entry_numbers
     rows = [
         [
             book.plot_id(p),
@@ -48,10 +63,11 @@ def breedbase(book: Book) -> bytes:
     return _table(book, [header.split(), *rows])
 
 
-def brapi(book: Book) -> bytes:
+def brapi(books: Sequence[Book]) -> bytes:
     """A list of BrAPI 2.1 observation units."""
     units = [
         _unit(book, p, *numbers)
+        for book in books
         for p, numbers in zip(book.numbered, _reps_and_blocks(book), strict=True)
     ]
     return json.dumps(units, indent=1, ensure_ascii=False).encode()

@@ -4,15 +4,17 @@ import hashlib
 import json
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from designopt._arrays import Ints
 from designopt._files.plan_file import field_book
 from designopt._files.table import csv_bytes
 from designopt._planning.results import Evaluation
+from designopt._trial.multi_site import MultiSite
 from designopt._trial.plan import Plan, Plot
-from designopt._trial.spare import nest
+from designopt._trial.structure import nest
 from designopt._trial.trial import Trial
 
 
@@ -23,10 +25,20 @@ class Book:
     layout: Ints
     evaluation: Evaluation | None
     suffix: str  # of the file being written
+    whole: Trial | MultiSite  # the trial that this is, or is one site of
+    site: str | None = None
 
     @property
     def title(self) -> str:
         return self.trial.name or "Trial"
+
+    @cached_property
+    def entry_numbers(self) -> dict[str, int]:
+        """The same at every site."""
+        entries = (
+            self.whole._entries if isinstance(self.whole, MultiSite) else self.trial._site.entries
+        )
+        return {name: k for k, name in enumerate(entries.names, start=1)}
 
     @cached_property
     def outlined(self) -> list[str]:
@@ -55,5 +67,21 @@ def safe_word(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")
 
 
-def as_csv(book: Book) -> bytes:
-    return csv_bytes(field_book(book.plan))
+def joint_plan(books: Sequence[Book]) -> Plan:
+    """One plan for all sites. Plot numbers may repeat between them, so each plot gets its ID too."""
+    if books[0].site is None:
+        return books[0].plan
+    plots = []
+    for book in books:
+        for plot in book.plan:
+            own = {
+                "plot_id": book.plot_id(plot) if plot.number else "",
+                "entry_number": str(book.entry_numbers.get(plot.treatment, "")),
+            }
+            details = own | {key: text for key, text in plot.details.items() if key not in own}
+            plots.append(replace(plot, site=book.site, details=details))
+    return Plan(plots, made_by=books[0].plan.made_by)
+
+
+def as_csv(books: Sequence[Book]) -> bytes:
+    return csv_bytes(field_book(joint_plan(books)))

@@ -9,23 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from designopt._files.storage import PathLike, suffix_of, write_bytes
-from designopt._files.table import csv_bytes
-from designopt._outputs.figures import PICTURES, picture_bytes, plain_text
+from designopt._files.storage import PathLike
+from designopt._outputs.charts import write_table_or_chart
 from designopt._reports.tables import Panel, panels
 from designopt._studies.comparison import Comparison, Outcome
-
-SUFFIXES = (".csv", *PICTURES)
 
 
 def write_comparison(comparison: Comparison, path: PathLike, *, force: bool = False) -> None:
     """Write a tidy table (.csv) or a heat map (.png, .svg, .pdf). `force` replaces a file."""
-    if (suffix := suffix_of(Path(path), SUFFIXES)) == ".csv":
-        data = csv_bytes(_lines(comparison))
-    else:
-        with plain_text(suffix):
-            data = picture_bytes(_heat_map(comparison), suffix)
-    write_bytes(Path(path), data, force)
+    write_table_or_chart(Path(path), _lines(comparison), lambda x: _heat_map(x, comparison), force)
 
 
 def _lines(comparison: Comparison) -> Iterator[tuple[object, ...]]:
@@ -35,7 +27,7 @@ def _lines(comparison: Comparison) -> Iterator[tuple[object, ...]]:
         yield real.plan, "uniformity trial", "A", "", "", real.error, real.efficiency
 
 
-def _heat_map(comparison: Comparison) -> Figure:
+def _heat_map(figure: Figure, comparison: Comparison) -> None:
     key, shown = panels(comparison)
     widths = [len(panel.columns) + 0.3 for panel in shown]
     plans = [textwrap.shorten(name, 40, placeholder="...") or name[-40:] for name in shown[0].plans]
@@ -43,7 +35,7 @@ def _heat_map(comparison: Comparison) -> Figure:
         1 + 0.075 * max(map(len, plans)) + 0.62 * sum(max(w, 3.2) for w in widths),
         1.5 + 0.3 * len(plans) + 0.17 * len(key),
     )
-    figure = Figure((max(size[0], 7), size[1]), layout="constrained")
+    figure.set_size_inches(max(size[0], 7), size[1])
     all_axes = figure.subplots(
         1, len(shown), sharey=True, squeeze=False, width_ratios=[max(w, 2) for w in widths]
     )[0]
@@ -56,7 +48,6 @@ def _heat_map(comparison: Comparison) -> Figure:
         fontweight="bold",
     )
     figure.supxlabel("\n".join(key), fontsize="small", x=0.01, ha="left")
-    return figure
 
 
 def _draw(axes: Axes, panel: Panel) -> None:

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from designopt._covariance import parse
-from designopt._files.storage import PathLike, suffix_of, write_bytes
-from designopt._files.table import csv_bytes, distinct
+from designopt._files.storage import PathLike
 from designopt._geostats.kriging import Kriging
 from designopt._geostats.variography import Lag, Variogram, semivariances
+from designopt._names import distinct
+from designopt._outputs.charts import COLOURS, MARKERS, write_table_or_chart
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SUFFIXES = (".csv", ".png", ".svg", ".pdf")
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000")
-_MARKERS = "os^Dv<"
 
 
 def write_variogram(
@@ -26,25 +23,14 @@ def write_variogram(
 ) -> None:
     """Write the lags (.csv), or plot them (.png, .svg, .pdf) with the curves of a `covariance`."""
     lines = [list(Lag.__annotations__), *map(astuple, variogram.lags)]
-    _write(Path(path), lines, lambda figure: _plot(figure, variogram, covariance), force)
+    write_table_or_chart(
+        Path(path), lines, lambda figure: _plot(figure, variogram, covariance), force
+    )
 
 
 def write_kriging(kriging: Kriging, path: PathLike, *, force: bool = False) -> None:
     """Write x, y, prediction, variance and the places' other columns (.csv), or maps of them."""
-    _write(Path(path), _lines(kriging), lambda figure: _maps(figure, kriging), force)
-
-
-def _write(path: Path, lines: Any, draw: Any, force: bool) -> None:
-    if (suffix := suffix_of(path, SUFFIXES)) == ".csv":
-        return write_bytes(path, csv_bytes(lines), force)
-    from matplotlib.figure import Figure
-
-    from designopt._outputs.figures import picture_bytes, plain_text
-
-    with plain_text(suffix):
-        draw(figure := Figure((7, 4.5), layout="constrained"))
-        data = picture_bytes(figure, suffix)
-    return write_bytes(path, data, force)
+    write_table_or_chart(Path(path), _lines(kriging), lambda figure: _maps(figure, kriging), force)
 
 
 def _lines(kriging: Kriging) -> Iterator[list[Any]]:
@@ -72,10 +58,10 @@ def _plot(figure: "Figure", variogram: Variogram, covariance: str | None) -> Non
             [astuple(lag)[:3] for lag in variogram.lags if lag.direction == direction]
         ).T
         colour, label = (
-            _COLOURS[k % 6],
+            COLOURS[k % 6],
             "all directions" if direction is None else f"{direction:g}°",
         )
-        axes.scatter(x, y, 8 + 50 * pairs / most, color=colour, marker=_MARKERS[k % 6], label=label)
+        axes.scatter(x, y, 8 + 50 * pairs / most, color=colour, marker=MARKERS[k % 6], label=label)
         if covariance:
             h = np.linspace(far / 1e4, far, 300)
             axes.plot(

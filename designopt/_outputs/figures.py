@@ -11,8 +11,6 @@ from matplotlib.font_manager import fontManager
 
 from designopt._errors import InputWarning
 
-PICTURES = (".png", ".svg", ".pdf")
-
 
 @contextmanager
 def plain_text(suffix: str) -> Iterator[None]:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from math import log
 
 from designopt._covariance import Term
-from designopt._files.plan_file import headings
-from designopt._files.table import distinct
+from designopt._names import distinct
 from designopt._outputs.book import Book, safe_word
 
 _RESERVED = ("yield", "treatment", "row", "col", "role", "x", "y", "all", "units", "rowf", "colf")
@@ -24,7 +23,7 @@ class _Terms:
 
 def _terms(book: Book) -> _Terms:
     """Users' names reach the code only as quoted strings, or reduced to plain words."""
-    trial, heading, taken = book.trial, headings(book.plan), list(_RESERVED)
+    trial, heading, taken = book.trial, book.plan._headings(), list(_RESERVED)
     lines = [
         '# The field book as CSV, with a column "yield" added.',
         'book <- read.csv("plan.csv", check.names = FALSE, fileEncoding = "UTF-8-BOM",',

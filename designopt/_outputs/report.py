@@ -11,7 +11,7 @@ from designopt._outputs.book import Book
 from designopt._outputs.style import FILLS, OUTLINES, WORDS, edges, rows_downwards, side_name
 from designopt._planning.evaluation import evaluate
 from designopt._planning.results import Evaluation, Result
-from designopt._reports.wording import describe_figures, describe_trial
+from designopt._planning.wording import describe_trial
 from designopt._studies.robustness import robustness
 
 _CHART = 560, 170  # the plotting area of the search's progress, in pixels
@@ -26,7 +26,7 @@ def as_html(book: Book) -> bytes:
         title=book.title,
         made_by=book.plan.made_by,
         trial=list(describe_trial(book.trial)),
-        figures=list(describe_figures(evaluation)),
+        figures=list(evaluation._lines()),
         rows=_rows(book),
         letters=min(16, max(4, *(len(plot.label) for plot in book.numbered))),
         fills=FILLS,

@@ -11,11 +11,11 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 
 from designopt._files.plan_file import field_book
-from designopt._files.table import distinct
 from designopt._files.trial_writer import trial_text
-from designopt._outputs.book import Book
+from designopt._names import distinct
+from designopt._outputs.book import Book, joint_plan, safe_word
 from designopt._outputs.style import FILLS, OUTLINES, WORDS, edges, rows_downwards, side_name
-from designopt._trial.plan import Plot
+from designopt._trial.plan import Plan, Plot
 from designopt._version import VERSION
 
 _BOLD, _CENTRED = Font(bold=True), Alignment("center", "center", wrap_text=True)
@@ -25,12 +25,13 @@ _THIN = Side("thin", "BBBBBB")
 _LONGEST_CELL = 32_000
 
 
-def as_workbook(book: Book) -> bytes:
-    workbook = Workbook()
-    _fill(workbook.worksheets[0], field_book(book.plan)).title = "Field book"
-    _map(workbook.create_sheet("Map"), book)
-    _fill(workbook.create_sheet("Packing list"), _packing_list(book))
-    about = _fill(workbook.create_sheet("Trial"), list(_about(book)))
+def as_workbook(books: Sequence[Book]) -> bytes:
+    workbook, plan = Workbook(), joint_plan(books)
+    _fill(workbook.worksheets[0], field_book(plan)).title = "Field book"
+    for book in books:
+        _map(workbook.create_sheet(f"Map {safe_word(book.site or '')[:24]}".strip()), book)
+    _fill(workbook.create_sheet("Packing list"), _packing_list(books[0], plan))
+    about = _fill(workbook.create_sheet("Trial"), list(_about(books[0])))
     about.auto_filter.ref = None
     return _bytes(workbook)
 
@@ -111,33 +112,31 @@ def _map(sheet: Any, book: Book) -> None:
     sheet.column_dimensions["A"].width = 5
 
 
-def _packing_list(book: Book) -> list[list[Any]]:
-    order = {name: k for k, name in enumerate(book.trial._site.entries.names)}
-    packets: dict[tuple[str, str], list[Plot]] = defaultdict(list)
+def _packing_list(book: Book, plan: Plan) -> list[list[Any]]:
+    """A line for each entry, at each site."""
+    packets: dict[tuple[str | None, str, str], list[Plot]] = defaultdict(list)
     for plot in sorted(
-        book.plan, key=lambda p: (order.get(p.treatment, len(order)), p.number or 0)
+        plan._in_book_order(), key=lambda p: book.entry_numbers.get(p.treatment, 1e9)
     ):
-        packets[plot.label, plot.role].append(plot)
-    details = list(dict.fromkeys(name for group in book.trial.treatments for name in group.details))
-    header = ["treatment", "role", "packets", "plots", "sown as"]
+        packets[plot.site, plot.label, plot.role].append(plot)
+    details = list(dict.fromkeys(name for group in book.whole.treatments for name in group.details))
+    header = ["treatment", *["site"] * bool(book.site), "role", "packets", "plots", "sown as"]
     for name in details:
         header.append(distinct(name, header))
     lines: list[list[Any]] = [header]
-    for (label, role), plots in packets.items():
-        numbers = ", ".join(str(plot.number) for plot in plots if plot.number)
-        turns = ", ".join(str(plot.sowing_order) for plot in plots)
+    for (site, label, role), plots in packets.items():
+        numbers = ", ".join(str(plot.number) for plot in plots if plot.number)[:_LONGEST_CELL]
+        turns = ", ".join(str(plot.sowing_order) for plot in plots)[:_LONGEST_CELL]
         own = [plots[0].details.get(name) for name in details]
-        lines.append(
-            [label, role, len(plots), numbers[:_LONGEST_CELL], turns[:_LONGEST_CELL], *own]
-        )
+        lines.append([label, *[site] * bool(site), role, len(plots), numbers, turns, *own])
     return lines
 
 
 def _about(book: Book) -> Iterator[list[Any]]:
-    yield ["Trial", book.title]
+    yield ["Trial", book.whole.name or "Trial"]
     yield ["Plan made by", book.plan.made_by or "not recorded"]
     yield ["Workbook made by", f"designopt {VERSION}"]
     yield []
-    for k, line in enumerate(trial_text(book.trial).splitlines()):
+    for k, line in enumerate(trial_text(book.whole).splitlines()):
         for start in range(0, len(line) or 1, _LONGEST_CELL):
             yield [None if k or start else "Trial file", line[start : start + _LONGEST_CELL]]

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from designopt._arrays import Ints
-from designopt._criteria import summaries
+from designopt._criteria import strata, summaries
 from designopt._criteria.bounds import Bounds, bounds
 from designopt._criteria.regression import RegressionScorer
 from designopt._criteria.scorer import Scorer
@@ -16,6 +16,7 @@ from designopt._planning.results import Candidate, Evaluation
 from designopt._search.rulebook import Rulebook
 from designopt._search.start import draw, refuse_the_impossible
 from designopt._trial.plan import Plan
+from designopt._trial.structure import design_blocks
 from designopt._trial.trial import Trial
 
 AnyScorer = Scorer | RegressionScorer
@@ -44,6 +45,7 @@ def assess(
     value, count = score.of(criterion), scorer.comparisons.count
     if not np.array_equal(np.bincount(layout, minlength=len(site.entries)), site.entries.reps):
         bound = None  # it is about another replication
+    factorial = site.factorial
     variance = None if trial.response else score.variance
     return Evaluation(
         trial=trial,
@@ -60,6 +62,12 @@ def assess(
         optimal=bool(bound and not faults and value <= bound.of(criterion) * (1 + 1e-9))
         and not trial.robust,
         candidates=tuple(_efficiencies(trial, layout, candidates)),
+        effects=tuple(
+            strata.effects(factorial, variance) if factorial and variance is not None else ()
+        ),
+        strata=tuple(
+            strata.sources(design_blocks(site.factors), factorial, layout) if factorial else ()
+        ),
         neighbours=summaries.neighbours(site, layout),
         copies=summaries.copies(site, layout),
         faults=tuple(faults),

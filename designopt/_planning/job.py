@@ -25,6 +25,8 @@ from designopt._search.rulebook import Rulebook
 from designopt._search.start import first_layout
 from designopt._search.state import State
 from designopt._search.team import Member, Team, restart_count
+from designopt._search.units import UnitSearch
+from designopt._trial.rules import Whole
 from designopt._trial.trial import Trial
 
 Recruit = Callable[[int, Budget], Member]
@@ -48,6 +50,8 @@ class Job:
         ]
         if trial.response and self.method in ("tabu", "complete"):
             raise InputError(f"method {self.method} cannot choose levels; use anneal or exchange")
+        if self.method == "complete" and any(isinstance(rule, Whole) for rule in trial.rules):
+            raise InputError("method complete cannot move whole plots or strips; use auto")
 
     @property
     def has_plan(self) -> bool:
@@ -140,7 +144,8 @@ class Job:
             )
         if method == "complete":
             return lambda k, budget: Enumeration(trial, self.problem, budget, k, len(rngs))
-        return lambda k, budget: Restart(self.problem, method, first, budget, rngs[k])
+        member = UnitSearch if rulebook.units else Restart
+        return lambda k, budget: member(self.problem, method, first, budget, rngs[k])
 
 
 def first_part(deadline: float, parts: int) -> float:

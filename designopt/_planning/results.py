@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
+from designopt._criteria.strata import Effect, Source
 from designopt._criteria.summaries import Copies, Neighbours, StandardErrors
+from designopt._planning import wording
 from designopt._trial.plan import Plan
 from designopt._trial.trial import Trial
 
@@ -44,6 +46,8 @@ class Evaluation:
             efficiency factor and a value that no plan's can exceed.
         optimal: whether the plan is proved best, by that bound or by complete search.
         candidates: for a robust trial, the plan's efficiency under each candidate covariance.
+        effects, strata: for factorial treatments, each effect's standard error of a difference,
+            and the degrees of freedom and efficiency factors by stratum.
         neighbours, copies: neighbour balance, and how evenly copies are spread.
         faults: one sentence for each broken rule.
     """
@@ -61,9 +65,19 @@ class Evaluation:
     efficiency_bound: float | None
     optimal: bool
     candidates: tuple[Candidate, ...]
+    effects: tuple[Effect, ...]
+    strata: tuple[Source, ...]
     neighbours: Neighbours
     copies: Copies | None
     faults: tuple[str, ...]
+
+    def _lines(self) -> wording.Lines:
+        yield from wording.describe_figures(self)
+        yield from wording.describe_faults(self.faults)
+
+    def _repr_html_(self) -> str:
+        about = wording.as_html(wording.describe_trial(self.trial))
+        return about + self.plan._repr_html_() + wording.as_html(self._lines())
 
     def to_dict(self) -> dict[str, Any]:
         """The figures and the plan as plain values, as `--json` prints them."""
@@ -98,6 +112,10 @@ class Result(Evaluation):
     swaps: int
     replications: tuple[Replication, ...]
     history: tuple[tuple[float, float], ...] = dataclasses.field(repr=False)
+
+    def _lines(self) -> wording.Lines:
+        yield from wording.describe_figures(self)
+        yield from wording.describe_search(self)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -19,6 +19,24 @@ def print_fits(fits: Sequence[Fit]) -> None:
     print_text(
         "For a trial file", "\n".join([best.trial_lines(), *(f"# {note}" for note in best.notes)])
     )
+    if best.anova:
+        table = (
+            [
+                s.stratum,
+                s.name,
+                s.df,
+                s.mean_square,
+                s.F and f"{s.F:.2f}",
+                None if s.p is None else f"{s.p:.4f}",
+            ]
+            for s in best.anova
+        )
+        print_table(
+            "Analysis of variance",
+            ["Stratum", "Source", "df", "Mean square", "F", "p"],
+            table,
+            left=2,
+        )
     print_means(best.means)
     if 1 < len(best.means) <= _MOST_FOR_DIFFERENCES:
         header = ["Treatment", "Less", "Difference", "Standard error"]

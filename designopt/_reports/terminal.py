@@ -1,18 +1,16 @@
 """Print a plan and its figures. Names go through `Text`, so none is taken for markup."""
 
-from collections.abc import Iterator
-
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from designopt._planning.results import Evaluation, Result
-from designopt._reports.wording import Lines, describe_figures, describe_trial
+from designopt._planning.results import Evaluation
+from designopt._planning.wording import Lines, describe_figures, describe_trial
+from designopt._sites.scoring import SitesResult
 from designopt._trial.plan import Plan, Plot
 
 _MARKS = {"filler": "-", "border": "#"}
 _STYLES = {"control": "bold", "filler": "dim", "border": "dim", "test": ""}
-_MOST_FAULTS = 50
 
 
 def print_report(evaluation: Evaluation) -> None:
@@ -21,9 +19,21 @@ def print_report(evaluation: Evaluation) -> None:
     console.print()
     print_grid(evaluation.plan, evaluation.trial.numbering.row_one)
     console.print()
-    _print_lines(console, describe_figures(evaluation))
-    if not isinstance(evaluation, Result):
-        _print_lines(console, _verdict(evaluation.faults))
+    _print_lines(console, evaluation._lines())
+
+
+def print_sites(result: SitesResult) -> None:
+    console = Console(soft_wrap=True)
+    for name, site in result.sites.items():
+        _print_lines(console, iter([("Site", name), *describe_trial(site.trial)]))
+        console.print()
+        print_grid(site.plan, site.trial.numbering.row_one)
+        console.print()
+        _print_lines(
+            console, (line for line in describe_figures(site) if line[0] in ("A", "SED", "Gain"))
+        )
+        console.print()
+    _print_lines(console, result._lines())
 
 
 def print_grid(plan: Plan, row_one: str = "top") -> None:
@@ -54,15 +64,6 @@ def print_grid(plan: Plan, row_one: str = "top") -> None:
 
 def _label(plot: Plot) -> str:
     return _MARKS.get(plot.role, plot.label)
-
-
-def _verdict(faults: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    if not faults:
-        yield "Faults", "none: the plan obeys every rule"
-    for number, fault in enumerate(faults[:_MOST_FAULTS]):
-        yield "" if number else "Faults", fault
-    if len(faults) > _MOST_FAULTS:
-        yield "", f"and {len(faults) - _MOST_FAULTS} more, which --json lists"
 
 
 def _print_lines(console: Console, lines: Lines) -> None:

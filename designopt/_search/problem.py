@@ -11,7 +11,6 @@ from designopt._criteria.bounds import Bounds
 from designopt._criteria.comparisons import Comparisons
 from designopt._criteria.scorer import Scorer
 from designopt._search.rulebook import Rulebook
-from designopt._trial.tables import Contrasts
 from designopt._trial.trial import Trial
 
 # Added to a singular G, as a share of its diagonal, so that the search can work with G^-1.
@@ -146,9 +145,9 @@ class Problem:
 def exchangeable(trial: Trial, rulebook: Rulebook) -> Ints:
     """Entries with the same number can trade all their plots with no effect on score or rules."""
     entries, kind = trial._site.entries, trial.criterion.contrasts
-    if trial.model.kinship or (isinstance(kind, Contrasts) and trial.response):
+    if trial.model.kinship or rulebook.units or (trial._contrasts and trial.response):
         return np.arange(len(entries))
-    if isinstance(kind, Contrasts):
+    if trial._contrasts:
         return classes(rulebook.standing, *trial._contrast_matrix)
     return classes(rulebook.standing, entries.control & (kind == "control"))
 

@@ -10,6 +10,7 @@ from designopt._search.kernels.chance import dice_from
 from designopt._search.kernels.repair import stir
 from designopt._search.problem import Problem, exchangeable
 from designopt._search.rulebook import breaches
+from designopt._trial.tables import Contrasts
 from designopt._trial.trial import Trial
 
 # A random shuffle of blocks may put two copies side by side; this many are tried.
@@ -23,12 +24,18 @@ def randomise(trial: Trial, problem: Problem, layout: Ints, rng: np.random.Gener
     def keeps_everything(order: Ints) -> bool:
         moved = layout[order]
         keeps_rules = not ((moved != layout)[pinned].any() or breaches(rulebook.ledger(moved)))
-        return keeps_rules and keeps_model(order)
+        return keeps_rules and rulebook.keeps_units(moved) and keeps_model(order)
 
     for attempts in (rng.permutation(_reflections(trial)), _block_shuffles(trial, problem, rng)):
         order = next(filter(keeps_everything, attempts), None)
         layout = layout if order is None else layout[order]
     layout = _stir_twins(problem, layout, rng)
+    if (factorial := trial._site.factorial) and not (
+        rulebook.standing.any()
+        or trial.model.kinship
+        or isinstance(trial.criterion.contrasts, Contrasts)
+    ):
+        layout = factorial.relabelled(rng)[layout]
     return _shuffled_within(exchangeable(trial, rulebook), rng)[layout]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from designopt._arrays import Flags, Ints, classes
 from designopt._search.kernels.ledger import Ledger, count_in
-from designopt._trial.limits import Ban, Limit, Pin, Quota, Separation
+from designopt._trial.limits import Ban, Limit, Pin, Quota, Separation, Uniform
 from designopt._trial.site import Site
 
 
@@ -21,6 +21,9 @@ class Rulebook:
     packets: Ints  # the entries that go on them, one for each plot
     standing: Ints  # of each entry: the rules treat entries with the same number alike
     complete: tuple[Ints, ...]  # factors in whose blocks every entry has a set number of plots
+    units: tuple[
+        tuple[Ints, Ints], ...
+    ]  # whole plots or strips: of each plot, and each entry's level
 
     @classmethod
     def of(cls, site: Site, limits: Sequence[Limit]) -> "Rulebook":
@@ -49,6 +52,9 @@ class Rulebook:
             np.repeat(np.arange(len(reps)), reps - held),
             classes(reps, own, blank.ban, blank.reach, *in_groups),
             tuple(complete),
+            tuple(
+                (site.factors[u.factor].block, u.level) for u in limits if isinstance(u, Uniform)
+            ),
         )
 
     def ledger(self, layout: Ints) -> Ledger:
@@ -58,6 +64,12 @@ class Rulebook:
         )
         count_in(ledger)
         return ledger
+
+    def keeps_units(self, layout: Ints) -> bool:
+        """The ledger does not count these, since no single swap could mend one."""
+        return all(
+            classes(block, level[layout]).max() == block.max() for block, level in self.units
+        )
 
     @property
     def binding(self) -> bool:

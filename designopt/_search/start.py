@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designopt._arrays import Ints, members
+from designopt._arrays import Ints, classes, members
 from designopt._errors import RuleError
 from designopt._search.kernels.chance import dice_from
 from designopt._search.kernels.repair import repair
@@ -56,6 +56,8 @@ def refuse_the_impossible(site: Site, limits: Sequence[Limit]) -> None:
 
 def draw(rulebook: Rulebook, rng: np.random.Generator, patience: float = 1) -> Ints | None:
     """A random layout that obeys the rules, or None once repair has stopped making progress."""
+    if rulebook.units:
+        return _draw_units(rulebook, rng, patience)
     free = rulebook.free
     ledger, dice = rulebook.ledger(_deal(rulebook, rng)), dice_from(rng)
     steps, in_vain = int(_PER_CALL / (len(free) + 50)) if len(free) else 0, 0.0
@@ -77,3 +79,36 @@ def _deal(rulebook: Rulebook, rng: np.random.Generator) -> Ints:
     else:
         layout[rulebook.free] = rng.permutation(packets)
     return layout
+
+
+def _draw_units(rulebook: Rulebook, rng: np.random.Generator, patience: float) -> Ints | None:
+    """Deal levels to the units of each replicate, and then the entries that fit to their plots."""
+    plots, v = len(rulebook.free), len(rulebook.standing)
+    part = rulebook.complete[0] if rulebook.complete else np.zeros(plots, np.int64)
+    for _ in range(int(2 + 100 * patience)):
+        cell_of_plot, cell_of_entry = np.zeros(plots, np.int64), np.zeros(v, np.int64)
+        for block, level in rulebook.units:
+            count, dealt = level.max() + 1, np.empty(block.max() + 1, np.int64)
+            # Small units inside a larger kind must show every level there, not just overall.
+            for own in members(
+                classes(part, cell_of_plot * (classes(block, cell_of_plot).max() == block.max()))
+            ):
+                units = np.unique(block[own])
+                dealt[units] = rng.permutation(np.resize(rng.permutation(count), len(units)))
+            cell_of_plot, cell_of_entry = (
+                cell_of_plot * count + dealt[block],
+                cell_of_entry * count + level,
+            )
+        layout, cells = np.empty(plots, np.int64), members(classes(part, cell_of_plot))
+        for own in cells:
+            fitting = np.flatnonzero(cell_of_entry == cell_of_plot[own[0]])
+            layout[own] = rng.permutation(np.resize(rng.permutation(fitting), len(own)))
+        if not np.array_equal(np.sort(layout), rulebook.packets):
+            continue
+        ledger, dice = rulebook.ledger(layout), dice_from(rng)
+        left = breaches(ledger)
+        for own in cells * 5:
+            left = left and repair(ledger, own, left, 3 * len(own), dice)
+        if not left:
+            return ledger.layout
+    return None

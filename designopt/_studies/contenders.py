@@ -28,7 +28,7 @@ def baselines(
     entries = trial._site.entries
     # The same plots and reps with nothing spare, so that a baseline's layouts are the trial's.
     groups = [
-        replace(group, names=[name], count=None, prefix=None, reps=int(reps))
+        replace(group, names=[name], count=None, prefix=None, factors={}, reps=int(reps))
         for group, name, reps in zip(
             (g for g in trial.treatments for _ in range(len(g))),
             entries.names,

@@ -135,4 +135,31 @@ class Separation:
         return f"{name} has {reps.max()} copies but the field has room for at most {room}"
 
 
-Limit = Quota | Ban | Pin | Separation
+@dataclass(frozen=True, eq=False)
+class Uniform:
+    """Each block of a factor holds one level of a treatment factor: it is a whole plot or a strip."""
+
+    rule: str
+    factor: str
+    level: Ints  # of each entry
+
+    def faults(self, site: Site, layout: Ints) -> Iterator[str]:
+        factor = site.factors[self.factor]
+        for label, plots in zip(factor.labels, members(factor.block), strict=True):
+            if np.ptp(self.level[layout[plots]]):
+                yield f"{self.factor} {label} holds several levels: {self.rule}"
+
+    def obstacle(self, site: Site) -> str | None:
+        sizes, levels = np.bincount(site.factors[self.factor].block), int(self.level.max()) + 1
+        if np.ptp(sizes):
+            return (
+                f"its blocks have {sizes.min()} to {sizes.max()} plots, and must all be of one size"
+            )
+        return (
+            f"{len(sizes)} blocks cannot be shared among {levels} levels"
+            if len(sizes) % levels
+            else None
+        )
+
+
+Limit = Quota | Ban | Pin | Separation | Uniform

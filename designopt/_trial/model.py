@@ -1,7 +1,7 @@
 """The statistical model, the criterion, and protection against a wrong covariance."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -15,6 +15,9 @@ from designopt._trial.tables import Contrasts, PlotMatrix
 PlotVariance = Annotated[
     str | Sequence[Variance],
     Meta(description="a column of the map, or a variance (0 or more) for each plot"),
+]
+EffectWeights = Annotated[
+    Mapping[str, Variance], Meta(description='a weight by effect, like {"date:variety" = 0.5}')
 ]
 PlotSize = Annotated[
     tuple[Variance, Variance], Meta(description="[metres from row to row, from column to column]")
@@ -61,12 +64,18 @@ class Criterion(Checked):
     """What to minimise: the arithmetic (A) or geometric (D) mean variance of the comparisons.
 
     These are all "pairwise" differences, every "control" against every other entry, the "means",
-    or `Contrasts` of your own.
+    or `Contrasts` of your own. For "factorial" they are the main effects and interactions, each
+    with a weight of 1 unless `weights` gives another.
     """
 
     name: Literal["A", "D"] = "A"
     _: KW_ONLY
-    contrasts: Literal["pairwise", "control", "means"] | Contrasts = "pairwise"
+    contrasts: Literal["pairwise", "control", "means", "factorial"] | Contrasts = "pairwise"
+    weights: EffectWeights = field(default_factory=dict)
+
+    def _check(self) -> None:
+        if self.weights and self.contrasts != "factorial":
+            raise InputError('weights go with contrasts = "factorial"; set that, or leave them out')
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,13 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from html import escape
 from typing import Any, Literal
 
 from designopt._errors import InputError
+from designopt._names import distinct
 
 Role = Literal["test", "control", "filler", "border"]
 FILLER, BORDER = "Filler", "Border"
+# The field book's own columns, and the attribute of a plot that each shows.
+COLUMNS = {"plot": "number"} | {
+    key: key for key in ("row", "col", "treatment", "role", "sowing_order", "harvest_order")
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Plot:
     number: int | None = None  # borders have none, and are not harvested
     sowing_order: int | None = None
     harvest_order: int | None = None
+    site: str | None = None  # in a plan for several
 
     @property
     def label(self) -> str:
@@ -47,11 +54,12 @@ class Plan:
     made_by: str | None = None  # the version and the seed
 
     def __post_init__(self) -> None:
-        plots = tuple(sorted(self.plots, key=lambda plot: (plot.row, plot.col)))
+        sites = {site: k for k, site in enumerate(dict.fromkeys(p.site for p in self.plots))}
+        plots = tuple(sorted(self.plots, key=lambda plot: (sites[plot.site], plot.row, plot.col)))
         object.__setattr__(self, "plots", plots)
         if not plots:
             raise InputError("the plan has no plots")
-        for (row, col), times in Counter((plot.row, plot.col) for plot in plots).items():
+        for (_, row, col), times in Counter((p.site, p.row, p.col) for p in plots).items():
             if times > 1:
                 raise InputError(f"the plan has row {row}, col {col} {times} times; list it once")
 
@@ -67,6 +75,10 @@ class Plan:
             ]
         )
 
+    def at(self, site: str) -> "Plan":
+        """The part of a plan for several sites that is at one of them."""
+        return replace(self, plots=[replace(p, site=None) for p in self if p.site == site])
+
     def grid(self) -> list[list[str | None]]:
         """The treatment names, row by row, with None where nothing is sown."""
         return self._laid_out({(plot.row, plot.col): plot.treatment for plot in self})
@@ -75,9 +87,56 @@ class Plan:
         """The levels of one quantitative factor, in the same form."""
         return self._laid_out({(plot.row, plot.col): plot.levels.get(factor) for plot in self})
 
+    def to_columns(self) -> dict[str, list[Any]]:
+        """The field book, column by column: `pandas.DataFrame(plan.to_columns())` is a data frame."""
+        plots = self._in_book_order()
+        own = ({"site": "site"} if plots[0].site is not None else {}) | COLUMNS
+        columns = {heading: [getattr(plot, key) for plot in plots] for heading, key in own.items()}
+        for (kind, name), heading in self._headings().items():
+            columns[heading] = [getattr(plot, kind).get(name) for plot in plots]
+        return columns | {"made_by": [self.made_by] * len(plots)}
+
+    def _in_book_order(self) -> list[Plot]:
+        """By site and plot number. Borders, which have none, come last."""
+        sites = list(dict.fromkeys(plot.site for plot in self))
+        return sorted(self, key=lambda p: (sites.index(p.site), p.number is None, p.number or 0))
+
+    def _headings(self) -> dict[tuple[str, str], str]:
+        """The field book's heading for each of the plan's levels, blocks and details."""
+        found, taken = {}, [*COLUMNS, "made_by", *["site"] * bool(self.plots[0].site)]
+        for kind in ("levels", "blocks", "details"):
+            for name in dict.fromkeys(name for plot in self for name in getattr(plot, kind)):
+                clash = kind == "blocks" and name.lower() in COLUMNS  # a factor may be called "row"
+                taken.append(distinct(name + "_block" * clash, taken))
+                found[kind, name] = taken[-1]
+        return found
+
+    def _repr_html_(self) -> str:
+        if sites := [site for site in dict.fromkeys(plot.site for plot in self) if site]:
+            return "".join(
+                f"<h4>{escape(site)}</h4>{self.at(site)._repr_html_()}" for site in sites
+            )
+        tags = {"test": "span", "control": "b", "filler": "i", "border": "i"}
+        cells = {
+            (p.row, p.col): f"<{tags[p.role]}>{escape(p.label)}</{tags[p.role]}>" for p in self
+        }
+        grid = self._laid_out(cells)
+        top = "".join(f"<th>{col + 1}</th>" for col in range(len(grid[0])))
+        rows = (
+            f"<th>{k}</th>" + "".join(f"<td>{x or ''}</td>" for x in row)
+            for k, row in enumerate(grid, 1)
+        )
+        # These classes keep a notebook from setting a name with $ in it as maths.
+        return f'<table class="tex2jax_ignore mathjax_ignore"><tr><th></th>{top}</tr><tr>{"</tr><tr>".join(rows)}</tr></table>'
+
     def _laid_out(self, values: Mapping[tuple[int, int], Any]) -> list[list[Any]]:
+        self._require_one_site()
         rows, cols = (range(1, max(line) + 1) for line in zip(*values, strict=True))
         return [[values.get((row, col)) for col in cols] for row in rows]
+
+    def _require_one_site(self) -> None:
+        if self.plots[0].site != self.plots[-1].site:
+            raise InputError("the plan covers several sites; take one, or use a trial with sites")
 
     def __iter__(self) -> Iterator[Plot]:
         return iter(self.plots)

@@ -53,6 +53,8 @@ def _contents(trial: Trial, layout: Ints) -> Iterator[Plot]:
         role: Role = "control" if entries.control[entry] else "test"
         columns = groups[entry].details if groups else {}
         details = {key: column[name] for key, column in columns.items() if name in column}
+        if factorial := trial._site.factorial:
+            details = dict(zip(factorial.levels, name.split(":"), strict=True)) | details
         yield Plot(row, col, name or joined(levels), role, levels=levels, details=details)
 
 
@@ -80,6 +82,7 @@ def completed(trial: Trial, layout: Ints, given: Plan) -> Plan:
 
 def layout_of(trial: Trial, plan: Plan) -> tuple[Trial, Ints]:
     """A plan's layout, and the trial with the plan's own fillers and choice of replication."""
+    plan._require_one_site()
     names, candidates = trial._site.entries.names, trial._candidates
     padding = {FILLER, BORDER} - set(names)
     sown = {

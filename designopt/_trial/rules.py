@@ -1,8 +1,8 @@
 """The rules a plan must obey. A new rule is a class here that states its limits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from msgspec import Meta
 from designopt._arrays import Flags
 from designopt._errors import InputError, listed, suggest
 from designopt._trial.field_map import labels
-from designopt._trial.limits import Ban, Limit, Pin, Quota, Separation
+from designopt._trial.limits import Ban, Limit, Pin, Quota, Separation, Uniform
 from designopt._trial.schema import Checked, Names, Places, Positive, Size, Text
 from designopt._trial.site import Site
 
@@ -27,6 +27,10 @@ class Rule(Checked, ABC):
     def _limit(self, site: Site) -> Limit:
         """The rule in the terms that the search and the checker know."""
 
+    def _among(self, names: Collection[str]) -> "Rule | None":
+        """The rule at a site that has only some of the entries; None if it is about none of them."""
+        return self
+
 
 @dataclass(frozen=True, kw_only=True)
 class _AboutEntries(Rule):
@@ -39,6 +43,14 @@ class _AboutEntries(Rule):
         chosen = np.full(len(site.entries), not self.treatments and self.group is None)
         chosen[[site.entries.number(name) for name in self.treatments]] = True
         return chosen if self.group is None else chosen | site.entries.in_group(self.group)
+
+    def _among(self, names: Collection[str]) -> Rule | None:
+        present = [name for name in self.treatments if name in names]
+        return (
+            replace(self, treatments=present)
+            if present or self.group or not self.treatments
+            else None
+        )
 
     def _whom(self) -> str:
         group = [] if self.group is None else [f"group {self.group}"]
@@ -83,11 +95,8 @@ class Spread(_AboutEntries):
         self._require_choice()
 
     def _limit(self, site: Site) -> Limit:
-        if self.over not in site.factors:
-            remedy = suggest(self.over, site.factors)
-            raise InputError(f"over = '{self.over}' is not a block factor; {remedy}")
         tally = np.where(self._chosen(site), 0, -1)
-        rule = f"{self._whom()} spread evenly over {self.over}"
+        rule = f"{self._whom()} spread evenly over {_block_factor(site, self.over)}"
         return Quota(rule, self.over, tally, (f"the total of {self._whom()}",))
 
 
@@ -174,6 +183,35 @@ class Outside(_AboutArea):
         return Ban(f"{self._whom()} kept out of {area}", self._chosen(site), inside)
 
 
+@dataclass(frozen=True)
+class Whole(Rule):
+    """A treatment `factor` has one level in each block of the block factor `over`.
+
+    Those blocks are whole plots or strips, and the search moves them as units.
+    """
+
+    kind: ClassVar[str] = "whole"
+    factor: Text
+    _: KW_ONLY
+    over: Text
+
+    def _limit(self, site: Site) -> Limit:
+        levels = site.factorial.level_of if site.factorial else {}
+        if self.factor not in levels:
+            raise InputError(
+                f"factor = '{self.factor}' is no factor of the treatments; "
+                f"{suggest(self.factor, levels)}"
+            )
+        rule = f"one level of {self.factor} in each {_block_factor(site, self.over)}"
+        return Uniform(rule, self.over, levels[self.factor])
+
+
+def _block_factor(site: Site, name: str) -> str:
+    if name not in site.factors:
+        raise InputError(f"over = '{name}' is not a block factor; {suggest(name, site.factors)}")
+    return name
+
+
 RULES: Mapping[str, type[Rule]] = {
-    rule.kind: rule for rule in (Apart, Spread, Fixed, Within, Outside)
+    rule.kind: rule for rule in (Apart, Spread, Fixed, Within, Outside, Whole)
 }

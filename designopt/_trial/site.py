@@ -6,6 +6,7 @@ from functools import cached_property
 
 from designopt._arrays import Flags, Ints
 from designopt._trial.blocks import Factor
+from designopt._trial.factorial import Factorial
 from designopt._trial.field import Field
 from designopt._trial.treatments import Entries
 
@@ -21,6 +22,7 @@ class Site:
     entries: Entries
     plots: Ints  # (row, col) as the trial counts them
     factors: Mapping[str, Factor]
+    factorial: Factorial | None
     kept: Flags  # of each of the field's plots: whether it is one of these
 
     @cached_property

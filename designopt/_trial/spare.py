@@ -9,6 +9,7 @@ from designopt._arrays import Flags
 from designopt._errors import InputError, counted
 from designopt._trial.blocks import Factor
 from designopt._trial.field import Field
+from designopt._trial.structure import nest
 from designopt._trial.treatments import Entries
 
 
@@ -44,25 +45,6 @@ def settle(
             choice &= size == size[choice].max()
         observed[np.argmax(np.where(choice, turn, -1))] = False
     return entries, observed
-
-
-def nest(factors: Mapping[str, Factor]) -> list[str]:
-    """The replicates (or else the first blocks), and the blocks nested in them, coarsest first.
-
-    Random rows and columns of the whole field describe the soil and are no blocks of the design.
-    """
-    names: list[str] = []
-    for name, factor in sorted(factors.items(), key=lambda item: not item[1].blocks.even):
-        blocks = factor.blocks
-        if blocks.variance and not blocks.even and name in ("field_row", "field_col"):
-            continue
-        if not names or (
-            blocks.modelled
-            and factor.nested_in(factors[names[-1]])
-            and len(factor) > len(factors[names[-1]])
-        ):
-            names.append(name)
-    return names
 
 
 def _with_extra_checks(entries: Entries, spare: int) -> Entries:

@@ -4,6 +4,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import product
+from math import prod
 from typing import Annotated
 
 import numpy as np
@@ -11,8 +13,13 @@ from msgspec import Meta
 
 from designopt._arrays import Flags, Ints
 from designopt._errors import InputError, listed, suggest
+from designopt._trial.factorial import MOST_COMBINATIONS
 from designopt._trial.schema import MOST_PLOTS, Checked, Flag, Names, Size, Text
 
+Factors = Annotated[
+    Mapping[str, Size | Sequence[str]],
+    Meta(description='levels by factor, like {date = ["early", "late"], variety = 18}'),
+]
 Details = Annotated[
     Mapping[str, Mapping[str, str]],
     Meta(description='text by column and name, like {lot = {A = "7"}}'),
@@ -30,6 +37,9 @@ class Treatments(Checked):
     list ("1", "2", ...) or, with `prefix="L"`, as L1, L2, ... `control` marks checks, and `group`
     is a name by which rules can refer to all of these treatments.
 
+    Or give `factors`, each with its levels or their count: the treatments are then all their
+    combinations, named like "early:3".
+
     `reps=(least, most)` leaves the replication to the search. All treatments of the group then get
     the same, unless `equal` is false. `details` has columns for the field book, such as a seed lot,
     each with its text by treatment.
@@ -39,6 +49,7 @@ class Treatments(Checked):
     _: KW_ONLY
     count: Size | None = None
     prefix: Text | None = None
+    factors: Factors = field(default_factory=dict)
     reps: Reps
     equal: Flag = True
     control: Flag = False
@@ -46,9 +57,10 @@ class Treatments(Checked):
     details: Details = field(default_factory=dict)
 
     def _check(self) -> None:
-        if bool(self.names) == bool(self.count):
-            raise InputError("give either names or count (or, in a trial file, file)")
-        if self.names and self.prefix is not None:
+        if bool(self.names) + bool(self.count) + bool(self.factors) != 1:
+            raise InputError("give either names or count or factors (or, in a trial file, file)")
+        self._check_factors()
+        if not self.count and self.prefix is not None:
             raise InputError(f"prefix = '{self.prefix}' goes with count; leave it out with names")
         if self.span[0] > self.span[1]:
             raise InputError(f"reps = {list(self.span)} is not valid; give [least, most]")
@@ -70,8 +82,35 @@ class Treatments(Checked):
                     f"the name {name!r} is empty or has a control character; retype it"
                 )
 
+    def _check_factors(self) -> None:
+        factors = {name: x if isinstance(x, int) else tuple(x) for name, x in self.factors.items()}
+        object.__setattr__(self, "factors", factors)
+        if factors and (len(self) > MOST_COMBINATIONS or not isinstance(self.reps, int)):
+            raise InputError(
+                f"factors need fixed reps, and at most {MOST_COMBINATIONS:,} combinations"
+            )
+        for name, levels in self.levels.items():
+            if (
+                not name
+                or len(set(levels)) < max(2, len(levels))
+                or ":" in "".join([name, *levels])
+            ):
+                raise InputError(
+                    f"the factor '{name}' needs two or more different levels, and no "
+                    "colon in any name"
+                )
+
     def __len__(self) -> int:
-        return self.count or len(self.names)
+        sizes = [x if isinstance(x, int) else len(x) for x in self.factors.values()]
+        return min(prod(sizes), 10**15) if sizes else self.count or len(self.names)
+
+    @property
+    def levels(self) -> dict[str, Sequence[str]]:
+        """The names of each factor's levels."""
+        return {
+            name: [str(k + 1) for k in range(x)] if isinstance(x, int) else x
+            for name, x in self.factors.items()
+        }
 
     @property
     def plots(self) -> int:
@@ -90,6 +129,8 @@ class Treatments(Checked):
 
     def named(self, before: int) -> Sequence[str]:
         """The names, when `before` treatments precede this group."""
+        if self.factors:
+            return [":".join(levels) for levels in product(*self.levels.values())]
         if self.prefix is not None:
             return [f"{self.prefix.lstrip()}{k + 1}" for k in range(len(self))]
         return self.names or [str(before + k + 1) for k in range(len(self))]

@@ -12,6 +12,7 @@ from designopt._arrays import Floats, Ints
 from designopt._covariance import MODELS, Covariance, parse
 from designopt._errors import InputError, counted, located, suggest
 from designopt._trial.blocks import Blocks, Factor, lay_blocks
+from designopt._trial.factorial import Factorial
 from designopt._trial.field import Field
 from designopt._trial.field_map import covariate, find_column
 from designopt._trial.kinship import positions
@@ -22,7 +23,7 @@ from designopt._trial.plan import BORDER, FILLER
 from designopt._trial.plot_errors import assumed_covariance, inflated
 from designopt._trial.replication import replications
 from designopt._trial.response import Candidates, Response
-from designopt._trial.rules import Fixed, Rule, Within
+from designopt._trial.rules import Fixed, Rule, Whole, Within
 from designopt._trial.site import Site
 from designopt._trial.spare import settle
 from designopt._trial.tables import Contrasts, aligned
@@ -70,6 +71,11 @@ class Trial:
 
     def _clashes(self) -> Iterator[tuple[object, str]]:
         control, by = self._site.entries.control, self.numbering.by
+        kinds = set(map(type, self.rules))
+        yield (
+            {Whole, Fixed} <= kinds,
+            "fixed plots do not go with whole plots or strips; use within",
+        )
         for name, sown in ((FILLER, not self._site.kept.all()), (BORDER, len(self.field.borders))):
             yield (
                 sown and name in self._site.entries.names,
@@ -136,6 +142,24 @@ class Trial:
         }
 
     @cached_property
+    def _factorial(self) -> Factorial | None:
+        if not any(group.factors for group in self.treatments):
+            return None
+        if self.treatments[1:] or self.response:
+            raise InputError("factors must be the only group of treatments, with no response")
+        return Factorial(self.treatments[0].levels)
+
+    @cached_property
+    def _contrasts(self) -> Contrasts | None:
+        """The comparisons as a matrix, unless they are of a kind that needs none."""
+        kind = self.criterion.contrasts
+        if kind != "factorial":
+            return kind if isinstance(kind, Contrasts) else None
+        if self._factorial is None:
+            raise InputError('contrasts = "factorial" needs treatments with factors')
+        return self._factorial.contrasts(self._site.entries.names, self.criterion.weights)
+
+    @cached_property
     def _site(self) -> Site:
         named = {p for r in self.rules if isinstance(r, Fixed | Within) for p in r.plots}
         reserved = np.array([tuple(plot) in named for plot in self.field.plots.tolist()])
@@ -146,7 +170,7 @@ class Trial:
             entries = Entries.of(self._replications[0])
         entries, kept = settle(self.field, entries, factors, reserved)
         observed = {name: factor.among(kept) for name, factor in factors.items()}
-        return Site(self.field, entries, self.field.plots[kept], observed, kept)
+        return Site(self.field, entries, self.field.plots[kept], observed, self._factorial, kept)
 
     @cached_property
     def _limits(self) -> tuple[Limit, ...]:
@@ -182,13 +206,13 @@ class Trial:
 
     @cached_property
     def _contrast_matrix(self) -> Floats:
-        assert isinstance(self.criterion.contrasts, Contrasts)
-        return aligned(self.criterion.contrasts, self._estimated, snap=not self.response)
+        assert self._contrasts is not None
+        return aligned(self._contrasts, self._estimated, snap=not self.response)
 
     @cached_property
     def _has_mean(self) -> bool:
         """Whether the overall mean is a nuisance effect, as it is unless a comparison sees it."""
-        if isinstance(self.criterion.contrasts, Contrasts):
+        if self._contrasts:
             sums = np.abs(self._contrast_matrix.sum(axis=1)) / np.abs(self._contrast_matrix).sum(
                 axis=1
             )

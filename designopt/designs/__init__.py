@@ -9,6 +9,7 @@ from designopt.designs._blocked import alpha, crd, latin_square, rcbd, row_colum
 from designopt.designs._shapes import FieldShape, field_shapes
 from designopt.designs._spatial import augmented, p_rep, spatial
 from designopt.designs._systematic import mitscherlich, von_boguslawski
+from designopt.designs._two_factor import split_plot, strip_plot
 
 __all__ = [
     "FieldShape",
@@ -22,5 +23,7 @@ __all__ = [
     "rcbd",
     "row_column",
     "spatial",
+    "split_plot",
+    "strip_plot",
     "von_boguslawski",
 ]

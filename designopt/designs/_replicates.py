@@ -63,7 +63,8 @@ def even_parts(field: Field, treatments: Groups, count: int, how: Arrangement) -
 
 def _rectangles(field: Field, count: int, how: Arrangement) -> Iterator[Blocks]:
     if how is not None and not isinstance(how, str):
-        yield Blocks(rows=how[0], cols=how[1], even=True)
+        if how[0] <= field.rows and how[1] <= field.cols:
+            yield Blocks(rows=how[0], cols=how[1], even=True)
         return
     stacks = {"stacked": [count], "side-by-side": [1], None: [count, 1, *range(2, count)]}[how]
     for down in stacks:

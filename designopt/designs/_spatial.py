@@ -87,13 +87,16 @@ def _diagonals(trial: Trial) -> Sequence[tuple[int, int]]:
     return [(row, col) for row, col in on[np.linspace(0, len(on) - 1, wanted).astype(int)].tolist()]
 
 
+def share_of_plot_variance(share: float, field: Field, treatments: Groups, model: Model) -> float:
+    variance = Trial(field, groups_of(treatments), model=model)._assumed.variance
+    return float(f"{share * variance:.12g}")
+
+
 def _trial(
     field: Field, treatments: Groups, blocks: Mapping[str, Blocks], model: Model | None
 ) -> Trial:
     model = model or Model(COVARIANCE)
-    variance = float(
-        f"{_LINE_SHARE * Trial(field, groups_of(treatments), model=model)._assumed.variance:.12g}"
-    )
+    variance = share_of_plot_variance(_LINE_SHARE, field, treatments, model)
     if field.rows > 1 and field.cols > 1:
         lines = {
             "field_row": Blocks(rows=1, effect=variance),

@@ -1,31 +1,39 @@
 """A trial and the figures of its plan, in words: pairs of a heading and its text."""
 
 from collections.abc import Iterator
+from html import escape
 from itertools import groupby
 from math import isfinite
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from designopt._criteria.summaries import StandardErrors
 from designopt._errors import counted, listed
-from designopt._planning.results import Evaluation, Result
 from designopt._trial.blocks import Factor
 from designopt._trial.limits import Pin
 from designopt._trial.model import Minimax
 from designopt._trial.trial import Trial
 
+if TYPE_CHECKING:
+    from designopt._planning.results import Evaluation, Result
+
 Lines = Iterator[tuple[str, str]]
 
+_MOST_FAULTS = 50
 _COMPARISONS = {
     "pairwise": "a difference",
     "control": "a difference from a check",
     "means": "an entry's mean",
+    "factorial": "an effect's contrasts",
 }
 
 
 def describe_trial(trial: Trial) -> Lines:
     yield "Field", _field(trial)
     if trial.treatments:
-        yield "Treatments", _treatments(trial)
+        factors = " x ".join(f"{len(x)} {name}" for name, x in trial.treatments[0].levels.items())
+        yield "Treatments", _treatments(trial) + f" ({factors})" * bool(factors)
     if response := trial.response:
         counts = (f"{counted(len(x), 'level')} of {name}" for name, x in response.levels.items())
         yield "Response", f"{response.formula}; {', '.join(counts)}"
@@ -84,9 +92,10 @@ def _factor(factor: Factor) -> str:
     return f"{len(factor)} of {span}, {kind or f'random with variance {effect:g}'}"
 
 
-def describe_figures(evaluation: Evaluation) -> Lines:
+def describe_figures(evaluation: "Evaluation") -> Lines:
     yield from _precision(evaluation)
-    yield from _choices(evaluation)
+    yield from _robustness(evaluation)
+    yield from _factorial(evaluation)
     near = evaluation.neighbours
     yield (
         "Neighbours",
@@ -103,11 +112,9 @@ def describe_figures(evaluation: Evaluation) -> Lines:
         if near.self_sides or near.self_corners:
             sides, corners = counted(near.self_sides, "side"), counted(near.self_corners, "corner")
             yield "", f"they touch at {sides} and {corners}"
-    if isinstance(evaluation, Result):
-        yield "Seed", f"{evaluation.seed} ({evaluation.method}, {evaluation.seconds:.1f} s)"
 
 
-def _precision(evaluation: Evaluation) -> Lines:
+def _precision(evaluation: "Evaluation") -> Lines:
     trial, criterion = evaluation.trial, evaluation.trial.criterion
     variance = "prediction error variance" if trial._genetic_variance else "variance"
     variance = "squared error" if trial.minimax.gamma else variance
@@ -125,8 +132,7 @@ def _precision(evaluation: Evaluation) -> Lines:
         parts = f" = variance {evaluation.variance:.7g} + bias {round(evaluation.bias, 9):.4g}"
         yield "Loss", f"{evaluation.loss:.7g}" + parts * bool(trial.response)
     if sed := evaluation.sed:
-        errors = f"smallest {sed.smallest:.4g}, mean {sed.mean:.4g}, largest {sed.largest:.4g}"
-        yield "SED", f"{errors}  (standard error of a difference)"
+        yield describe_errors(sed)
     if (gain := evaluation.gain) is not None:
         side = "below" if gain > -5e-5 else "above"
         yield (
@@ -138,16 +144,43 @@ def _precision(evaluation: Evaluation) -> Lines:
         reached = evaluation.efficiency_factor >= (evaluation.efficiency_bound or 1) * (1 - 1e-9)
         verdict = "; the bound is reached, so no plan is better" * (evaluation.optimal and reached)
         yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}, {bound}{verdict}"
-    if isinstance(evaluation, Result) and evaluation.method == "complete" and evaluation.optimal:
-        yield "Optimal", f"proved by scoring {counted(evaluation.swaps, 'distinct plan')}"
 
 
-def _choices(evaluation: Evaluation) -> Lines:
-    """What a plan was weighed against: other replications, and other covariances."""
-    name, chosen = evaluation.trial.criterion.name, tuple(evaluation.trial._site.entries.reps)
-    for number, tried in enumerate(
-        evaluation.replications if isinstance(evaluation, Result) else ()
-    ):
+def _robustness(evaluation: "Evaluation") -> Lines:
+    """How a plan does under the other covariances that it was weighed against."""
+    name = evaluation.trial.criterion.name
+    for number, candidate in enumerate(evaluation.candidates):
+        figures = f"{candidate.efficiency:7.2%} of its own best plan's {name}"
+        yield "" if number else "Robustness", f"{figures} under {candidate.covariance}"
+
+
+def _factorial(evaluation: "Evaluation") -> Lines:
+    for number, effect in enumerate(evaluation.effects):
+        yield "" if number else "Effects", f"{effect.name}: SED {effect.sed:.4g}"
+    for number, (stratum, own) in enumerate(groupby(evaluation.strata, lambda x: x.stratum)):
+        parts = []
+        for source in own:
+            shares = [f"{share:.4g}" for share, _ in source.efficiency]
+            span = ", ".join(shares) if len(shares) < 4 else f"{shares[-1]} to {shares[0]}"
+            parts.append(f"{source.name} {source.df} df" + f" (efficiency {span})" * bool(shares))
+        yield "" if number else "Strata", f"{stratum}: {'; '.join(parts)}"
+
+
+def describe_errors(sed: StandardErrors) -> tuple[str, str]:
+    errors = f"smallest {sed.smallest:.4g}, mean {sed.mean:.4g}, largest {sed.largest:.4g}"
+    return "SED", f"{errors}  (standard error of a difference)"
+
+
+def as_html(lines: Lines) -> str:
+    """For a notebook."""
+    cell = 'style="text-align: left"'
+    rows = (f"<tr><th {cell}>{escape(a)}</th><td {cell}>{escape(b)}</td></tr>" for a, b in lines)
+    return f"<table>{''.join(rows)}</table>"
+
+
+def describe_search(result: "Result") -> Lines:
+    name, chosen = result.trial.criterion.name, tuple(result.trial._site.entries.reps)
+    for number, tried in enumerate(result.replications):
         runs = [(reps, len(list(run))) for reps, run in groupby(tried.reps)]
         reps = ", ".join(
             map(str, tried.reps) if len(chosen) <= 8 else (f"{n} x {r}" for r, n in runs)
@@ -159,6 +192,15 @@ def _choices(evaluation: Evaluation) -> Lines:
             "" if number else "Replication",
             f"({reps}): {figures}" + "  <- chosen" * (tried.reps == chosen),
         )
-    for number, candidate in enumerate(evaluation.candidates):
-        figures = f"{candidate.efficiency:7.2%} of its own best plan's {name}"
-        yield "" if number else "Robustness", f"{figures} under {candidate.covariance}"
+    if result.method == "complete" and result.optimal:
+        yield "Optimal", f"proved by scoring {counted(result.swaps, 'distinct plan')}"
+    yield "Seed", f"{result.seed} ({result.method}, {result.seconds:.1f} s)"
+
+
+def describe_faults(faults: tuple[str, ...]) -> Lines:
+    if not faults:
+        yield "Faults", "none: the plan obeys every rule"
+    for number, fault in enumerate(faults[:_MOST_FAULTS]):
+        yield "" if number else "Faults", fault
+    if len(faults) > _MOST_FAULTS:
+        yield "", f"and {len(faults) - _MOST_FAULTS} more, which --json lists"

@@ -1,0 +1,176 @@
+"""designopt power."""
+
+import json
+from dataclasses import astuple
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from designopt._cli import options
+from designopt._cli.output import require_outputs, tell
+from designopt._errors import InputError
+
+if TYPE_CHECKING:
+    from designopt import Detection
+
+# A mode's JSON, and its table for the terminal.
+Shown = tuple[dict[str, Any], list[str], list[Any]]
+
+
+@click.command()
+@click.argument("files", metavar="[TRIAL.toml PLAN]", type=options.PATH, nargs=-1)
+@click.option("--difference", type=float, required=True, help="The true difference to detect.")
+@click.option("--sed", type=float, help="The standard error of a difference, if there is no plan.")
+@click.option("--df", type=float, help="Its degrees of freedom. [default: the plan's, or endless]")
+@click.option("--level", default=0.05, show_default=True, help="Of significance.")
+@click.option("--one-sided", is_flag=True)
+@click.option("--wanted", default=0.8, show_default=True, help="The power to reach.")
+@click.option(
+    "--plot-error", type=float, help="For a series of trials: this variance, and those below."
+)
+@click.option("--entry-by-year", type=float)
+@click.option("--entry-by-site", type=float)
+@click.option("--entry-by-both", type=float, help="Entry by year by site.")
+@click.option("--entry-by-region", type=float)
+@click.option("--entry-by-region-year", type=float)
+@click.option("--regions", type=int, help="How many the sites are spread over.")
+@click.option("--all-regions", type=int, help="How many there are. [default: very many]")
+@click.option("--kept", type=float, help="The share of sites kept from year to year. [default: 1]")
+@click.option("--common-checks", type=int, help="Compare through so many, across trials at a site.")
+@click.option("--years", type=options.Numbers(), help="[default: 1,2,3]")
+@click.option("--sites", type=options.Numbers(), help="[default: 2,4,8,12]")
+@click.option("--reps", type=options.Numbers(), help="[default: 2,3,4]")
+@click.option("--plot-cost", type=float, help="[default: 1]")
+@click.option("--site-cost", type=float, help="Of a site in one year. [default: 0]")
+@click.option("--year-cost", type=float, help="[default: 0]")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    help="Write a series' table (.csv) or plot (.png, .svg, .pdf).",
+)
+@options.force
+@options.as_json
+@options.table_options
+def power(
+    files: tuple[Path, ...],
+    sed: float | None,
+    df: float | None,
+    outputs: tuple[Path, ...],
+    force: bool,
+    as_json: bool,
+    table: options.Opener,
+    **flags: Any,
+) -> None:
+    """The chance of detecting a difference: from a standard error, a plan, or a series of trials.
+
+    \b
+    Examples:
+      designopt power --sed 1 --difference 2 --df 10 --one-sided
+      designopt power trial.toml plan.csv --difference 1.5
+      designopt power --difference 5 --plot-error 13 --entry-by-year 7 --entry-by-both 17
+    """
+    import designopt
+    from designopt._reports.tables import print_table
+
+    test = designopt.Detection(
+        **{key: flags.pop(key) for key in ("difference", "level", "one_sided", "wanted")}
+    )
+    series = {key: value for key, value in flags.items() if value is not None}
+    if (
+        (sed is not None) + bool(files) + bool(series) != 1
+        or len(files) not in (0, 2)
+        or (outputs and not series)
+    ):
+        raise InputError(
+            "give one of: --sed; a trial file and its plan; or a series' variances, "
+            "which alone has -o"
+        )
+    if sed is not None:
+        figures = {
+            "least_significant_difference": test.least_significant_difference(
+                sed, inf if df is None else df
+            )
+        }
+        figures["power"] = test.power(sed, inf if df is None else df)
+        shown: Shown = figures, ["LSD", "Power"], [figures.values()]
+    else:
+        shown = (
+            _plan(files, table, test, df) if files else _series(series, test, df, outputs, force)
+        )
+    if as_json:
+        click.echo(json.dumps(shown[0]))
+    else:
+        sides = "one" if test.one_sided else "two"
+        print_table(
+            f"A difference of {test.difference:g}, {sides}-sided at {100 * test.level:g}%",
+            *shown[1:],
+            left=bool(files),
+        )
+
+
+def _plan(
+    files: tuple[Path, ...], table: options.Opener, test: "Detection", df: float | None
+) -> Shown:
+    import designopt
+    from designopt._cli.inputs import plan_for
+
+    trial = designopt.read_trial(table(files[0]))
+    found = designopt.plan_power(
+        designopt.evaluate(trial, plan_for(trial, table(files[1]))), test, df
+    )
+    header = ["Comparison", "SED", "df", "LSD", "Power", f"Reps for {test.wanted:.0%}"]
+    return (
+        vars(found[0]) | {"comparisons": [vars(x) for x in found]},
+        header,
+        list(map(astuple, found)),
+    )
+
+
+def _series(
+    flags: dict[str, Any],
+    test: "Detection",
+    df: float | None,
+    outputs: tuple[Path, ...],
+    force: bool,
+) -> Shown:
+    import designopt
+    from designopt._outputs.charts import SUFFIXES
+
+    require_outputs(outputs, SUFFIXES, force, [])
+    sizes: dict[str, Any] = {
+        k: [int(x) if x % 1 == 0 else x for x in flags.pop(k)]
+        for k in ("years", "sites", "reps")
+        if k in flags
+    }
+    if "plot_error" not in flags:
+        raise InputError("a series needs --plot-error, the variance of one plot")
+    found = designopt.Series(**flags).options(test, df=inf if df is None else df, **sizes)
+    if not any(option.cheapest for option in found):
+        tell(f"Note: none of these series reaches a power of {test.wanted:g}.")
+    for path in outputs:
+        designopt.write_series(found, path, wanted=test.wanted, force=force)
+        tell(f"Wrote {path}")
+    mark = f"<- cheapest with {test.wanted:.0%}"
+    lines = [
+        [
+            x.years,
+            x.sites,
+            x.reps,
+            f"{x.sed:.4g}",
+            f"{x.least_significant_difference:.4g}",
+            f"{x.power:.3f}",
+            x.cost,
+            mark * x.cheapest,
+        ]
+        for x in found
+    ]
+    return (
+        {"series": [vars(x) for x in found]},
+        ["Years", "Sites", "Reps", "SED", "LSD", "Power", "Cost", ""],
+        lines,
+    )

@@ -1,0 +1,109 @@
+"""Strata: the parts into which block factors divide the comparisons between plots (Nelder, 1965)."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._criteria.algebra import orthonormal_basis
+from designopt._trial.factorial import Factorial
+
+
+@dataclass(frozen=True)
+class Source:
+    """A treatment effect within a stratum, or with no `efficiency`, what is left over.
+
+    The efficiency factors are the shares of its contrasts' information that the stratum holds,
+    each with how many contrasts have it. With data there are also a mean square and a test.
+    """
+
+    stratum: str
+    name: str
+    df: int
+    efficiency: tuple[tuple[float, int], ...] = ()
+    mean_square: float | None = None
+    F: float | None = None
+    p: float | None = None
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The root mean variance of a difference between levels, or of two such differences, halved."""
+
+    name: str
+    df: int
+    sed: float
+
+
+def _strata(
+    blocks: Mapping[str, Ints], plots: int
+) -> Iterator[tuple[str, int, Callable[[Floats], Floats]]]:
+    """From the coarsest factor to single plots: each one's name, dimension and projection."""
+    taken = np.full((plots, 1), plots**-0.5)
+    for name, block in sorted(blocks.items(), key=lambda item: len(np.unique(item[1]))):
+        whole = orthonormal_basis(np.hstack([taken, block[:, None] == np.unique(block)]))
+        if df := len(whole.T) - len(taken.T):
+            yield name, df, lambda x, new=whole, old=taken: new @ (new.T @ x) - old @ (old.T @ x)  # type: ignore[misc]
+        taken = whole
+    if plots > len(taken.T):
+        yield "plots", plots - len(taken.T), lambda x: x - taken @ (taken.T @ x)
+
+
+def sources(
+    blocks: Mapping[str, Ints], factorial: Factorial, layout: Ints, y: Floats | None = None
+) -> list[Source]:
+    """The analysis of variance, or without yields its skeleton. Effects are fitted in turn."""
+    found = []
+    reps = len(layout) / len(next(iter(factorial.level_of.values())))
+    for stratum, df, project in _strata(blocks, len(layout)):
+        fitted, own = np.empty((len(layout), 0)), []
+        left = project(np.zeros(len(layout)) if y is None else y)
+        for name, contrasts in factorial.effects.items():
+            columns = project(contrasts.T[layout])
+            vectors, sizes, _ = np.linalg.svd(
+                columns - fitted @ (fitted.T @ columns), full_matrices=False
+            )
+            if (kept := sizes**2 > 1e-9 * reps).any():
+                fitted, explained = np.hstack([fitted, vectors[:, kept]]), vectors[:, kept].T @ left
+                left = left - vectors[:, kept] @ explained
+                shares = tuple(Counter(np.round(sizes[kept] ** 2 / reps, 6).tolist()).items())
+                own.append(
+                    (name, int(kept.sum()), shares, float(explained @ explained / kept.sum()))
+                )
+        residual_df = df - len(fitted.T)
+        error = float(left @ left / residual_df) if residual_df and y is not None else None
+        for name, count, shares, square in own:
+            found.append(
+                Source(
+                    stratum,
+                    name,
+                    count,
+                    shares,
+                    *_test(square, count, error, residual_df) if y is not None else (),
+                )
+            )
+        found += [Source(stratum, "residual", residual_df, (), error)] * bool(residual_df)
+    return found
+
+
+def _test(square: float, df: int, error: float | None, error_df: int) -> tuple[float | None, ...]:
+    from scipy.special import fdtrc
+
+    return (
+        (square, square / error, float(fdtrc(df, error_df, square / error))) if error else (square,)
+    )
+
+
+def effects(factorial: Factorial, variance: Floats) -> list[Effect]:
+    found = []
+    for name, rows in factorial.effects.items():
+        averaged_over = np.prod(
+            [len(x) for f, x in factorial.levels.items() if f not in name.split(":")]
+        )
+        mean = np.einsum("ij,ij", rows @ variance, rows) / len(rows)
+        found.append(
+            Effect(name, len(rows), float(np.sqrt((1 + (":" not in name)) * mean / averaged_over)))
+        )
+    return found

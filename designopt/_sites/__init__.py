@@ -1,0 +1,1 @@
+"""Planning and scoring a trial at several sites."""

@@ -1,0 +1,210 @@
+"""The chance of detecting a difference, in one trial or in a series (Kristensen)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import inf, sqrt
+from typing import Annotated
+
+from msgspec import Meta
+from scipy import special
+
+from designopt._criteria.precision import nuisance
+from designopt._errors import InputError
+from designopt._planning.results import Evaluation
+from designopt._trial.schema import Checked, Flag, Size, Sizes, Variance
+
+Share = Annotated[float, Meta(gt=0, lt=1, description="a share between 0 and 1, like 0.05")]
+_MOST_REPS, _MOST_SERIES = 1000, 20_000
+
+
+@dataclass(frozen=True)
+class Detection(Checked):
+    """A t test for a true `difference`, at a significance `level`, and the power that is `wanted`."""
+
+    difference: Variance
+    level: Share = 0.05
+    one_sided: Flag = False
+    wanted: Share = 0.8
+
+    def least_significant_difference(self, sed: float, df: float = inf) -> float:
+        if not (0 < sed < inf and df >= 1):
+            raise InputError(
+                f"sed = {sed:g} and df = {df:g} are not valid; give sed above 0 and df of 1 or more"
+            )
+        tail = self.level if self.one_sided else self.level / 2
+        return -sed * float(special.stdtrit(df, tail) if df < 1e9 else special.ndtri(tail))
+
+    def power(self, sed: float, df: float = inf) -> float:
+        """From the non-central t distribution."""
+        from scipy.stats import nct, norm
+
+        critical, shift = (
+            self.least_significant_difference(sed, df) / sed,
+            min(self.difference / sed, 1e4),
+        )
+        beyond = (
+            (lambda x: nct.sf(critical, df, x)) if df < 1e9 else (lambda x: norm.sf(critical - x))
+        )
+        return float(beyond(shift) + (0 if self.one_sided else beyond(-shift)))
+
+
+@dataclass(frozen=True)
+class Power:
+    """For one kind of comparison in a plan. `reps_needed` is None if a thousand are too few."""
+
+    comparison: str
+    sed: float
+    df: float
+    least_significant_difference: float
+    power: float
+    reps_needed: int | None
+
+
+def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None) -> list[Power]:
+    """The power of a plan's mean, best and worst differences, or of each factor's.
+
+    The degrees of freedom are those left by the fixed effects, or the factor's stratum's. Further
+    replicates are taken to be as efficient as those planned.
+    """
+    if evaluation.sed is None:
+        raise InputError("the plan has no standard errors of differences to go by")
+    trial, sed = evaluation.trial, evaluation.sed
+    entries, found = trial._site.entries, []
+    reps = int(
+        entries.reps[~entries.control].min() if (~entries.control).any() else entries.reps.min()
+    )
+    left = len(trial._site.plots) - nuisance(trial).shape[1] - (len(entries) - trial._has_mean)
+    kinds = [
+        (name, error, left, len(entries) - 1)
+        for name, error in (("mean", sed.mean), ("best", sed.smallest), ("worst", sed.largest))
+    ]
+    if evaluation.effects:
+        kinds = [(e.name, e.sed, *_stratum_of(evaluation, e.name)) for e in evaluation.effects]
+    for name, error, own_df, spent in kinds:
+        if (df or own_df) < 1:
+            raise InputError(
+                f"the plan leaves no degrees of freedom to test {name} differences with; give df"
+            )
+        sizes = ((r, df or (own_df + spent) * r / reps - spent) for r in range(1, _MOST_REPS + 1))
+        enough = (
+            r
+            for r, more in sizes
+            if more >= 1 and test.power(error * sqrt(reps / r), more) >= test.wanted
+        )
+        figures = (
+            test.least_significant_difference(error, df or own_df),
+            test.power(error, df or own_df),
+        )
+        found.append(Power(name, error, df or own_df, *figures, next(enough, None)))
+    return found
+
+
+def _stratum_of(evaluation: Evaluation, effect: str) -> tuple[int, int]:
+    """The residual and the treatment degrees of freedom of the finest stratum with the effect."""
+    stratum = [source.stratum for source in evaluation.strata if source.name == effect][-1]
+    own = [source for source in evaluation.strata if source.stratum == stratum]
+    return sum(s.df for s in own if not s.efficiency), sum(s.df for s in own if s.efficiency)
+
+
+@dataclass(frozen=True)
+class SeriesOption:
+    """One size of a series. `cheapest` marks the least cost that reaches the wanted power."""
+
+    years: int
+    sites: int
+    reps: int
+    sed: float
+    least_significant_difference: float
+    power: float
+    cost: float
+    cheapest: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series(Checked):
+    """The variances that bear on a difference over a series of trials, and the series' costs.
+
+    Attributes:
+        kept: the share of the sites that are the same every year; the others are new each year.
+        regions: how many the sites are spread over, the same every year, out of `all_regions`
+            (by default, out of very many).
+        common_checks: if the two entries are in different trials at a site, how many checks link
+            them. That multiplies the plot error by 1 + 1/checks.
+    """
+
+    plot_error: Variance
+    entry_by_year: Variance = 0.0
+    entry_by_site: Variance = 0.0
+    entry_by_both: Variance = 0.0
+    entry_by_region: Variance = 0.0
+    entry_by_region_year: Variance = 0.0
+    kept: Annotated[float, Meta(ge=0, le=1, description="a share from 0 to 1")] = 1.0
+    regions: Size = 1
+    all_regions: Size | None = None
+    common_checks: Size | None = None
+    plot_cost: Variance = 1.0
+    site_cost: Variance = 0.0  # of one site in one year
+    year_cost: Variance = 0.0
+
+    def _check(self) -> None:
+        if self.all_regions and self.regions > self.all_regions:
+            raise InputError(f"regions = {self.regions} exceeds all_regions = {self.all_regions}")
+
+    def sed(self, years: int, sites: int, reps: int) -> float:
+        """The standard error of a difference between two entries' means over the series."""
+        trials, kept, regions = years * sites, round(self.kept * sites), min(self.regions, sites)
+        unsampled = 1 - regions / self.all_regions if self.all_regions else 1
+        linked = 1 + 1 / self.common_checks if self.common_checks else 1
+        return sqrt(2 * (
+            self.entry_by_year / years
+            + self.entry_by_site * (trials + years * (years - 1) * kept) / trials**2
+            + self.entry_by_both / trials
+            + linked * self.plot_error / (trials * reps)
+            + unsampled * self.entry_by_region / regions
+            + self.entry_by_region_year / (regions * years)
+        ))  # fmt: skip
+
+    def options(
+        self,
+        test: Detection,
+        years: Sequence[int] = (1, 2, 3),
+        sites: Sequence[int] = (2, 4, 8, 12),
+        reps: Sequence[int] = (2, 3, 4),
+        df: float = inf,
+    ) -> list[SeriesOption]:
+        """Every combination of the sizes. By default the variances are taken as known."""
+        grid, found = _Grid(years, sites, reps), []
+        for y, s, r in product(grid.years, grid.sites, grid.reps):
+            sed, cost = (
+                self.sed(y, s, r),
+                y * (self.year_cost + s * (self.site_cost + r * self.plot_cost)),
+            )
+            found.append(
+                SeriesOption(
+                    y,
+                    s,
+                    r,
+                    sed,
+                    test.least_significant_difference(sed, df),
+                    test.power(sed, df),
+                    cost,
+                )
+            )
+        best = min(
+            (x for x in found if x.power >= test.wanted),
+            key=lambda x: (x.cost, -x.power),
+            default=None,
+        )
+        return [replace(x, cheapest=x is best) for x in found]
+
+
+@dataclass(frozen=True)
+class _Grid(Checked):
+    years: Sizes
+    sites: Sizes
+    reps: Sizes
+
+    def _check(self) -> None:
+        if not 0 < len(self.years) * len(self.sites) * len(self.reps) <= _MOST_SERIES:
+            raise InputError(f"years, sites and reps must make 1 to {_MOST_SERIES:,} series")

@@ -1,0 +1,40 @@
+"""What a trial's block factors are to each other."""
+
+from collections.abc import Mapping
+
+from designopt._arrays import Ints
+from designopt._trial.blocks import Factor
+
+
+def _describes_soil(name: str, factor: Factor) -> bool:
+    """The random rows and columns that spatial designs add are no blocks of the design."""
+    return (
+        name in ("field_row", "field_col")
+        and bool(factor.blocks.variance)
+        and not factor.blocks.even
+    )
+
+
+def design_blocks(factors: Mapping[str, Factor]) -> dict[str, Ints]:
+    """The factors that make strata."""
+    return {
+        name: f.block
+        for name, f in factors.items()
+        if f.blocks.modelled and not _describes_soil(name, f)
+    }
+
+
+def nest(factors: Mapping[str, Factor]) -> list[str]:
+    """The replicates (or else the first blocks), and the blocks nested in them, coarsest first."""
+    names: list[str] = []
+    for name, factor in sorted(factors.items(), key=lambda item: not item[1].blocks.even):
+        blocks = factor.blocks
+        if _describes_soil(name, factor):
+            continue
+        if not names or (
+            blocks.modelled
+            and factor.nested_in(factors[names[-1]])
+            and len(factor) > len(factors[names[-1]])
+        ):
+            names.append(name)
+    return names
