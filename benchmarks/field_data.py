@@ -80,7 +80,9 @@ def fits() -> None:
     report("REML, 2,000 plots, AR1", fit(large, "ar1() + nugget()"))
     field, model = do.Field(50, 40, spacing=(6, 1.5)), do.Model(MODEL, plot_size=(6, 1.5))
     trial = do.Trial(field, [do.Treatments(count=2000, reps=1)], model=model)
-    report("Averaging over 2,000 plots", lambda: trial._covariance.matrix(field.plots, field.steps))
+    report(
+        "Averaging over 2,000 plots", lambda: trial._covariance.matrix(field.plots, field._steps)
+    )
 
 
 def variograms() -> None:

@@ -32,7 +32,7 @@ class Data:
         self.decimal, self.source = decimal, source
         if len({len(values) for values in self.columns.values()}) != 1:
             raise InputError("the data's columns must all have the same length")
-        if not (self.has("row", "col") or self.has("x", "y")):
+        if not (self._has("row", "col") or self._has("x", "y")):
             raise InputError("the data need the columns row and col, or x and y")
         self._lines = lines
 
@@ -42,7 +42,7 @@ class Data:
     def __repr__(self) -> str:
         return f"<Data: {len(self)} observations of {', '.join(self.columns)}>"
 
-    def has(self, *names: str) -> bool:
+    def _has(self, *names: str) -> bool:
         return {name.lower() for name in names} <= {name.lower() for name in self.columns}
 
     def labels(self, name: str) -> list[str]:
@@ -51,7 +51,7 @@ class Data:
             name if name in self.columns else {c.lower(): c for c in self.columns}.get(name.lower())
         )
         if found is None:
-            raise self.error(f"there is no column '{name}'; {suggest(name, self.columns)}")
+            raise self._error(f"there is no column '{name}'; {suggest(name, self.columns)}")
         return self.columns[found]
 
     def numbers(self, name: str, *, complete: bool = False) -> Floats:
@@ -59,21 +59,21 @@ class Data:
         return parse_numbers(
             self.labels(name),
             self.decimal,
-            lambda k, why: self.error(f"{name} {why}", k),
+            lambda k, why: self._error(f"{name} {why}", k),
             complete=complete,
         )
 
-    def places(self) -> Ints:
+    def _places(self) -> Ints:
         """The (row, col) of each observation."""
         places = np.column_stack([self.numbers(name, complete=True) for name in ("row", "col")])
         for k in np.flatnonzero(((places % 1 != 0) | (np.abs(places) > 1e6)).any(axis=1))[:1]:
-            raise self.error("row and col must be whole numbers; for distances use x and y", k)
+            raise self._error("row and col must be whole numbers; for distances use x and y", k)
         return places.astype(np.int64)
 
-    def where(self, k: int) -> str:
+    def _where(self, k: int) -> str:
         return f"line {self._lines[k]}" if self._lines else f"observation {k + 1}"
 
-    def error(self, message: str, k: int | np.integer | None = None) -> InputError:
+    def _error(self, message: str, k: int | np.integer | None = None) -> InputError:
         """An error that names the file, and the line of observation k."""
-        parts = [self.source, None if k is None else self.where(int(k)), message]
+        parts = [self.source, None if k is None else self._where(int(k)), message]
         return InputError(": ".join(str(part) for part in parts if part))

@@ -1,4 +1,4 @@
-"""Variograms, plots that are not points, and kriging: against gstat, GSTools, PyKrige and papers."""
+"""Variograms, plots as areas, and kriging: against gstat, GSTools, PyKrige and papers."""
 
 import csv
 import json

@@ -23,9 +23,14 @@ def surface():
 
 def described(name, thing):
     yield name
-    if inspect.isfunction(thing) or (inspect.isclass(thing) and not issubclass(thing, BaseException)):
+    if inspect.isfunction(thing) or (
+        inspect.isclass(thing) and not issubclass(thing, BaseException)
+    ):
         for place, parameter in enumerate(inspect.signature(thing).parameters.values()):
-            yield (f"{name}({'*' if parameter.kind == parameter.KEYWORD_ONLY else place}: " f"{parameter.name})")
+            yield (
+                f"{name}({'*' if parameter.kind == parameter.KEYWORD_ONLY else place}: "
+                f"{parameter.name})"
+            )
     if inspect.isclass(thing) and not issubclass(thing, BaseException):
         for member, value in inspect.getmembers(thing):
             if not member.startswith("_") and (callable(value) or hasattr(value, "__get__")):
@@ -38,12 +43,18 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_every_commands_help_has_an_example(run):
-    assert all(f"designopt {name} " in run(f"{name} --help").stdout.split("Example")[1] for name in main.commands)
+    assert all(
+        f"designopt {name} " in run(f"{name} --help").stdout.split("Example")[1]
+        for name in main.commands
+    )
 
 
 def test_the_wheel_would_hold_every_package():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("designopt/**/__init__.py")}
+    found = {
+        ".".join(path.parent.relative_to(ROOT).parts)
+        for path in ROOT.glob("designopt/**/__init__.py")
+    }
     assert set(listed) == found | {"designopt._layouts"}
 
 
@@ -53,7 +64,9 @@ def test_a_trial_and_its_plan_of_format_1_open_whole(plan, tmp_path):
     found = do.evaluate(trial, given)
     assert (found.A, found.faults) == (pytest.approx(0.607819734), ())
     do.export(trial, given, tmp_path / "again.csv")
-    old, new = (do.read_plan(path).to_columns() for path in (OLD / "plan.csv", tmp_path / "again.csv"))
+    old, new = (
+        do.read_plan(path).to_columns() for path in (OLD / "plan.csv", tmp_path / "again.csv")
+    )
     assert old.items() <= new.items()
 
 

@@ -44,14 +44,7 @@ from designopt._errors import InputError
 @click.option(
     "--randomisations", default=100, show_default=True, help="Of each plan, over the yields."
 )
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
-    multiple=True,
-    help="Write the table (.csv) or a heat map (.png, .svg, .pdf).",
-)
+@options.outputs("Write the table (.csv) or a heat map (.png, .svg, .pdf).")
 @options.force
 @options.as_json
 @options.seed

@@ -16,15 +16,7 @@ _FORMATS = "csv, xlsx, pdf, png, svg, html, fieldbook, breedbase or brapi"
 @options.trial_file
 @options.plan_file
 @click.option("--to", metavar="FORMAT", help=f"{_FORMATS}. [default: by the file's name]")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
-    multiple=True,
-    required=True,
-    help="The file to write.",
-)
+@options.outputs("The file to write.", required=True)
 @options.force
 @numbering_options
 @options.table_options

@@ -99,7 +99,7 @@ def _groups(flags: Flags, design: str) -> list[Treatments]:
     if "replicated" in flags:
         groups = _partly_replicated(groups, flags["replicated"])
     if "checks" in flags:
-        groups = _with_checks(groups, flags["checks"], reps or max(g.least_reps for g in groups))
+        groups = _with_checks(groups, flags["checks"], reps or max(g._least_reps for g in groups))
     if "check_reps" in flags:
         if not any(group.control for group in groups):
             raise InputError("--check-reps needs checks; name them with --checks")
@@ -132,7 +132,7 @@ def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatm
     for group in groups:
         head = len(group) if group.control else min(replicated, len(group))
         replicated -= 0 if group.control else head
-        for start, stop, reps in ((0, head, group.least_reps), (head, len(group), 1)):
+        for start, stop, reps in ((0, head, group._least_reps), (head, len(group), 1)):
             if stop > start:
                 count = None if group.names else stop - start
                 result.append(replace(group, names=group.names[start:stop], count=count, reps=reps))

@@ -16,13 +16,8 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("trial_file", metavar="[TRIAL.toml]", type=options.PATH, required=False)
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
-    multiple=True,
-    help="Write a field book (.csv, .xlsx), map (.pdf, .png, .svg) or report (.html); repeat it.",
+@options.outputs(
+    "Write a field book (.csv, .xlsx), map (.pdf, .png, .svg) or report (.html); repeat it."
 )
 @click.option("--save-trial", type=options.PATH, help="Write the trial, defaults and all (.toml).")
 @options.force

@@ -64,14 +64,7 @@ if TYPE_CHECKING:
 @click.option("--radius", type=float, help="Use only those this near.")
 @click.option("--validate", is_flag=True, help="Predict each observation from the others.")
 @options.spacing
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
-    multiple=True,
-    help="Write a table (.csv) or maps (.png, .svg, .pdf).",
-)
+@options.outputs("Write a table (.csv) or maps (.png, .svg, .pdf).")
 @options.force
 @options.as_json
 @options.table_options

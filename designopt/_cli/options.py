@@ -29,6 +29,12 @@ method = click.option(
 )
 
 
+def outputs(text: str, *, required: bool = False) -> Callable[[Any], Any]:
+    return click.option(
+        "-o", "--output", "outputs", type=PATH, multiple=True, required=required, help=text
+    )
+
+
 class Words(click.ParamType):  # type: ignore[type-arg]
     """A list with commas between."""
 

@@ -45,14 +45,7 @@ Shown = tuple[dict[str, Any], list[str], list[Any]]
 @click.option("--plot-cost", type=float, help="[default: 1]")
 @click.option("--site-cost", type=float, help="Of a site in one year. [default: 0]")
 @click.option("--year-cost", type=float, help="[default: 0]")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
-    multiple=True,
-    help="Write a series' table (.csv) or plot (.png, .svg, .pdf).",
-)
+@options.outputs("Write a series' table (.csv) or plot (.png, .svg, .pdf).")
 @options.force
 @options.as_json
 @options.table_options

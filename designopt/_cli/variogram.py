@@ -35,14 +35,7 @@ from designopt._cli.output import require_outputs, tell
     "--covariance", metavar="EXPR", help="Fit this nested model, like 'spherical() + nugget()'."
 )
 @click.option("--ellipse", is_flag=True, help="The anisotropy, from the range in each direction.")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
-    multiple=True,
-    help="Write the lags (.csv) or a plot (.png, .svg, .pdf).",
-)
+@options.outputs("Write the lags (.csv) or a plot (.png, .svg, .pdf).")
 @options.force
 @options.as_json
 @options.table_options

@@ -84,7 +84,7 @@ def _confounded(trial: Trial) -> int:
         mean = np.ones((len(trends), 1))
         return len(orthonormal_basis(np.hstack([mean, trends - trends.mean(axis=0), *columns])).T)
 
-    modelled = [f for f in trial._site.factors.values() if f.blocks.modelled]
+    modelled = [f for f in trial._site.factors.values() if f.blocks._modelled]
     harmless = _replicates(trial)
     return rank(modelled + harmless, trial._trends) - rank(harmless, trial._trends[:, :0])
 

@@ -37,22 +37,22 @@ def precision(trial: Trial) -> Floats:
 def covariance_matrix(trial: Trial) -> Floats:
     """V: the errors' covariance with its minimax inflation, and the random blocks."""
     site = trial._site
-    matrix = trial._covariance.matrix(site.places, site.field.steps)
+    matrix = trial._covariance.matrix(site.places, site.field._steps)
     for factor in site.factors.values():
-        for band in bands(len(matrix) if factor.blocks.variance else 0):
-            matrix[band] += factor.blocks.variance * (factor.block[band, None] == factor.block)
+        for band in bands(len(matrix) if factor.blocks._variance else 0):
+            matrix[band] += factor.blocks._variance * (factor.block[band, None] == factor.block)
     return matrix
 
 
 def _inverse_covariance(trial: Trial) -> Floats:
     site, covariance = trial._site, trial._covariance
-    random = [factor for factor in site.factors.values() if factor.blocks.variance]
+    random = [factor for factor in site.factors.values() if factor.blocks._variance]
     if covariance.independent and not random:
         return np.diag(np.full(len(site.plots), 1 / covariance.variance))
     matrix = covariance_matrix(trial)
     if invert(matrix) is not None:
         return matrix
-    if any(factor.blocks.variance > 1e6 * covariance.variance for factor in random):
+    if any(factor.blocks._variance > 1e6 * covariance.variance for factor in random):
         raise InputError('a block effect dwarfs the plot variance; write effect = "fixed" instead')
     raise InputError(
         f'covariance = "{trial.model.covariance}" is not positive definite on this field, or '

@@ -1,4 +1,4 @@
-"""Strata: the parts into which block factors divide the comparisons between plots (Nelder, 1965)."""
+"""Strata: the parts into which block factors divide comparisons of plots (Nelder, 1965)."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping

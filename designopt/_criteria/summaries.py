@@ -78,7 +78,7 @@ def copies(site: Site, layout: Ints) -> Copies | None:
     """None where no entry is replicated."""
     nearest = []
     for plots in members(layout):
-        centres = site.places[plots] * site.field.steps
+        centres = site.places[plots] * site.field._steps
         for band in bands(len(plots) if len(plots) > 1 else 0):
             distances = np.linalg.norm(centres[band, None] - centres, axis=2)
             nearest += np.where(distances > 0, distances, np.inf).min(axis=1).tolist()

@@ -50,7 +50,7 @@ class Effects:
         }
         for k, (row, col) in zip(sample.at, sample.places.tolist(), strict=True):
             if (row, col) not in number:
-                raise sample.data.error(f"row {row}, col {col} is no plot of the trial", k)
+                raise sample.data._error(f"row {row}, col {col} is no plot of the trial", k)
         plots = np.array([number[row, col] for row, col in sample.places.tolist()])
         axes = dict(zip(("row", "col"), sample.places.T, strict=True))
         trends = [
@@ -67,7 +67,7 @@ class Effects:
             codes,
             names,
             {name: f.block[plots] for name, f in factors if f.blocks.effect == "fixed"},
-            {name: f.block[plots] for name, f in factors if f.blocks.variance},
+            {name: f.block[plots] for name, f in factors if f.blocks._variance},
             related,
         )
 

@@ -131,13 +131,13 @@ def fit(
         minimax: gives Wiens and Zhou's minimax estimates of the means.
     """
     if trial and (
-        fixed or random or trend or spacing or trial.response or not data.has("row", "col")
+        fixed or random or trend or spacing or trial.response or not data._has("row", "col")
     ):
         raise InputError(
             "a trial brings its own blocks, trends and spacing, and needs a field book with row "
             "and col; leave out either those or the trial, which must have no response formula"
         )
-    sample = Sample.of(data, response, trial.field.steps if trial else spacing, _LIMITS, "fit")
+    sample = Sample.of(data, response, trial.field._steps if trial else spacing, _LIMITS, "fit")
     if trial:
         effects = Effects.planned(sample, treatment or "treatment", trial)
     else:

@@ -117,10 +117,10 @@ def krige(
         samples,
         sills,
         trend,
-        by_plots=not block and (at is None or not at.has("x", "y")),
+        by_plots=not block and (at is None or not at._has("x", "y")),
     )
     if at is not None and len(at) > _MOST_TARGETS:
-        raise at.error(f"it has {len(at):,} places; the limit is {_MOST_TARGETS:,}")
+        raise at._error(f"it has {len(at):,} places; the limit is {_MOST_TARGETS:,}")
     targets = np.empty((0, 2)) if at is None else located_by(at, spacing, surveyed=False)[0]
     trends = (
         np.empty((0, len(trend)))
@@ -156,7 +156,7 @@ def plot_centres(field: Field, origin: tuple[float, float]) -> Data:
     """A field's plots as places to krige at, with its map's columns. `origin` is x and y of plot
     (1, 1)."""
     places = field.places(field.plots) - field.places(np.ones((1, 2), np.int64))
-    x, y = ((places * field.steps)[:, ::-1] + origin).T
+    x, y = ((places * field._steps)[:, ::-1] + origin).T
     columns: dict[str, Any] = {"row": field.plots[:, 0], "col": field.plots[:, 1], "x": x, "y": y}
     for name in field.map.columns if field.map else ():
         columns.setdefault(name, labels(field.map, name, field.plots))
@@ -235,7 +235,7 @@ def _system(
 
 
 def _within(xy: Floats, radius: float | None) -> int:
-    """Enough neighbours for any circle of the radius: those in twice the radius of an observation."""
+    """Enough neighbours for any circle of the radius: those within two radii of a point."""
     counts = KDTree(xy).query_ball_point(
         xy[:: 1 + len(xy) // 2000], 2 * (radius or 0), return_length=True
     )

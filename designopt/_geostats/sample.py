@@ -28,15 +28,15 @@ class Sample:
     ) -> "Sample":
         values, (xy, places, steps) = data.numbers(name), located_by(data, spacing)
         wanted = ~np.isnan(values)
-        if data.has("role"):
+        if data._has("role"):
             wanted &= [role.lower() not in ("filler", "border") for role in data.labels("role")]
         at = np.flatnonzero(wanted)
         if not limits[0] <= len(at) <= limits[1]:
-            raise data.error(
+            raise data._error(
                 f"{name} has {len(at):,} observations; {job} takes {limits[0]} to {limits[1]:,}"
             )
         if np.ptp(values[at]) == 0:
-            raise data.error(
+            raise data._error(
                 f"{name} is {values[at[0]]:g} everywhere; there is nothing to estimate"
             )
         _refuse_duplicates(data, at, xy[at])
@@ -48,16 +48,16 @@ class Sample:
         return len(self.at)
 
     def factor(self, name: str) -> tuple[Ints, list[str]]:
-        """The level of each observation, and the levels. "rep:block" is blocks within replicates."""
+        """Each observation's level, and the levels. "rep:block" is blocks within replicates."""
         columns = (
             [self.data.labels(name)]
-            if self.data.has(name)
+            if self.data._has(name)
             else map(self.data.labels, name.split(":"))
         )
         parts = [[column[k] for k in self.at] for column in columns]
         for part in parts:
             if "" in part:
-                raise self.data.error(f"{name} is empty; fill it in", self.at[part.index("")])
+                raise self.data._error(f"{name} is empty; fill it in", self.at[part.index("")])
         labels = [":".join(cells) for cells in zip(*parts, strict=True)]
         levels = sorted(set(labels), key=lambda label: (len(label) * label.isdecimal(), label))
         number = {level: k for k, level in enumerate(levels)}
@@ -72,12 +72,12 @@ def located_by(
 ) -> tuple[Floats, Ints | None, tuple[float, float]]:
     """x and y of every observation: its own, or its col and row times the spacing."""
     steps = Field(1, 1, spacing=spacing).steps
-    if data.has("x", "y") and not (surveyed and spacing and data.has("row", "col")):
+    if data._has("x", "y") and not (surveyed and spacing and data._has("row", "col")):
         xy = np.column_stack([data.numbers(name, complete=True) for name in "xy"])
         if surveyed:
             _refuse_degrees(data, xy)
         return xy, None, steps
-    places = data.places()
+    places = data._places()
     return (places * steps)[:, ::-1].astype(np.float64), places, steps
 
 
@@ -85,10 +85,10 @@ def trend_columns(data: Data, at: Ints, xy: Floats, names: Sequence[str]) -> Flo
     """Each name is a column, x or y, or a product of them such as x*y."""
     columns = np.ones((len(at), len(names)))
     for column, name in zip(columns.T, names, strict=True):
-        for part in [name] if data.has(name) else map(str.strip, name.split("*")):
+        for part in [name] if data._has(name) else map(str.strip, name.split("*")):
             column *= xy[:, "xy".index(part)] if part in ("x", "y") else data.numbers(part)[at]
         for k in at[np.isnan(column)][:1]:
-            raise data.error(f"the trend {name} is missing; give a number", k)
+            raise data._error(f"the trend {name} is missing; give a number", k)
     return columns
 
 
@@ -96,8 +96,8 @@ def _refuse_duplicates(data: Data, at: Ints, xy: Floats) -> None:
     place = classes(*xy.T)
     if (counts := np.bincount(place)).max() > 1:
         first, second = at[place == counts.argmax()][:2].tolist()
-        raise data.error(
-            f"{data.where(first)} and {data.where(second)} are at the same place; "
+        raise data._error(
+            f"{data._where(first)} and {data._where(second)} are at the same place; "
             "average them, drop one, or give one site at a time"
         )
 
@@ -105,6 +105,6 @@ def _refuse_duplicates(data: Data, at: Ints, xy: Floats) -> None:
 def _refuse_degrees(data: Data, xy: Floats) -> None:
     extent, size = np.ptp(xy, axis=0).max(), np.abs(xy).max()
     if len(xy) > 2 and 0 < extent < min(1, size / 4) and 1 < size <= 180:
-        raise data.error(
+        raise data._error(
             "x and y look like degrees of longitude and latitude; project them to metres"
         )

@@ -17,7 +17,7 @@ def slide(data: Data, response: str, treatment: str) -> list[Mean]:
     sample = Sample.of(data, response, (1, 1), (4, 100_000), "the slide method")
     codes, names = sample.factor(treatment)
     if sample.places is None or np.prod(np.ptp(sample.places, axis=0) + 1.0) * len(names) > 1e8:
-        raise data.error("the slide method needs plots placed by row and col, without wide gaps")
+        raise data._error("the slide method needs plots placed by row and col, without wide gaps")
     places, v = sample.places - sample.places.min(axis=0), len(names)
     observation = np.full(places.max(axis=0) + 1, -1)
     observation[tuple(places.T)] = np.arange(len(sample))
@@ -30,7 +30,7 @@ def slide(data: Data, response: str, treatment: str) -> list[Mean]:
             )
             best = windows[complete] if complete.sum() > len(best) else best
     if not len(best):
-        raise data.error("no rectangle of plots holds every treatment once; use REML instead")
+        raise data._error("no rectangle of plots holds every treatment once; use REML instead")
     deviations = sample.values[best] - sample.values[best].mean(axis=1, keepdims=True)
     effects = np.bincount(codes[best].ravel(), deviations.ravel()) / len(best)
     return [

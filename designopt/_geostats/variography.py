@@ -103,7 +103,7 @@ class Binning(Checked):
     tolerance: Annotated[float, Meta(gt=0, le=90, description="an angle above 0, up to 90")] = 22.5
 
     def settled(self, xy: Floats) -> "Binning":
-        """Half the field's diagonal, beyond which pairs are too few to tell, in about 15 classes."""
+        """Half the field's diagonal, beyond which pairs are too few, in about 15 classes."""
         most = self.max_distance or float(np.hypot(*np.ptp(xy, axis=0))) / 2
         grid = min(np.diff(np.unique(x)).min(initial=np.inf) for x in xy.T)
         width = self.lag_width or float(max(most / 15, min(grid, most)))
@@ -141,14 +141,14 @@ def variogram(
     values = [residuals(sample, treatment, trend) for sample in samples]
     lags = cross_lags(samples, values, binning.settled(samples[0].xy))
     if not lags:
-        raise data.error("no two observations lie within max_distance; raise it")
+        raise data._error("no two observations lie within max_distance; raise it")
     return Variogram(f"{response} and {cross}" if cross else response, tuple(lags))
 
 
 def residuals(sample: Sample, treatment: str | None, trend: Sequence[str]) -> Floats:
     design = Effects.named(sample, treatment, (), (), trend).design()
     if design.shape[1] >= len(sample):
-        raise sample.data.error("the treatments and trends leave nothing over; remove fewer")
+        raise sample.data._error("the treatments and trends leave nothing over; remove fewer")
     return left_over(design, sample.values)
 
 

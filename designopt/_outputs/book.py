@@ -68,7 +68,7 @@ def safe_word(text: str) -> str:
 
 
 def joint_plan(books: Sequence[Book]) -> Plan:
-    """One plan for all sites. Plot numbers may repeat between them, so each plot gets its ID too."""
+    """One plan for all sites. Plot numbers may repeat between them, so each plot gets an ID."""
     if books[0].site is None:
         return books[0].plan
     plots = []

@@ -46,7 +46,7 @@ class _Cell:
 
     @classmethod
     def of(cls, book: Book) -> "_Cell":
-        down, across = book.trial.field.steps
+        down, across = book.trial.field._steps
         lines = [_text(plot).split("\n") for plot in book.plan]
         long = _LETTER * max(3, *(cell_len(line) for text in lines for line in text)) + 1
         short = _LINE * max(2, *map(len, lines)) + 0.9

@@ -43,10 +43,10 @@ def _terms(book: Book) -> _Terms:
     else:
         (random if trial._genetic_variance else fixed).append("treatment")
     for name, blocks in trial.blocks.items():
-        if blocks.modelled:
+        if blocks._modelled:
             taken.append(word := distinct(f"b_{safe_word(name)}", taken))
             lines.append(f"d${word} <- factor(book[[{json.dumps(heading['blocks', name])}]])")
-            (random if blocks.variance else fixed).append(word)
+            (random if blocks._variance else fixed).append(word)
     for name in trial.model.trend:
         if name not in ("row", "col"):
             taken.append(word := distinct(f"c_{safe_word(name)}", taken))
@@ -70,7 +70,7 @@ def _stand_in(term: Term | None, known: tuple[str, ...]) -> list[str]:
 
 
 def asreml(book: Book) -> str:
-    terms, (down, across) = _terms(book), book.trial.field.steps
+    terms, (down, across) = _terms(book), book.trial.field._steps
     by_distance = {"exponential": "ieuc", "gaussian": "igau", "spherical": "sph"}
     lines, random = (
         [*terms.preamble, *terms.notes, *_stand_in(terms.spatial, tuple(by_distance))],
@@ -147,7 +147,7 @@ def nlme(book: Book) -> str:
 def _metric(book: Book, term: Term, by_distance: bool) -> tuple[float, float, float]:
     """The length of a step between rows and between columns, and the range to start from."""
     if by_distance:
-        steps = book.trial.field.steps
+        steps = book.trial.field._steps
         return *steps, max(term.parameters["range"], 1.01 * min(steps))
     rates = [term.parameters.get(axis, 0.5) for axis in ("rows", "cols")]
     if term.model == "ar1":

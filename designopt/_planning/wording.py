@@ -39,7 +39,7 @@ def describe_trial(trial: Trial) -> Lines:
         yield "Response", f"{response.formula}; {', '.join(counts)}"
     for number, (name, factor) in enumerate(trial._site.factors.items()):
         yield "" if number else "Blocks", f"{name}: {_factor(factor)}"
-    unit = trial.field.unit
+    unit = trial.field._unit
     yield "Covariance", f"{' '.join(str(trial.model.covariance).split())}; distances in {unit}"
     if size := trial.model.plot_size:
         yield "", f"of points, averaged over plots of {size[0]:g} x {size[1]:g}"
@@ -105,7 +105,7 @@ def describe_figures(evaluation: "Evaluation") -> Lines:
     if copies := evaluation.copies:
         yield (
             "Copies",
-            f"nearest {copies.least_distance:.3g} {evaluation.trial.field.unit} apart, "
+            f"nearest {copies.least_distance:.3g} {evaluation.trial.field._unit} apart, "
             f"{copies.mean_distance:.3g} on average; at most {copies.most_in_a_row} in a row "
             f"and {copies.most_in_a_col} in a column",
         )

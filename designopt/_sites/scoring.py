@@ -82,7 +82,7 @@ def evaluate_sites(trial: MultiSite, plan: Plan, *, progress: Progress = silent)
 
 
 def by_site(trial: MultiSite, plan: Plan) -> dict[str, tuple[Trial, Plan]]:
-    """Each site's own trial, with the entries that the plan sends there, and its part of the plan."""
+    """Each site's own trial, with the entries sent there, and its part of the plan."""
     if odd := {plot.site or "(none)" for plot in plan} ^ set(trial.sites):
         raise InputError(
             "the plan's column site must name the trial's sites; they differ in "

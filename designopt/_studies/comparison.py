@@ -210,7 +210,7 @@ def _realised(
         errors[name] = realised_error(contender, trial, patches(trial, data, response), times, rng)
     best = min(error for error, _ in errors.values())
     if not best > 1e-200:
-        raise data.error(f"{response} is the same on every plot; there is no error to compare")
+        raise data._error(f"{response} is the same on every plot; there is no error to compare")
     return [
         Realised(name, e, se, best / e if isfinite(e) else 0.0) for name, (e, se) in errors.items()
     ]

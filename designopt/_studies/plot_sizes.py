@@ -53,7 +53,7 @@ def compare_plot_sizes(
     for own in sized:
         result, (down, across) = (
             generate(own, seed=seed, effort=effort, progress=progress),
-            own.field.steps,
+            own.field._steps,
         )
         assert result.sed is not None
         assert own.model.plot_size is not None

@@ -20,7 +20,7 @@ _MOST_REPS, _MOST_SERIES = 1000, 20_000
 
 @dataclass(frozen=True)
 class Detection(Checked):
-    """A t test for a true `difference`, at a significance `level`, and the power that is `wanted`."""
+    """A t test for a true `difference`, at a significance `level`, and the power `wanted`."""
 
     difference: Variance
     level: Share = 0.05

@@ -18,14 +18,14 @@ from designopt._trial.trial import Trial
 
 def patches(trial: Trial, data: Data, response: str) -> Floats:
     """The yields under the trial's plots, for each position and reflection that fits the data."""
-    places, yields = data.places(), data.numbers(response)
+    places, yields = data._places(), data.numbers(response)
     places -= places.min(axis=0)
     if np.prod(places.max(axis=0) + 1) > 1e6:
-        raise data.error("its rows and columns span too much; number them without gaps")
+        raise data._error("its rows and columns span too much; number them without gaps")
     grid = np.full(places.max(axis=0) + 1, np.nan)
     grid[tuple(places.T)] = yields
     if len(np.unique(places, axis=0)) < len(places):
-        raise data.error("a plot is listed twice; a uniformity trial has one yield for each")
+        raise data._error("a plot is listed twice; a uniformity trial has one yield for each")
     own = trial._site.places - trial._site.places.min(axis=0)
     height, width = own.max(axis=0) + 1
     found = [
@@ -35,7 +35,7 @@ def patches(trial: Trial, data: Data, response: str) -> Floats:
         for across in range(0, len(grid.T) - width + 1, 1 + len(grid.T) // 50)
     ]
     if not (found := [patch for patch in found if not np.isnan(patch).any()]):
-        raise data.error(
+        raise data._error(
             f"the trial's {height} x {width} plots fit nowhere on its {len(grid)} x {len(grid.T)} "
             "without a missing yield; use a smaller trial"
         )

@@ -47,13 +47,13 @@ class Blocks(Checked):
             raise InputError("give one of: rows and cols (either or both), sizes, or column")
 
     @property
-    def variance(self) -> float:
+    def _variance(self) -> float:
         """The variance of the effect, if it is random."""
         return 0.0 if isinstance(self.effect, str) else self.effect
 
     @property
-    def modelled(self) -> bool:
-        return self.effect == "fixed" or self.variance > 0
+    def _modelled(self) -> bool:
+        return self.effect == "fixed" or self._variance > 0
 
 
 @dataclass(frozen=True, eq=False)

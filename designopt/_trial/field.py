@@ -59,9 +59,9 @@ class Field(Checked):
                 f"{shape} span more than {MOST_CELLS:,} places; number the map's rows and "
                 "columns from 1, without gaps"
             )
-        self.require_inside("missing", self.missing)
-        self.require_inside("map", self.map.plots if self.map else ())
-        self.require_inside("fillers", self.fillers)
+        self._require_inside("missing", self.missing)
+        self._require_inside("map", self.map.plots if self.map else ())
+        self._require_inside("fillers", self.fillers)
         if not len(self.plots):
             raise InputError("missing covers every plot; leave some to sow")
         if gone := set(self.fillers) - set(map(tuple, self.plots.tolist())):
@@ -74,7 +74,7 @@ class Field(Checked):
                     f"the {size} {key[-4:]}, so give numbers below {size}"
                 )
 
-    def require_inside(self, key: str, plots: Places) -> None:
+    def _require_inside(self, key: str, plots: Places) -> None:
         for row, col in plots:
             if row > self.rows or col > self.cols:
                 raise InputError(
@@ -82,7 +82,7 @@ class Field(Checked):
                     f"give rows 1 to {self.rows} and cols 1 to {self.cols}"
                 )
 
-    def grid_of(self, plots: Places) -> Flags:
+    def _grid_of(self, plots: Places) -> Flags:
         """A rows x cols grid that is true at the given plots."""
         grid = np.zeros((self.rows, self.cols), bool)
         for row, col in plots:
@@ -92,16 +92,16 @@ class Field(Checked):
     @cached_property
     def plots(self) -> Ints:
         """The (row, col) of every plot that can be sown, row by row."""
-        exists = self.grid_of(self.map.plots) if self.map else True
-        return np.argwhere(exists & ~self.grid_of(self.missing)) + 1
+        exists = self._grid_of(self.map.plots) if self.map else True
+        return np.argwhere(exists & ~self._grid_of(self.missing)) + 1
 
     @property
-    def steps(self) -> tuple[float, float]:
+    def _steps(self) -> tuple[float, float]:
         """The distance between neighbouring rows, and between neighbouring columns."""
         return self.spacing or (1.0, 1.0)
 
     @property
-    def unit(self) -> str:
+    def _unit(self) -> str:
         """The unit of distances."""
         return "m" if self.spacing else "plots"
 
@@ -118,7 +118,7 @@ class Field(Checked):
         """The places of the border and buffer plots. They follow a map's outline."""
         if not (self.border or self.buffer_rows or self.buffer_cols):
             return np.empty((0, 2), np.int64)
-        outline = self.grid_of(self.map.plots) if self.map else ~self.grid_of(())
+        outline = self._grid_of(self.map.plots) if self.map else ~self._grid_of(())
         lines = []
         for size, after in ((self.rows, self.buffer_rows), (self.cols, self.buffer_cols)):
             # A buffer runs as far as the row or column that it follows.

@@ -137,7 +137,7 @@ class Separation:
 
 @dataclass(frozen=True, eq=False)
 class Uniform:
-    """Each block of a factor holds one level of a treatment factor: it is a whole plot or a strip."""
+    """Each block of a factor holds one level of a treatment factor: a whole plot or a strip."""
 
     rule: str
     factor: str

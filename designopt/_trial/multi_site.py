@@ -149,7 +149,7 @@ class MultiSite:
         for group in self.treatments:
             own = sorted(
                 zip(
-                    counts[before : before + len(group)].tolist(), group.named(before), strict=True
+                    counts[before : before + len(group)].tolist(), group._named(before), strict=True
                 ),
                 key=lambda x: -x[0],
             )

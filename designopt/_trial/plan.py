@@ -88,7 +88,7 @@ class Plan:
         return self._laid_out({(plot.row, plot.col): plot.levels.get(factor) for plot in self})
 
     def to_columns(self) -> dict[str, list[Any]]:
-        """The field book, column by column: `pandas.DataFrame(plan.to_columns())` is a data frame."""
+        """The field book by columns: `pandas.DataFrame(plan.to_columns())` is a data frame."""
         plots = self._in_book_order()
         own = ({"site": "site"} if plots[0].site is not None else {}) | COLUMNS
         columns = {heading: [getattr(plot, key) for plot in plots] for heading, key in own.items()}
@@ -127,7 +127,8 @@ class Plan:
             for k, row in enumerate(grid, 1)
         )
         # These classes keep a notebook from setting a name with $ in it as maths.
-        return f'<table class="tex2jax_ignore mathjax_ignore"><tr><th></th>{top}</tr><tr>{"</tr><tr>".join(rows)}</tr></table>'
+        body = "".join(f"<tr>{row}</tr>" for row in (f"<th></th>{top}", *rows))
+        return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
     def _laid_out(self, values: Mapping[tuple[int, int], Any]) -> list[list[Any]]:
         self._require_one_site()

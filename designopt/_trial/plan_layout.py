@@ -110,8 +110,8 @@ def _with_replication_of(trial: Trial, plots: Iterable[Plot]) -> Trial:
         return trial
     counts, before, exact = Counter(plot.treatment for plot in plots), 0, []
     for group in trial.treatments:
-        names, before = group.named(before), before + len(group)
-        low, high = group.span
+        names, before = group._named(before), before + len(group)
+        low, high = group._span
         if not group.equal and all(low <= counts[name] <= high for name in names):
             bare = replace(group, names=names, count=None, prefix=None)
             exact += [replace(bare, names=[name], reps=counts[name]) for name in names]

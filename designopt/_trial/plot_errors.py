@@ -22,7 +22,7 @@ def assumed_covariance(site: Site, model: Model) -> Covariance:
                 covariance = covariance.over(size)
     if (
         model.plot_size
-        and (np.array(model.plot_size) > np.array(site.field.steps) * (1 + 1e-9)).any()
+        and (np.array(model.plot_size) > np.array(site.field._steps) * (1 + 1e-9)).any()
     ):
         raise InputError(
             f"plot_size = {list(model.plot_size)} exceeds the field's spacing, so plots would "

@@ -41,7 +41,7 @@ def _units(groups: Sequence[Treatments], number: int) -> Iterator[tuple[Treatmen
         return
     if len(group) > _LARGEST_UNEQUAL:
         raise InputError(f"equal = false is for groups of up to {_LARGEST_UNEQUAL}; split this one")
-    for name in group.named(sum(map(len, groups[:number]))):
+    for name in group._named(sum(map(len, groups[:number]))):
         yield replace(group, names=[name], count=None, prefix=None), number
 
 

@@ -28,7 +28,7 @@ class Rule(Checked, ABC):
         """The rule in the terms that the search and the checker know."""
 
     def _among(self, names: Collection[str]) -> "Rule | None":
-        """The rule at a site that has only some of the entries; None if it is about none of them."""
+        """The rule at a site that has only these entries; None if it is about none of them."""
         return self
 
 
@@ -77,9 +77,9 @@ class Apart(_AboutEntries):
         if self.distance is None:
             too_close, wording = np.maximum(rows, cols) <= 1, "do not touch"
         else:
-            between = np.hypot(rows * site.field.steps[0], cols * site.field.steps[1])
+            between = np.hypot(rows * site.field._steps[0], cols * site.field._steps[1])
             too_close = between < self.distance * (1 - 1e-9)
-            wording = f"lie at least {self.distance:g} {site.field.unit} apart"
+            wording = f"lie at least {self.distance:g} {site.field._unit} apart"
         rule = f"copies of {self._whom() or 'an entry'} {wording}"
         return Separation(rule, self._chosen(site), too_close)
 
@@ -110,8 +110,8 @@ class Fixed(Rule):
     plots: Places
 
     def _limit(self, site: Site) -> Limit:
-        site.field.require_inside("plots", self.plots)
-        found = np.flatnonzero(site.field.grid_of(self.plots)[tuple(site.plots.T - 1)])
+        site.field._require_inside("plots", self.plots)
+        found = np.flatnonzero(site.field._grid_of(self.plots)[tuple(site.plots.T - 1)])
         if lost := set(self.plots) - set(map(tuple, site.plots[found].tolist())):
             raise InputError(f"plots has {list(min(lost))}, which is missing or holds a filler")
         where = listed(map(list, self.plots), most=3)
@@ -146,8 +146,8 @@ class _AboutArea(_AboutEntries):
                 inside &= (span[0] <= site.plots[:, axis]) & (site.plots[:, axis] <= span[1])
                 parts.append(f"{key} {span[0]} to {span[1]}")
         if self.plots:
-            field.require_inside("plots", self.plots)
-            inside &= field.grid_of(self.plots)[tuple(site.plots.T - 1)]
+            field._require_inside("plots", self.plots)
+            inside &= field._grid_of(self.plots)[tuple(site.plots.T - 1)]
             parts.append(f"plots {listed(map(list, self.plots), most=3)}")
         for column, value in (self.where or {}).items():
             if str(value) not in (known := labels(field.map, column, field.plots)):

@@ -20,7 +20,7 @@ def settle(
 
     The other plots hold fillers, which keep off the `reserved` plots.
     """
-    observed = ~field.grid_of(field.fillers)[tuple(field.plots.T - 1)]
+    observed = ~field._grid_of(field.fillers)[tuple(field.plots.T - 1)]
     have, need = int(observed.sum()), int(entries.reps.sum())
     sums = f"the field has {counted(have, 'plot')} but the treatments' reps add up to {need:,}"
     if have < need:

@@ -10,7 +10,7 @@ def _describes_soil(name: str, factor: Factor) -> bool:
     """The random rows and columns that spatial designs add are no blocks of the design."""
     return (
         name in ("field_row", "field_col")
-        and bool(factor.blocks.variance)
+        and bool(factor.blocks._variance)
         and not factor.blocks.even
     )
 
@@ -20,7 +20,7 @@ def design_blocks(factors: Mapping[str, Factor]) -> dict[str, Ints]:
     return {
         name: f.block
         for name, f in factors.items()
-        if f.blocks.modelled and not _describes_soil(name, f)
+        if f.blocks._modelled and not _describes_soil(name, f)
     }
 
 
@@ -32,7 +32,7 @@ def nest(factors: Mapping[str, Factor]) -> list[str]:
         if _describes_soil(name, factor):
             continue
         if not names or (
-            blocks.modelled
+            blocks._modelled
             and factor.nested_in(factors[names[-1]])
             and len(factor) > len(factors[names[-1]])
         ):

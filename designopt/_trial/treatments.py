@@ -62,8 +62,8 @@ class Treatments(Checked):
         self._check_factors()
         if not self.count and self.prefix is not None:
             raise InputError(f"prefix = '{self.prefix}' goes with count; leave it out with names")
-        if self.span[0] > self.span[1]:
-            raise InputError(f"reps = {list(self.span)} is not valid; give [least, most]")
+        if self._span[0] > self._span[1]:
+            raise InputError(f"reps = {list(self._span)} is not valid; give [least, most]")
         if self.plots > MOST_PLOTS:
             raise InputError(
                 f"{len(self):,} treatments with reps = {self.reps} need {self.plots:,} plots; "
@@ -76,7 +76,7 @@ class Treatments(Checked):
                 for key, column in self.details.items()
             }
             object.__setattr__(self, "details", details)
-        for name in self.named(0):
+        for name in self._named(0):
             if not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
                 raise InputError(
                     f"the name {name!r} is empty or has a control character; retype it"
@@ -115,19 +115,19 @@ class Treatments(Checked):
     @property
     def plots(self) -> int:
         """The plots that the group needs, at the least."""
-        return len(self) * self.least_reps
+        return len(self) * self._least_reps
 
     @property
-    def least_reps(self) -> int:
-        return self.span[0]
+    def _least_reps(self) -> int:
+        return self._span[0]
 
     @property
-    def span(self) -> tuple[int, int]:
+    def _span(self) -> tuple[int, int]:
         return (
             (self.reps, self.reps) if isinstance(self.reps, int) else (self.reps[0], self.reps[1])
         )
 
-    def named(self, before: int) -> Sequence[str]:
+    def _named(self, before: int) -> Sequence[str]:
         """The names, when `before` treatments precede this group."""
         if self.factors:
             return [":".join(levels) for levels in product(*self.levels.values())]
@@ -149,7 +149,7 @@ class Entries:
     def of(cls, treatments: Sequence[Treatments]) -> "Entries":
         names: list[str] = []
         for group in treatments:
-            names += group.named(len(names))
+            names += group._named(len(names))
         if len(names) < 2:
             raise InputError(f"treatments has {len(names)}; a comparison needs at least 2")
         if repeated := [f"'{name}'" for name, times in Counter(names).items() if times > 1]:
@@ -160,7 +160,7 @@ class Entries:
         each = [group for group in treatments for _ in range(len(group))]
         return cls(
             tuple(names),
-            np.array([group.least_reps for group in each]),
+            np.array([group._least_reps for group in each]),
             np.array([group.control for group in each]),
             tuple(group.group for group in each),
         )

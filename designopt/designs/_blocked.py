@@ -38,7 +38,7 @@ def latin_square(field: Field, treatments: Groups, *, model: Model | None = None
     """Each treatment once in every row and once in every column."""
     groups = groups_of(treatments)
     order = sum(map(len, groups))
-    if {field.rows, field.cols, *(group.least_reps for group in groups)} != {order}:
+    if {field.rows, field.cols, *(group._least_reps for group in groups)} != {order}:
         raise InputError(
             f"a Latin square of {order} treatments needs rows, cols and reps all {order}; "
             "for other shapes choose row-column"

@@ -27,12 +27,12 @@ def tests_of(treatments: Groups) -> Sequence[Treatments]:
 
 def replicate_count(treatments: Groups) -> int:
     """How many complete replicates the test entries make."""
-    return gcd(*(group.least_reps for group in tests_of(treatments)))
+    return gcd(*(group._least_reps for group in tests_of(treatments)))
 
 
 def complete_replicates(design: str, field: Field, treatments: Groups, how: Arrangement) -> Blocks:
     if (count := replicate_count(treatments)) < 2:
-        reps = sorted({group.least_reps for group in tests_of(treatments)})
+        reps = sorted({group._least_reps for group in tests_of(treatments)})
         raise InputError(
             f"{design} needs at least 2 complete replicates, but the entries have reps = "
             f"{', '.join(map(str, reps))}; give them equal reps, or choose p-rep or augmented"

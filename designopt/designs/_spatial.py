@@ -38,7 +38,7 @@ def p_rep(
     field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
 ) -> Trial:
     """Partial replication. The copies of an entry go to different parts of the field."""
-    count = max(group.least_reps for group in tests_of(treatments))
+    count = max(group._least_reps for group in tests_of(treatments))
     if count < 2:
         raise InputError(
             "p-rep needs some entries with reps of 2 or more (--replicated); "
@@ -62,7 +62,7 @@ def augmented(
     there are no blocks, and the checks lie on evenly spaced diagonals.
     """
     checks = [group for group in groups_of(treatments) if group.control]
-    count = gcd(*(group.least_reps for group in checks))
+    count = gcd(*(group._least_reps for group in checks))
     if not checks or (count < 2 and not diagonals):
         raise InputError(
             "augmented needs checks (--checks) with equal reps of 2 or more (--check-reps)"
