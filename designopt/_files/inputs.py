@@ -91,7 +91,7 @@ def read_field_map(path: PathLike) -> FieldMap:
         table = read_table(path, ["row", "col"])
         columns = table.others("row", "col")
         return FieldMap(
-            table._places(), columns, decimal=table.decimal, source=Path(path).absolute()
+            table.places(), columns, decimal=table.decimal, source=Path(path).absolute()
         )
 
 

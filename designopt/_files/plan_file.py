@@ -93,7 +93,7 @@ def _order(table: Table, heading: str) -> list[int | None]:
 
 
 def _places(table: Table, field: Field | None, sites: list[str]) -> list[tuple[int, int]]:
-    places = table._places()
+    places = table.places()
     if len(set(zip(sites, places, strict=True))) == len(places):
         return places
     reps = [text for _, text in table.cells("rep")]

@@ -71,7 +71,7 @@ def located_by(
     data: Data, spacing: Spacing, surveyed: bool = True
 ) -> tuple[Floats, Ints | None, tuple[float, float]]:
     """x and y of every observation: its own, or its col and row times the spacing."""
-    steps = Field(1, 1, spacing=spacing).steps
+    steps = Field(1, 1, spacing=spacing)._steps
     if data._has("x", "y") and not (surveyed and spacing and data._has("row", "col")):
         xy = np.column_stack([data.numbers(name, complete=True) for name in "xy"])
         if surveyed:

@@ -19,7 +19,7 @@ def replications(
     If the entries of a group are `alike`, it does not matter which of them get the extra plots.
     """
     units = [unit for number in range(len(groups)) for unit in _units(groups, number)]
-    least, most = (sum(len(unit) * unit.span[end] for unit, _ in units) for end in (0, 1))
+    least, most = (sum(len(unit) * unit._span[end] for unit, _ in units) for end in (0, 1))
     found = list(islice(_fill(units, plots, least, most, alike), _MOST + 1))
     if not found:
         raise InputError(
@@ -58,7 +58,7 @@ def _fill(
             yield chosen
             continue
         unit, number = units[len(chosen)]
-        (low, high), size = unit.span, len(unit)
+        (low, high), size = unit._span, len(unit)
         least, most = least - size * low, most - size * high
         if alike and chosen and units[len(chosen) - 1][1] == number:
             high = chosen[-1]
