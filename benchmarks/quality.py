@@ -35,8 +35,8 @@ def draw(axes: Axes, name: str, seconds: Floats, gaps: Floats) -> None:
     if "peer_seconds" in reference:
         gap = 100 * (reference["peer"] / reference["best_known"] - 1)
         label = reference["peer_name"].split()[0]
-        axes.plot(reference["peer_seconds"], gap, "D", color="C1", label=label)
-        axes.legend(frameon=False, fontsize="small", loc="upper center")
+        axes.plot(reference["peer_seconds"], gap, "D", color="C1")
+        axes.text(0.98, 0.6, label, color="C1", ha="right", transform=axes.transAxes)
     axes.set(title=name, xscale="log", xlim=(0.002, 60))
     if np.abs(axes.get_ylim()).max() < 1e-3:  # all at the best known, up to rounding
         axes.set_ylim(-0.01, 0.01)

@@ -70,6 +70,15 @@ class Data:
             raise self._error("row and col must be whole numbers; for distances use x and y", k)
         return places.astype(np.int64)
 
+    def _at(self, site: str) -> "Data":
+        """The observations at one of several sites."""
+        sites = self.labels("site")
+        if not (kept := [k for k, name in enumerate(sites) if name == site]):
+            raise self._error(f"there is no site '{site}'; {suggest(site, sites)}")
+        columns = {name: [cells[k] for k in kept] for name, cells in self.columns.items()}
+        lines = self._lines and [self._lines[k] for k in kept]
+        return Data(columns, decimal=self.decimal, lines=lines, source=self.source)
+
     def _where(self, k: int) -> str:
         return f"line {self._lines[k]}" if self._lines else f"observation {k + 1}"
 

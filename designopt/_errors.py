@@ -33,7 +33,8 @@ def located(where: object) -> Iterator[None]:
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for a word that is not among the known ones."""
     by_lower_case = {name.lower(): name for name in known}
-    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
+    longer = [name for name in by_lower_case if len(word) > 2 and name.startswith(word.lower())]
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1) or longer:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     if not by_lower_case:
         return "the trial has none"

@@ -296,3 +296,10 @@ def test_a_plan_may_have_its_fillers_elsewhere():
     found = do.evaluate(trial, do.Plan.from_grid([["1", "2", "Filler", "1", "2"]]))
     assert [plot.role for plot in found.plan] == ["test", "test", "filler", "test", "test"]
     assert pytest.approx(0.7) == found.A
+
+
+def test_a_hole_in_a_map_is_not_sown_as_border():
+    plots = [(r, c) for r in (1, 2, 3) for c in (1, 2, 3) if (r, c) != (2, 2)]
+    mapped = do.Field(3, 3, map=do.FieldMap(plots, {}), border=1)
+    assert mapped.borders.tolist() == do.Field(3, 3, missing=[(2, 2)], border=1).borders.tolist()
+    assert len(mapped.borders) == 16

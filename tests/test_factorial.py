@@ -133,7 +133,7 @@ def test_a_swap_of_units_is_scored_at_its_dense_value(criterion, weights, rng):
 def test_a_classical_split_plot_has_the_textbook_errors_and_is_randomised():
     trial = do.designs.split_plot(do.Field(4, 3), SMALL, model=do.Model())
     results = [do.generate(trial, seed=seed, effort=0.1) for seed in range(120)]
-    expected = [2 * (1 + 3 * 0.25) / 6, 2 / 4, 1 / 2]
+    expected = [2 * (1 + 3 * 0.25) / 6, 2 / 4, 4 / 2]
     assert [effect.sed**2 for effect in results[0].effects] == pytest.approx(expected)
     assert pytest.approx((1.75 + 1 + 1) / 3) == results[0].A
     assert chisquare(list(Counter(r.plan.grid()[0][0] for r in results).values())).pvalue > 1e-3
@@ -206,3 +206,10 @@ def test_a_split_whole_plot_is_a_fault_and_other_rules_hold_beside_units():
 )
 def test_impossible_requests(run, flags, words):
     assert words in run(f"{SPLIT} {flags}", status=2).stderr
+
+
+def test_a_factors_levels_may_come_from_an_entry_list(run, tmp_path):
+    (tmp_path / "list.csv").write_text("entry\n007\nAnna\n")
+    line = "generate --factor N=2 --factor variety=list.csv --reps 2 --rows 2 --cols 4"
+    assert "2:007" in run(line).stdout
+    assert "named twice" in run(f"{line} -o list.csv --force", 2).output

@@ -223,3 +223,8 @@ LINES = ["x,y,z", *(f"{k % 4 * 10},{k // 4 * 10},{k * k % 7}" for k in range(12)
 def test_bad_data_get_a_clear_message(run, command, lines, words):
     Path("d.csv").write_text("\n".join(lines))
     assert words in run(f"{command} d.csv --response z", status=2).stderr
+
+
+def test_a_column_of_treatments_that_is_left_out_is_pointed_out():
+    with pytest.warns(do.InputWarning, match="treatment is not in the model"):
+        do.fit(do.read_data(DATA / "rapeseed.csv"), "yield", covariances=["nugget()"])

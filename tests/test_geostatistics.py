@@ -258,3 +258,13 @@ def test_kriging_onto_a_trial_gives_a_covariate_that_generate_takes(run):
 def test_bad_kriging_is_refused(covariance, settings, words):
     with pytest.raises(do.InputError, match=words):
         do.krige(SOIL, "clay", covariance, AT, **settings)
+
+
+def test_kriging_a_trials_own_book_takes_its_spacing_and_gives_back_the_yields(run, tmp_path, rng):
+    flags = "--treatments 6 --reps 2 --rows 4 --cols 3 --spacing 6x1.5 --border 1 --effort 0.01"
+    run(f"generate {flags} --save-trial t.toml")
+    yields = rng.random(12).tolist()
+    lines = [f"{2 + k // 3},{2 + k % 3},{y}" for k, y in enumerate(yields)]
+    (tmp_path / "book.csv").write_text("\n".join(["row,col,yield", *lines]))
+    run("krige book.csv --response yield --covariance 'spherical(12)' --trial t.toml -o k.csv")
+    assert do.read_data("k.csv").numbers("prediction") == pytest.approx(yields, abs=1e-5)

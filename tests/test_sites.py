@@ -115,3 +115,17 @@ def test_impossible_requests(run, old, new, words):
 
 def test_commands_for_one_site_say_so(run):
     assert "several sites" in run(f"compare {DOUBLED}", status=2).stderr
+
+
+def test_fit_and_power_take_one_site_of_a_book(run, rng):
+    run(f"generate {DOUBLED} --seed 1 --effort 0.02 -o p.csv")
+    lines = Path("p.csv").read_text().splitlines()
+    cells = ["Yield (t/ha)", *rng.random(len(lines) - 1)]
+    Path("y.csv").write_text("\n".join(f"{a},{b}" for a, b in zip(lines, cells, strict=True)))
+    site, line = book("p.csv")[-1]["site"], f"fit y.csv --trial {DOUBLED} --json --response"
+    assert "--site" in run(f"{line} 'Yield (t/ha)'", 2).output
+    assert "did you mean 'Yield (t/ha)'" in run(f"{line} yield --site {site}", 2).output
+    assert json.loads(run(f"{line} 'Yield (t/ha)' --site {site}").stdout)["observations"] == 36
+    power = run(f"power {DOUBLED} p.csv --site {site} --difference 1 --json").stdout
+    own = do.evaluate_sites(do.read_sites(DOUBLED), do.read_plan("p.csv")).sites[site]
+    assert json.loads(power)["sed"] == pytest.approx(own.sed.mean)

@@ -86,6 +86,9 @@ def test_results_show_as_text_in_a_notebook_and_turn_into_columns():
     trial = do.designs.rcbd(do.Field(2, 2), do.Treatments(["<i>a", "b"], reps=2))
     result = do.generate(trial, seed=1)
     assert result._repr_html_().count("&lt;i&gt;a") == 2
+    assert do.evaluate(trial, result).A == result.A
+    compared = do.compare(trial, {"<b>": result}, covariances="nugget()", generate=False)
+    assert "<td>&lt;b&gt;</td><td>nugget()</td>" in compared._repr_html_()
     assert "Seed" in result._repr_html_()
     assert result.plan.to_columns()["rep"] == ["1", "1", "2", "2"]
 

@@ -32,6 +32,7 @@ from designopt._errors import InputError
 @click.option(
     "--trial", "trial_file", type=options.PATH, help="Take blocks, trends and spacing from this."
 )
+@options.site
 @click.option(
     "--alpha", type=float, help="For the minimax estimate: added to each plot's variance."
 )
@@ -52,6 +53,7 @@ def fit(
     data_file: Path,
     response: str,
     trial_file: Path | None,
+    site: str | None,
     method: str,
     output: Path | None,
     differences: Path | None,
@@ -68,12 +70,15 @@ def fit(
       designopt fit book.xlsx --response yield --trial trial.toml -o means.csv
     """
     import designopt
+    from designopt._cli.inputs import one_site
     from designopt._files.storage import write_bytes
     from designopt._files.table import csv_bytes
+    from designopt._files.trial_reader import read_any
     from designopt._reports.fits import print_fits, print_means
 
     require_outputs(filter(None, [output, differences]), [".csv"], force, [data_file, trial_file])
     data, fits = designopt.read_data(table(data_file)), []
+    data = data._at(site) if site else data
     if method == "slide":
         if not model["treatment"] or differences:
             raise InputError("--method slide needs --treatment, and has no --differences")
@@ -83,7 +88,9 @@ def fit(
         given = {
             key: value for key in ("alpha", "beta", "k") if (value := model.pop(key)) is not None
         }
-        trial = designopt.read_trial(table(trial_file)) if trial_file else None
+        trial = read_any(table(trial_file)) if trial_file else None
+        if isinstance(trial, designopt.MultiSite):
+            trial, _ = one_site(trial, table(data_file), site)
         fits = designopt.fit(
             data, response, trial=trial, minimax=designopt.Minimax(**given), **model
         )
@@ -109,6 +116,8 @@ def fit(
             csv_bytes([header, *(tuple(vars(d).values()) for d in fits[0].differences())]),
             force,
         )
+    for path in filter(None, [output, differences]):
+        tell(f"Wrote {path}")
     if as_json:
         click.echo(json.dumps(shown))
     elif fits:

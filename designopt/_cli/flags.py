@@ -1,6 +1,7 @@
 """Build a trial from flags, with the defaults that a careful biometrician would pick."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -49,7 +50,7 @@ def chosen_trial(
             "--cols; see --help"
         )
     name = flags.get("design", "spatial")
-    groups = _groups(flags, name)
+    groups = [_factorial(flags, table)] if "factors" in flags else _groups(flags, name)
     design = _design(flags, name, groups)
     trial = _with_model(design(_field(flags, name, groups, design)), flags)
     if "factors" in flags:
@@ -84,8 +85,6 @@ def _is_count(text: object) -> bool:
 
 
 def _groups(flags: Flags, design: str) -> list[Treatments]:
-    if "factors" in flags:
-        return [_factorial(flags)]
     given = flags["treatments"]
     usual = {"augmented": 1, "latin-square": 1, "p-rep": 2 if "replicated" in flags else None}
     reps = flags.get("reps", usual.get(design))
@@ -110,18 +109,22 @@ def _groups(flags: Flags, design: str) -> list[Treatments]:
     return groups
 
 
-def _factorial(flags: Flags) -> Treatments:
+def _factorial(flags: Flags, table: Opener) -> Treatments:
     if "reps" not in flags or {"checks", "check_reps", "replicated"} & set(flags):
         raise InputError("--factor needs --reps, and does not go with checks or --replicated")
     pairs = [text.partition("=")[::2] for text in flags["factors"]]
-    factors = {
-        name.strip(): int(x) if _is_count(x) else [word.strip() for word in x.split(",")]
-        for name, x in pairs
-    }
+    factors = {name.strip(): _levels(text, table) for name, text in pairs}
     if len(factors) < len(pairs):
         raise InputError("--factor names a factor twice; give each once")
     with located("--factor"):
         return Treatments(factors=factors, reps=flags["reps"])
+
+
+def _levels(text: str, table: Opener) -> int | list[str]:
+    """A factor's count of levels, their names, or an entry list that has them."""
+    if not _is_count(text) and os.path.isfile(text):
+        return [name for group in read_treatments(table(text), reps=1) for name in group.names]
+    return int(text) if _is_count(text) else [word.strip() for word in text.split(",")]
 
 
 def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatments]:

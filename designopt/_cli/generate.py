@@ -60,7 +60,8 @@ def generate(
     search = {key: flags.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
     criterion = flags.pop("criterion")
     numbering = {key: flags.pop(key) for key in NUMBERING_KEYS}
-    inputs = [trial_file, *flags.values()]
+    lists = (text.partition("=")[2] for text in flags["factors"] or ())
+    inputs = [trial_file, *flags.values(), *lists]
     for path in outputs:
         format_of(path)
     require_outputs(outputs, None, force, inputs)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from designopt._errors import located
+from designopt._errors import InputError, listed, located
 from designopt._files.plan_file import read_plan
 from designopt._files.storage import PathLike
 from designopt._sites.scoring import by_site
@@ -23,6 +23,17 @@ def plan_for(trial: Trial | MultiSite, path: PathLike) -> Plan:
     with located(path):
         layout_of(trial, plan) if isinstance(trial, Trial) else by_site(trial, plan)
     return plan
+
+
+def one_site(trial: Trial | MultiSite, path: PathLike, site: str | None) -> tuple[Trial, Plan]:
+    """The trial and the plan at one site. Only the plan says which entries are there."""
+    if isinstance(trial, Trial):
+        if site:
+            raise InputError("the trial has one site; leave out --site")
+        return trial, plan_for(trial, path)
+    if site is None or site not in trial.sites:
+        raise InputError(f"name one of the trial's sites with --site: {listed(trial.sites, 20)}")
+    return by_site(trial, plan_for(trial, path))[site]
 
 
 def numbered(

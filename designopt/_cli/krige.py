@@ -11,7 +11,7 @@ from designopt._cli.output import require_outputs, tell
 from designopt._errors import InputError
 
 if TYPE_CHECKING:
-    from designopt import Data
+    from designopt import Data, Field
 
 
 @click.command()
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     "--covariance",
     required=True,
     metavar="EXPR",
-    help="With all its values, as fit or variogram gives it.",
+    help="A model of distance with all its values, as variogram gives it.",
 )
 @click.option("--at", type=options.PATH, metavar="POINTS", help="A table of places to predict at.")
 @click.option(
@@ -100,9 +100,12 @@ def krige(
             "--sills is not valid; write it like [[[4, 1], [1, 2]], [[1, 0], [0, 1]]]"
         ) from None
     data = designopt.read_data(table(data_file))
-    found = designopt.krige(
-        data, response, covariance, _places(data, where, settings["spacing"], table), **settings
-    )
+    if where["trial_file"]:
+        field = designopt.read_trial(table(where["trial_file"])).field
+        at, settings["spacing"] = _plots(data, field, where["origin"], settings["spacing"])
+    else:
+        at = _places(data, where, settings["spacing"], table)
+    found = designopt.krige(data, response, covariance, at, **settings)
     for path in outputs:
         designopt.write_kriging(found, path, force=force)
         tell(f"Wrote {path}")
@@ -126,6 +129,20 @@ def krige(
         print_text(f"Standardised errors, leaving out each of {check.count:,}", errors)
 
 
+def _plots(data: "Data", field: "Field", origin: Any, spacing: Any) -> tuple["Data | None", Any]:
+    """A trial's plots, and the data's spacing. Rows and columns are by default its plan's."""
+    import numpy as np
+
+    import designopt
+
+    if not (spacing or data._has("x", "y")):
+        spacing = field._steps
+        origin = origin or (field.places(np.ones((1, 2), np.int64))[0] * spacing)[::-1].tolist()
+    if origin is None:
+        raise InputError("--trial needs --origin: x and y of the centre of plot (1, 1)")
+    return designopt.plot_centres(field, origin), spacing
+
+
 def _places(
     data: "Data", where: dict[str, Any], spacing: Any, table: options.Opener
 ) -> "Data | None":
@@ -134,12 +151,6 @@ def _places(
     import designopt
     from designopt._geostats.sample import located_by
 
-    if where["trial_file"]:
-        if where["origin"] is None:
-            raise InputError("--trial needs --origin: x and y of the centre of plot (1, 1)")
-        return designopt.plot_centres(
-            designopt.read_trial(table(where["trial_file"])).field, where["origin"]
-        )
     if step := where["grid"]:
         xy = located_by(data, spacing)[0]
         if not np.prod(np.ptp(xy, axis=0) / step + 1) <= 1e6:

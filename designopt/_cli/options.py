@@ -66,6 +66,7 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
 
 data_file = click.argument("data_file", metavar="DATA", type=PATH)
 response = click.option("--response", required=True, metavar="COLUMN", help="What was observed.")
+site = click.option("--site", metavar="NAME", help="Take this one of several sites.")
 trend = click.option(
     "--trend", type=Words(), default=(), help="Linear trends: columns, x, y, or products like x*y."
 )

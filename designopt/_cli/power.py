@@ -24,6 +24,7 @@ Shown = tuple[dict[str, Any], list[str], list[Any]]
 @click.option("--difference", type=float, required=True, help="The true difference to detect.")
 @click.option("--sed", type=float, help="The standard error of a difference, if there is no plan.")
 @click.option("--df", type=float, help="Its degrees of freedom. [default: the plan's, or endless]")
+@options.site
 @click.option("--level", default=0.05, show_default=True, help="Of significance.")
 @click.option("--one-sided", is_flag=True)
 @click.option("--wanted", default=0.8, show_default=True, help="The power to reach.")
@@ -53,6 +54,7 @@ def power(
     files: tuple[Path, ...],
     sed: float | None,
     df: float | None,
+    site: str | None,
     outputs: tuple[Path, ...],
     force: bool,
     as_json: bool,
@@ -74,15 +76,12 @@ def power(
         **{key: flags.pop(key) for key in ("difference", "level", "one_sided", "wanted")}
     )
     series = {key: value for key, value in flags.items() if value is not None}
-    if (
-        (sed is not None) + bool(files) + bool(series) != 1
-        or len(files) not in (0, 2)
-        or (outputs and not series)
-    ):
-        raise InputError(
-            "give one of: --sed; a trial file and its plan; or a series' variances, "
-            "which alone has -o"
-        )
+    if (sed is not None) + bool(files) + bool(series) != 1 or len(files) not in (0, 2):
+        raise InputError("give one of: --sed; a trial file and its plan; or a series' variances")
+    if outputs and not series:
+        raise InputError("-o is only for a series of trials; use --json to keep these figures")
+    if site and not files:
+        raise InputError("--site needs a trial file and its plan")
     if sed is not None:
         figures = {
             "least_significant_difference": test.least_significant_difference(
@@ -93,7 +92,9 @@ def power(
         shown: Shown = figures, ["LSD", "Power"], [figures.values()]
     else:
         shown = (
-            _plan(files, table, test, df) if files else _series(series, test, df, outputs, force)
+            _plan(files, site, table, test, df)
+            if files
+            else _series(series, test, df, outputs, force)
         )
     if as_json:
         click.echo(json.dumps(shown[0]))
@@ -107,15 +108,18 @@ def power(
 
 
 def _plan(
-    files: tuple[Path, ...], table: options.Opener, test: "Detection", df: float | None
+    files: tuple[Path, ...],
+    site: str | None,
+    table: options.Opener,
+    test: "Detection",
+    df: float | None,
 ) -> Shown:
     import designopt
-    from designopt._cli.inputs import plan_for
+    from designopt._cli.inputs import one_site
+    from designopt._files.trial_reader import read_any
 
-    trial = designopt.read_trial(table(files[0]))
-    found = designopt.plan_power(
-        designopt.evaluate(trial, plan_for(trial, table(files[1]))), test, df
-    )
+    trial, plan = one_site(read_any(table(files[0])), table(files[1]), site)
+    found = designopt.plan_power(designopt.evaluate(trial, plan), test, df)
     header = ["Comparison", "SED", "df", "LSD", "Power", f"Reps for {test.wanted:.0%}"]
     return (
         vars(found[0]) | {"comparisons": [vars(x) for x in found]},

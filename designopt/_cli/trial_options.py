@@ -29,7 +29,7 @@ _OPTIONS = (
     click.option(
         "--factor", "factors", multiple=True, metavar="NAME=LEVELS",
         callback=lambda context, option, given: given or None,
-        help="Or factorial treatments, like date=early,late or variety=18; repeat it.",
+        help="Or factorial treatments, like date=early,late, N=3 or variety=list.xlsx; repeat it.",
     ),
     _option("--reps", _COUNT, "N", "Plots of each entry."),
     _option("--replicated", _COUNT, "N", "Only the first N entries get --reps; the rest get 1."),

@@ -30,7 +30,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Effect:
-    """The root mean variance of a difference between levels, or of two such differences, halved."""
+    """`sed` is for a difference of levels; for an interaction, a difference of such differences."""
 
     name: str
     df: int
@@ -103,7 +103,6 @@ def effects(factorial: Factorial, variance: Floats) -> list[Effect]:
             [len(x) for f, x in factorial.levels.items() if f not in name.split(":")]
         )
         mean = np.einsum("ij,ij", rows @ variance, rows) / len(rows)
-        found.append(
-            Effect(name, len(rows), float(np.sqrt((1 + (":" not in name)) * mean / averaged_over)))
-        )
+        cells = 2 ** len(name.split(":"))  # each enters the difference with 1 or -1
+        found.append(Effect(name, len(rows), float(np.sqrt(cells * mean / averaged_over))))
     return found

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from designopt._covariance import Covariance, parse
 from designopt._criteria.blas import one_blas_thread
 from designopt._criteria.strata import Source, sources
 from designopt._data import Data
-from designopt._errors import InputError, located
+from designopt._errors import InputError, InputWarning, located
 from designopt._geostats.effects import GENETIC, Effects
 from designopt._geostats.likelihood import IMPOSSIBLE, Likelihood, Solution, solve
 from designopt._geostats.reml import Optimum, maximise
@@ -64,6 +65,7 @@ class Fit:
     variances: Mapping[str, float]
     deviance: float
     aic: float
+    observations: int
     converged: bool
     notes: tuple[str, ...]
     means: tuple[Mean, ...]
@@ -141,6 +143,9 @@ def fit(
     if trial:
         effects = Effects.planned(sample, treatment or "treatment", trial)
     else:
+        if treatment is None and data._has("treatment"):
+            note = "the column treatment is not in the model; if it matters, name it as treatment"
+            warnings.warn(f"{note} (--treatment) or give the trial", InputWarning, stacklevel=2)
         effects = Effects.named(sample, treatment, fixed, random, trend)
     design, shared = effects.design(), effects.shared()
     texts = [covariances] if isinstance(covariances, str) else covariances or _usual(sample, trial)
@@ -230,6 +235,7 @@ def _fit(
         variances=variances,
         deviance=optimum.deviance,
         aic=optimum.deviance + 2 * len(optimum.x),
+        observations=len(sample),
         converged=optimum.converged,
         notes=tuple(_notes(likelihood, optimum)),
         means=tuple(map(Mean, effects.names or ["mean"], means.tolist(), errors)),

@@ -12,12 +12,13 @@ from designopt._trial.plan_layout import completed, layout_of
 from designopt._trial.trial import Trial
 
 
-def evaluate(trial: Trial, plan: Plan, *, progress: Progress = silent) -> Evaluation:
+def evaluate(trial: Trial, plan: Plan | Evaluation, *, progress: Progress = silent) -> Evaluation:
     """Score anybody's plan under a trial's model, and list the rules it breaks.
 
     For a robust trial, this first searches for each candidate covariance's own best plan.
     Raises InputError if the plan's plots or names are not the trial's.
     """
+    plan = plan.plan if isinstance(plan, Evaluation) else plan
     trial, layout = layout_of(trial, plan)
     require_memory(trial, jobs=1)
     scorer, bound = staged(progress, "Setting up the model", set_up, trial)

@@ -1,6 +1,6 @@
 """A trial and the figures of its plan, in words: pairs of a heading and its text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from itertools import groupby
 from math import isfinite
@@ -122,8 +122,9 @@ def _precision(evaluation: "Evaluation") -> Lines:
     subject = (
         "a coefficient" if trial.response and isinstance(criterion.contrasts, str) else subject
     )
+    inflated = ", at its worst under the minimax" * (trial.minimax != Minimax())
     meanings = {
-        "A": f"mean {variance} of {subject}",
+        "A": f"mean {variance} of {subject}{inflated}",
         "D": "its geometric counterpart",
     }
     for name, value in (("A", evaluation.A), ("D", evaluation.D)):
@@ -156,7 +157,8 @@ def _robustness(evaluation: "Evaluation") -> Lines:
 
 def _factorial(evaluation: "Evaluation") -> Lines:
     for number, effect in enumerate(evaluation.effects):
-        yield "" if number else "Effects", f"{effect.name}: SED {effect.sed:.4g}"
+        kind = "  (of a difference of differences)" * (":" in effect.name)
+        yield "" if number else "Effects", f"{effect.name}: SED {effect.sed:.4g}{kind}"
     for number, (stratum, own) in enumerate(groupby(evaluation.strata, lambda x: x.stratum)):
         parts = []
         for source in own:
@@ -176,6 +178,13 @@ def as_html(lines: Lines) -> str:
     cell = 'style="text-align: left"'
     rows = (f"<tr><th {cell}>{escape(a)}</th><td {cell}>{escape(b)}</td></tr>" for a, b in lines)
     return f"<table>{''.join(rows)}</table>"
+
+
+def as_html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    top = "".join(f"<th>{escape(word)}</th>" for word in header)
+    cells = ([f"{x:.5g}" if isinstance(x, float) else escape(str(x)) for x in row] for row in rows)
+    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
+    return f"<table><tr>{top}</tr>{body}</table>"
 
 
 def describe_search(result: "Result") -> Lines:

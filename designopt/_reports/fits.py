@@ -1,6 +1,6 @@
 """The terminal's view of fitted models and adjusted means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
 from designopt._geostats.fitting import Fit, Mean
@@ -15,7 +15,8 @@ def print_fits(fits: Sequence[Fit]) -> None:
         [f.covariance, f"{f.deviance:.3f}", f"{f.aic:.3f}", "" if f.converged else "not converged"]
         for f in fits
     )
-    print_table("Covariances, the best first", ["Estimates", "Deviance", "AIC", ""], lines)
+    title = f"Covariances of {best.observations:,} observations, the best first"
+    print_table(title, ["Estimates", "Deviance", "AIC", ""], lines)
     print_text(
         "For a trial file", "\n".join([best.trial_lines(), *(f"# {note}" for note in best.notes)])
     )
@@ -37,12 +38,23 @@ def print_fits(fits: Sequence[Fit]) -> None:
             table,
             left=2,
         )
+        tested = [s.name for s in best.anova if s.efficiency]
+        if len(set(tested)) < len(tested):
+            print_text("An effect in several strata", "\n".join(_main_strata(best)))
     print_means(best.means)
     if 1 < len(best.means) <= _MOST_FOR_DIFFERENCES:
         header = ["Treatment", "Less", "Difference", "Standard error"]
         print_table("Differences", header, map(astuple, best.differences()), left=2)
     if (variance := best.mean_variance_of_a_difference) is not None:
-        print_text("Mean variance of a difference", f"{variance:.6g}")
+        figures = f"{variance:.6g}, so compare means by an SED of {max(variance, 0) ** 0.5:.4g}"
+        print_text("Mean variance of a difference", figures)
+
+
+def _main_strata(fit: Fit) -> Iterator[str]:
+    for name in dict.fromkeys(s.name for s in fit.anova if s.efficiency):
+        if len(own := [s for s in fit.anova if s.name == name]) > 1:
+            most = max(own, key=lambda s: sum(share * count for share, count in s.efficiency))
+            yield f"{name} has most of its information in the stratum {most.stratum}"
 
 
 def print_means(means: Sequence[Mean]) -> None:

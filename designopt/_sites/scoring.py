@@ -46,7 +46,7 @@ class SitesResult:
         yield (
             "Sites",
             f"{len(trial.sites)}, any two with at least {self.fewest_shared} of their "
-            "entries in common",
+            "entries and checks in common",
         )
         yield (
             "A",
@@ -72,8 +72,11 @@ class SitesResult:
         return figures | {"sites": {name: site.to_dict() for name, site in self.sites.items()}}
 
 
-def evaluate_sites(trial: MultiSite, plan: Plan, *, progress: Progress = silent) -> SitesResult:
+def evaluate_sites(
+    trial: MultiSite, plan: Plan | SitesResult, *, progress: Progress = silent
+) -> SitesResult:
     """Score a plan for several sites, and list the rules it breaks."""
+    plan = plan.plan if isinstance(plan, SitesResult) else plan
     sites = {
         name: evaluate(own, part, progress=progress)
         for name, (own, part) in by_site(trial, plan).items()

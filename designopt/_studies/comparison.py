@@ -1,7 +1,7 @@
 """Plans against covariances and criteria."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from math import isfinite
 from statistics import fmean
 from typing import Any
@@ -17,7 +17,8 @@ from designopt._planning.assessment import sample_size
 from designopt._planning.feasibility import require_memory
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
-from designopt._planning.results import plain
+from designopt._planning.results import Evaluation, plain
+from designopt._planning.wording import as_html_table
 from designopt._studies import contenders as baseline_plans
 from designopt._studies.analysis import estimator, true_criteria
 from designopt._studies.contenders import Contender
@@ -64,6 +65,10 @@ class Comparison:
     analysis: str
     seed: int
 
+    def _repr_html_(self) -> str:
+        tables = (rows for rows in (self.outcomes, self.realised) if rows)
+        return "".join(as_html_table(list(vars(rows[0])), map(astuple, rows)) for rows in tables)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `--json` prints them."""
         return dict(plain(self))
@@ -71,7 +76,7 @@ class Comparison:
 
 def compare(
     trial: Trial,
-    plans: Mapping[str, Plan] | None = None,
+    plans: Mapping[str, Plan | Evaluation] | None = None,
     *,
     covariances: Sequence[str] = (),
     criteria: Sequence[str] = (),
@@ -101,6 +106,9 @@ def compare(
         raise InputError("compare is for treatments; score plans of a response with evaluate")
     if not 1 <= randomisations <= 100_000:
         raise InputError(f"randomisations = {randomisations} is not valid; give 1 to 100,000")
+    if not isinstance(plans or {}, Mapping):
+        raise InputError('plans must be given by name, like {"mine": plan}')
+    covariances = [covariances] if isinstance(covariances, str) else covariances
     options = Options.of(seed, effort)
     require_memory(trial, options.jobs)
     truths = {
@@ -115,7 +123,7 @@ def compare(
     rng, field = np.random.default_rng(options.seed), dict[str, Contender]()
     for name, plan in (plans or {}).items():
         with located(name):
-            own, layout = layout_of(trial, plan)
+            own, layout = layout_of(trial, plan.plan if isinstance(plan, Evaluation) else plan)
         field[name] = Contender(own, [layout])
     wanted = {
         f"{c}-best for {name}": replace(truth, criterion=aims[c], robust=None)

@@ -62,7 +62,7 @@ class Power:
 
 
 def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None) -> list[Power]:
-    """The power of a plan's mean, best and worst differences, or of each factor's.
+    """The power at a plan's mean, smallest and largest SED, or at each effect's.
 
     The degrees of freedom are those left by the fixed effects, or the factor's stratum's. Further
     replicates are taken to be as efficient as those planned.
@@ -77,7 +77,11 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
     left = len(trial._site.plots) - nuisance(trial).shape[1] - (len(entries) - trial._has_mean)
     kinds = [
         (name, error, left, len(entries) - 1)
-        for name, error in (("mean", sed.mean), ("best", sed.smallest), ("worst", sed.largest))
+        for name, error in (
+            ("mean", sed.mean),
+            ("smallest", sed.smallest),
+            ("largest", sed.largest),
+        )
     ]
     if evaluation.effects:
         kinds = [(e.name, e.sed, *_stratum_of(evaluation, e.name)) for e in evaluation.effects]

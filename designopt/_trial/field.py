@@ -118,14 +118,18 @@ class Field(Checked):
         """The places of the border and buffer plots. They follow a map's outline."""
         if not (self.border or self.buffer_rows or self.buffer_cols):
             return np.empty((0, 2), np.int64)
+        from scipy.ndimage import binary_fill_holes  # slow to import
+
         outline = self._grid_of(self.map.plots) if self.map else ~self._grid_of(())
         lines = []
         for size, after in ((self.rows, self.buffer_rows), (self.cols, self.buffer_cols)):
             # A buffer runs as far as the row or column that it follows.
             lines.append(np.sort(np.r_[np.arange(size), np.array(after, int) - 1]))
         sown = np.pad(outline[np.ix_(*lines)], self.border)
+        # A hole in the map, such as a tree, gets no border.
+        hole = binary_fill_holes(sown) & ~sown
         for _ in range(self.border):
             sown |= np.roll(sown, 1, 0) | np.roll(sown, -1, 0)
             sown |= np.roll(sown, 1, 1) | np.roll(sown, -1, 1)
         sown[tuple(self.places(np.argwhere(outline) + 1).T - 1)] = False
-        return np.argwhere(sown) + 1
+        return np.argwhere(sown & ~hole) + 1

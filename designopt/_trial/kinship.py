@@ -89,7 +89,8 @@ def positions(kinship: Kinship, names: Sequence[str]) -> list[int]:
     number = {name: k for k, name in enumerate(kinship.names)}
     if absent := [f"'{name}'" for name in names if name not in number]:
         kind = "pedigree" if isinstance(kinship, Pedigree) else "kinship matrix"
+        founders = ", with 0 for an unknown parent" * isinstance(kinship, Pedigree)
         raise InputError(
-            f"the {kind} lacks {listed(absent)}; add every entry, spelt as in the trial"
+            f"the {kind} lacks {listed(absent)}; add every entry, spelt as in the trial{founders}"
         )
     return [number[name] for name in names]

@@ -37,6 +37,7 @@ def split_plot(
     rep, height, width = _replicates(field, treatments, replicate_count(treatments), replicates)
     bands = (height // levels, width) if height % levels == 0 else (height, width // levels)
     rows, cols = whole_plot or bands
+    shape = f" of {rows} x {cols}" * bool(whole_plot)
     if (
         min(rows, cols) < 1
         or height % rows
@@ -44,7 +45,7 @@ def split_plot(
         or height * width // (rows * cols) % levels
     ):
         raise InputError(
-            f"whole plots of {rows} x {cols} do not tile a replicate of {height} x {width} with "
+            f"whole plots{shape} do not tile a replicate of {height} x {width} with "
             f"the {levels} levels of {name}; change their shape or the field's"
         )
     units = {"whole_plot": (name, rows, cols)}
@@ -106,7 +107,8 @@ def _replicates(
     if rep.sizes or rep.column or len(field.plots) < field.rows * field.cols:
         raise InputError(
             f"a field of {field.rows} x {field.cols} does not divide into {count} full "
-            "rectangular replicates"
+            "rectangular replicates; use a whole rectangle of it, or write a trial file whose map "
+            "draws the whole plots"
         )
     return rep, rep.rows or field.rows, rep.cols or field.cols
 
