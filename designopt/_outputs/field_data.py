@@ -70,7 +70,7 @@ def _plot(figure: "Figure", variogram: Variogram, covariance: str | None) -> Non
     axes.set(xlabel="distance", ylabel="semivariance", xlim=(0, None))
     axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
     axes.set_title("\n".join(filter(None, [variogram.name, covariance])), fontsize=9, wrap=True)
-    axes.legend(title="larger marks have more pairs", title_fontsize=8, frameon=False)
+    axes.legend(title="larger marks have more pairs", title_fontsize=8, loc="lower right")
 
 
 def _maps(figure: "Figure", kriging: Kriging) -> None:
