@@ -1,10 +1,14 @@
 import shlex
+import signal
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from designopt._cli.main import main
+
+# A shell starts background jobs with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
