@@ -1,14 +1,39 @@
+import os
 import shlex
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+from cases import ROOT
 from click.testing import CliRunner
 
 from designopt._cli.main import main
 
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session")
+def bounds_checked(tmp_path_factory):
+    """The kernels' tests again, in a process that compiles them with every index checked."""
+    files = [f"tests/test_{name}.py" for name in ("kernels", "rules", "minimax", "response")]
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *files]
+    command += ["-k", "not 100_000 and not stay_within"]
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
+    with subprocess.Popen(
+        command, cwd=ROOT, env=os.environ | settings, stdout=subprocess.PIPE, text=True
+    ) as process:
+        yield process
+        process.kill()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _check_bounds_meanwhile(request):
+    """That takes a minute, so it starts first and runs beside the other tests."""
+    if any("bounds_checked" in test.fixturenames for test in request.session.items):
+        request.getfixturevalue("bounds_checked")
 
 
 @pytest.fixture

@@ -199,7 +199,8 @@ def test_missing_plots_are_left_out():
     columns = do.read_data(DATA / "poppy.csv").columns
     gaps = do.Data(columns | {"yield": ["NA", *columns["yield"][1:]]})
     shorter = do.Data({name: cells[1:] for name, cells in columns.items()})
-    first, second = (do.fit(data, "yield", covariances=["ar1()"])[0] for data in (gaps, shorter))
+    with pytest.warns(do.InputWarning, match="treatment"):
+        first, second = (do.fit(x, "yield", covariances=["ar1()"])[0] for x in (gaps, shorter))
     assert first == replace(second)
 
 

@@ -2,8 +2,6 @@
 
 import itertools
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from cases import (
     CONTRASTS,
     COVARIANCES,
     ENTRIES,
-    ROOT,
     benchmark_trial,
     engine,
     random_trial,
@@ -210,24 +207,10 @@ def test_bounds_checks_reach_the_vector_loads(rng):
         walk(short, problem.rulebook.ledger(layout), pace(1, 0.0), new_trail(len(plots), rng))
 
 
-def test_kernels_stay_within_their_arrays(tmp_path):
-    tests = [
-        "tests/test_kernels.py",
-        "tests/test_rules.py",
-        "tests/test_minimax.py",
-        "tests/test_response.py",
-        "-k",
-        "not 100_000 and not stay_within",
-    ]
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *tests],
-        cwd=ROOT,
-        env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout[-3000:]
-    assert "skipped" not in done.stdout
+def test_kernels_stay_within_their_arrays(bounds_checked):
+    shown, _ = bounds_checked.communicate()
+    assert bounds_checked.returncode == 0, shown[-3000:]
+    assert "skipped" not in shown
 
 
 def test_a_state_in_single_precision_still_tracks_the_dense_loss(rng, monkeypatch):
