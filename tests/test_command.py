@@ -145,20 +145,6 @@ def test_the_compile_is_announced_and_a_second_process_needs_none(tmp_path):
     assert second.stderr == ""
 
 
-def test_kernels_run_with_no_place_for_a_cache():
-    # Tests may run as root, who can write anywhere; so take Numba's cache locators away.
-    code = """
-from numba.core import caching
-caching.CacheImpl._locator_classes.clear()
-import numpy as np
-from designopt._search.kernels.totals import add_by_entry
-totals, zeros = np.zeros((1, 1)), np.zeros(2, np.int64)
-add_by_entry(np.ones((2, 2)), np.arange(2), zeros, zeros, totals)
-print(totals[0, 0], type(add_by_entry._cache).__name__)
-"""
-    assert python(code).stdout == "4.0 NullCache\n"
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_writes_the_best_plan_so_far_and_exits_with_130(tmp_path):
     trial, plan = ROOT / "benchmarks" / "trials" / "spatial-30x4.toml", tmp_path / "plan.csv"

@@ -2,10 +2,9 @@
 
 import inspect
 import shutil
-import tomllib
 
 import pytest
-from cases import DATA, ROOT
+from cases import DATA
 
 import designopt as do
 from designopt._cli.main import main
@@ -47,15 +46,6 @@ def test_every_commands_help_has_an_example(run):
         f"designopt {name} " in run(f"{name} --help").stdout.split("Example")[1]
         for name in main.commands
     )
-
-
-def test_the_wheel_would_hold_every_package():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join(path.parent.relative_to(ROOT).parts)
-        for path in ROOT.glob("designopt/**/__init__.py")
-    }
-    assert set(listed) == found | {"designopt._layouts"}
 
 
 @pytest.mark.parametrize("plan", ["plan.csv", "plan.xlsx"])

@@ -1,6 +1,5 @@
 """The kriging equations, for all observations at once or for a neighbourhood of each target."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from designopt._arrays import Floats, Ints, bands
+from designopt._cores import cores
 from designopt._covariance import Lags
 from designopt._criteria.algebra import invert
 from designopt._criteria.blas import one_blas_thread
@@ -132,7 +132,7 @@ class System:
                 targets[band], drift[band], np.hstack(near), own
             )
 
-        with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(cores()) as pool:
             list(
                 pool.map(
                     predict,

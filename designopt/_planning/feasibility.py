@@ -16,12 +16,13 @@ from designopt._trial.rules import Apart
 from designopt._trial.trial import Trial
 
 
-def require_memory(trial: Trial, jobs: int) -> None:
+def require_memory(trial: Trial, jobs: int, timed: bool = False) -> None:
     site = trial._site
     n, v = len(site.plots), len(site.entries)
     blocks = sum(len(factor) for factor in site.factors.values() if factor.blocks._modelled)
     related = 6 * v * v if trial.model.kinship else 0
-    searches = min(jobs, restart_count(v * v)) * (v * v + min(n, 1024) * 8 * (v + min(n, 1024)))
+    jobs = min(jobs, restart_count(v * v, jobs, timed))
+    searches = jobs * (v * v + min(n, 1024) * 8 * (v + min(n, 1024)))
     models = 1 + len(trial._under_candidates) + 3 * bool(trial.response)
     need, have = 8 * models * (n * n + 5 * n * blocks + related + searches), _memory_at_hand()
     if need > have:

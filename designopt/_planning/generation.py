@@ -41,11 +41,12 @@ def generate(
     """Search for the plan that minimises the trial's criterion, and randomise it.
 
     Args:
-        seed: with the same version and machine it gives the same plan, whatever `jobs` is.
-            Left out, one is drawn, and the result holds it.
+        seed: with the same version and kind of processor it gives the same plan, on any number
+            of cores. Left out, one is drawn, and the result holds it.
         effort: multiplies the default amount of search.
         time_limit: seconds to spend instead. The plan then depends on the machine's speed.
-        jobs: the cores to use; by default, all.
+        jobs: the most cores to use; by default, all that the process may. Only a time limit or
+            complete search keeps more than two busy.
         method: "complete" scores every plan of a small trial, and so proves the optimum.
         progress: called now and then with the stage and, if known, the share of it that is done.
 
@@ -55,7 +56,7 @@ def generate(
         Interrupted: Ctrl-C, once there is a plan to keep.
     """
     options = Options.of(seed, effort, time_limit, jobs, method)
-    require_memory(trial, options.jobs)
+    require_memory(trial, options.jobs, timed=bool(time_limit))
     with one_blas_thread():
         staged(progress, "Loading the search", _warm_up, bool(trial.response), method == "complete")
         return _Generation(trial, options, progress).run()

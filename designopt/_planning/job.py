@@ -15,7 +15,7 @@ from designopt._planning.assessment import set_up
 from designopt._planning.feasibility import require_degrees_of_freedom
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, staged
-from designopt._search.complete import Enumeration, complete_work
+from designopt._search.complete import SHARES, Enumeration, complete_work
 from designopt._search.effort import LEAST_WORK, Budget, default_work
 from designopt._search.problem import Problem
 from designopt._search.randomise import randomise
@@ -60,8 +60,8 @@ class Job:
     def search(self, deadline: float | None = None) -> None:
         trial, options, site = self.trial, self.options, self.trial._site
         layers = max(1, len(self.candidates))
-        size = restart_count(layers * len(site.entries) ** 2)
-        size = min(options.jobs, size) if deadline else size
+        size = restart_count(layers * len(site.entries) ** 2, options.jobs, bool(deadline))
+        size = SHARES if self.method == "complete" else size
         start, self._last_rng, *rngs = np.random.default_rng(options.seed).spawn(2 + size)
         first = staged(
             self._progress, "Meeting the rules", first_layout, site, trial._limits, start

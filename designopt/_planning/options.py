@@ -1,13 +1,12 @@
 """How to search, as opposed to what for."""
 
-import os
 import secrets
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-import psutil
 from msgspec import Meta
 
+from designopt._cores import cores
 from designopt._errors import InputError
 from designopt._trial.schema import Checked, Positive, Size
 
@@ -40,8 +39,3 @@ class Options(Checked):
             raise InputError("effort and time_limit both say how long to search; give one of them")
         if self.time_limit and self.method == "complete":
             raise InputError("method complete proves nothing if cut short; leave time_limit out")
-
-
-def cores() -> int:
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1

@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
+from designopt._cache import cache_home
+from designopt._compiler import uncached
 from designopt._threads import in_background, outcome
 
 Outcome = TypeVar("Outcome")
@@ -12,7 +14,7 @@ Outcome = TypeVar("Outcome")
 # Called with the stage, and with the share of it that is done where that is known.
 Progress = Callable[[str, float | None], None]
 
-COMPILING = "Compiling the search for this machine; this happens once"
+COMPILING = "Compiling the search"
 
 
 def silent(stage: str, share: float | None) -> None:
@@ -25,4 +27,12 @@ def staged(
     """Run one stage of the work where Ctrl-C can cut it short."""
     with event.install_recorder("numba:compile") as compilations:
         future = in_background(function, *arguments)
-        return outcome(future, lambda: progress(COMPILING if compilations.buffer else stage, None))
+        return outcome(
+            future, lambda: progress(_compiling() if compilations.buffer else stage, None)
+        )
+
+
+def _compiling() -> str:
+    if uncached:
+        return f"{COMPILING}, as on every run until {cache_home()} can be written (NUMBA_CACHE_DIR)"
+    return f"{COMPILING} for this machine; this happens once"

@@ -47,11 +47,11 @@ class _Log:
         self._last, self._compiling = time.perf_counter(), False
 
     def __call__(self, stage: str, share: float | None) -> None:
-        if stage == COMPILING:
+        if compiling := stage.startswith(COMPILING):
             due, self._compiling = not self._compiling, True
         else:
             due = time.perf_counter() - self._last > _QUIET_LOG
-        if due or stage == COMPILING:
+        if due or compiling:
             self._last = time.perf_counter()
         if due:
             print(stage if share is None else f"{stage}: {share:.0%}", file=sys.stderr, flush=True)

@@ -16,6 +16,7 @@ from designopt._trial.trial import Trial
 
 _MOST_WORK = 120  # at effort 1
 _BATCH = 20_000
+SHARES = 16  # of the layouts, however many cores take them on
 
 
 def layout_count(trial: Trial, rulebook: Rulebook) -> float:
@@ -47,7 +48,7 @@ def complete_work(trial: Trial, rulebook: Rulebook, effort: float) -> float:
 
 
 class Enumeration:
-    """One core's share of the layouts."""
+    """One share of the layouts."""
 
     optimal = False  # it never stops the other shares
 

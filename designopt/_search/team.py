@@ -1,6 +1,5 @@
 """Run the restarts on several cores, and keep the best of what they find."""
 
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, wait
@@ -12,6 +11,8 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._search.effort import Budget
 from designopt._threads import TICK, in_background
+
+_RESTARTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,13 @@ class Member(Protocol):
     def run(self) -> None: ...
 
 
-def restart_count(numbers: int) -> int:
-    """One for each of the machine's cores, whatever number of them this run may use.
+def restart_count(numbers: int, jobs: int, timed: bool) -> int:
+    """Two, on any machine, so that a seed gives one plan and few cores mean no extra work.
 
-    Each holds matrices with this many numbers, so very large trials get fewer.
+    Against the clock no plan can be repeated anyway, so there is one for each core, as far as
+    their matrices of this many numbers fit in 2 GB.
     """
-    return max(2, min(os.cpu_count() or 1, 16, int(2e9 / (8 * numbers))))
+    return min(jobs, max(_RESTARTS, int(2e9 / (8 * numbers)))) if timed else _RESTARTS
 
 
 class Team:

@@ -1,4 +1,4 @@
-"""Run many searches on an executor. docs/sweeps.md describes the folder that they fill."""
+"""Run many searches on an executor. docs/studies.md describes the folder that they fill."""
 
 import hashlib
 import json
@@ -9,13 +9,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from designopt._cores import cores
 from designopt._errors import InputError, RuleError
 from designopt._files.plan_file import write_plan
 from designopt._files.storage import PathLike, write_bytes
 from designopt._files.table import csv_bytes
 from designopt._files.trial_writer import table_bytes, trial_text
 from designopt._planning.generation import generate
-from designopt._planning.options import Method, Options, cores
+from designopt._planning.options import Method, Options
 from designopt._planning.progress import Progress, silent
 from designopt._threads import TICK
 from designopt._trial.plan import Plan
