@@ -1,5 +1,6 @@
 """The two ways a request can fail, and the wording they share."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -15,6 +16,16 @@ class Inestimable(InputError):
 
 class InputWarning(UserWarning):
     """Something that was decided on the user's behalf, and that they should check."""
+
+
+class PlanWarning(InputWarning):
+    """A way in which a plan could mislead. It is also among the plan's figures."""
+
+
+def warn_of(sentences: Iterable[str]) -> None:
+    """Warn the caller of the public function that calls this."""
+    for sentence in sentences:
+        warnings.warn(sentence, PlanWarning, stacklevel=3)
 
 
 class RuleError(Exception):
@@ -51,3 +62,8 @@ def listed(items: Iterable[object], most: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     """'1 plot', '2 plots'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def joined_by_and(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last

@@ -28,7 +28,7 @@ def test_the_report_has_the_defaults_the_grid_and_the_figures(run):
     shown, figures = run(SMALL).stdout, json.loads(run(f"{SMALL} --json").stdout)
     lines = [line.split() for line in shown.splitlines()]
     assert all([str(k), *row] in lines for k, row in enumerate(figures["plan"], start=1))
-    assert "ar1(rows=0.6, cols=0.6) + 0.1*nugget(); distances in plots" in shown
+    assert "1.1*nugget(); distances in plots" in shown
     for figure in (f"{figures['A']:.6g}", f"{figures['D']:.6g}", f"{figures['gain']:.2%}"):
         assert figure in shown
     assert all(f"{name} {value:.4g}" in shown for name, value in figures["sed"].items())

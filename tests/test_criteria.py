@@ -89,8 +89,9 @@ def test_a_disconnected_plan_is_a_fault_and_not_a_number():
 
 
 def test_every_figure_follows_the_scale_of_the_variances(rng):
-    small = do.designs.spatial(do.Field(4, 5), do.Treatments(count=5, reps=4))
-    model = do.Model("1e9*(ar1(rows=0.6, cols=0.6) + 0.1*nugget())")
+    model = do.Model("ar1(rows=0.6, cols=0.6) + 0.1*nugget()")
+    small = do.designs.spatial(do.Field(4, 5), do.Treatments(count=5, reps=4), model=model)
+    model = do.Model(f"1e9*({model.covariance})")
     large = do.designs.spatial(small.field, small.treatments, model=model)
     result = do.generate(small, seed=1)
     scaled = do.evaluate(large, result.plan)

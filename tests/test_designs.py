@@ -59,8 +59,8 @@ def test_the_default_has_complete_replicates_random_lines_and_no_touching(sow):
     trial = do.read_trial("trial.toml")
     assert complete(by("rep", plan), 30)
     assert touching(plan) == 0
-    assert trial.model.covariance == "ar1(rows=0.6, cols=0.6) + 0.1*nugget()"
-    assert [blocks.effect for blocks in trial.blocks.values()] == ["fixed", 0.11, 0.11]
+    assert trial.model.covariance == "0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()"
+    assert [blocks.effect for blocks in trial.blocks.values()] == ["fixed", 0.044, 0.044]
 
 
 def test_75_lines_once_and_19_twice_leave_exactly_one_filler(sow):

@@ -35,7 +35,7 @@ def test_two_dates_by_18_varieties_have_whole_plots_columns_and_strata(run):
     figures = json.loads(
         run(
             f"{SPLIT} --whole-plot 3x6 --buffers --seed 1 --effort 0.3 -o p.csv "
-            "--save-trial t.toml --json"
+            "--optimise-whole-plots --save-trial t.toml --json"
         ).stdout
     )
     plots = [
@@ -98,6 +98,7 @@ def test_the_search_over_units_finds_the_optimum_by_brute_force(design, criterio
         do.Field(4, 3),
         SMALL,
         model=do.Model("ar1(rows=0.8, cols=0.5) + 0.1*nugget()", trend=["row"]),
+        optimise=True,
     )
     trial = replace(trial, criterion=replace(trial.criterion, name=criterion))
     scorer = set_up(trial)[0]
@@ -110,13 +111,16 @@ def test_the_search_over_units_finds_the_optimum_by_brute_force(design, criterio
 @pytest.mark.parametrize("weights", [{}, {"a:b": 0}])
 @pytest.mark.parametrize("criterion", ["A", "D"])
 def test_a_swap_of_units_is_scored_at_its_dense_value(criterion, weights, rng):
-    trial = do.designs.strip_plot(do.Field(9, 4), do.Treatments(factors={"a": 3, "b": 4}, reps=3))
+    trial = do.designs.strip_plot(
+        do.Field(9, 4), do.Treatments(factors={"a": 3, "b": 4}, reps=3), optimise=True
+    )
     trial = replace(
         trial, criterion=do.Criterion(criterion, contrasts="factorial", weights=weights)
     )
     scorer, problem, layout = engine(trial, rng)
     search = UnitSearch(problem, "anneal", layout, Budget(1), rng)
     assert search._offer(layout)
+    assert search._moves
     for plots, pairs in search._moves:
         for pair, loss in zip(plots[pairs], search._losses(layout, plots, pairs), strict=True):
             moved = layout.copy()

@@ -25,10 +25,11 @@ def evaluate(trial_file: Path, plan_file: Path, as_json: bool, table: options.Op
     """
     import designopt
     from designopt._cli.inputs import plan_for
-    from designopt._cli.output import show
+    from designopt._cli.output import show, warn_once
     from designopt._files.trial_reader import read_any
     from designopt._reports.progress import progress_bar
 
+    warn_once(as_json)
     trial = read_any(table(trial_file))
     plan = plan_for(trial, table(plan_file))
     with progress_bar() as progress:

@@ -3,16 +3,17 @@
 import inspect
 import os
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import groupby
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 from designopt import designs
 from designopt._cli.options import Opener
-from designopt._errors import InputError, listed, located
+from designopt._errors import InputError, InputWarning, listed, located
 from designopt._files.inputs import read_field_map, read_kinship, read_pedigree, read_treatments
 from designopt._files.trial_reader import read_any
 from designopt._planning.feasibility import require_degrees_of_freedom, with_copies_apart
@@ -25,11 +26,13 @@ from designopt._trial.multi_site import MultiSite
 from designopt._trial.rules import Apart, Spread
 from designopt._trial.treatments import Entries, Treatments
 from designopt._trial.trial import Trial
+from designopt.designs._replicates import elongation
 
 Flags = dict[str, Any]
 
 # Unrestricted randomisation, or a fixed pattern, is the whole point of these designs.
 _MAY_TOUCH = ("crd", "latin-square", "mitscherlich", "von-boguslawski", "strip-plot")
+_SUGGESTIONS = 6
 
 
 def chosen_trial(
@@ -53,6 +56,13 @@ def chosen_trial(
     groups = [_factorial(flags, table)] if "factors" in flags else _groups(flags, name)
     design = _design(flags, name, groups)
     trial = _with_model(design(_field(flags, name, groups, design)), flags)
+    if (
+        flags.get("design") == "spatial"
+        and "covariance" not in flags
+        and trial._covariance.independent
+    ):
+        note = "too few treatments for a safe spatial plan in this field, so errors are independent"
+        warnings.warn(f"{note}; give --covariance to optimise anyway", InputWarning, stacklevel=2)
     if "factors" in flags:
         trial = replace(trial, criterion=Criterion(contrasts="factorial"))
     if "spread_checks" in flags:
@@ -167,6 +177,8 @@ def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Fiel
     }
     if "whole_plot" in flags:
         arguments["whole_plot"] = _pair(flags, "whole_plot")
+    if "optimise_whole_plots" in flags:
+        arguments["optimise"] = True
     if "not_resolvable" in flags:
         arguments["resolvable"] = False
     if how := flags.get("replicates"):
@@ -180,7 +192,9 @@ def _design(flags: Flags, name: str, groups: list[Treatments]) -> Callable[[Fiel
             else int(sizes.split(",")[0])
         )
     for key in set(arguments) - set(inspect.signature(function).parameters):
-        flag = "--not-resolvable" if key == "resolvable" else _flag(key)
+        flag = _flag(
+            {"resolvable": "not_resolvable", "optimise": "optimise_whole_plots"}.get(key, key)
+        )
         raise InputError(f"{flag} does not go with --design {name}; see --help")
     model = (
         Model(flags["covariance"], plot_size=flags.get("plot_size"))
@@ -210,17 +224,22 @@ def _field(
 
 
 def _fields_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) -> str:
-    def flags_for(shape: designs.FieldShape) -> str | None:
-        size = f"--rows {shape.rows} --cols {shape.cols}"
+    good, poor, refusals = list[str](), list[str](), list[InputError]()
+    for shape in designs.field_shapes(groups):
         try:
-            require_degrees_of_freedom(design(Field(shape.rows, shape.cols, spare="block-fillers")))
+            trial = design(Field(shape.rows, shape.cols, spare="block-fillers"))
+            require_degrees_of_freedom(trial._intra_block)
         except InputError as error:
             refusals.append(error)
-            return None
-        return f"{size} --spare block-fillers   ({shape.spare} spare)" if shape.spare else size
-
-    refusals: list[Exception] = []
-    fitting = list(islice(filter(None, map(flags_for, designs.field_shapes(groups))), 6))
+            continue
+        size = f"--rows {shape.rows} --cols {shape.cols}"
+        spare = f" --spare block-fillers   ({shape.spare} spare)" if shape.spare else ""
+        # The short lines of a narrow replicate would be blocks too small to pay.
+        narrow = "rep_col" in trial.blocks and elongation(trial.field, trial.blocks["rep"]) > 2
+        (poor if narrow else good).append(size + spare)
+        if len(good) == _SUGGESTIONS:
+            break
+    fitting = [*good, *poor][:_SUGGESTIONS]
     if not fitting:
         raise refusals[0]
     plots = sum(group.plots for group in groups)
@@ -233,7 +252,8 @@ def _with_model(trial: Trial, flags: Flags) -> Trial:
         raise InputError("--kinship and --pedigree both relate the entries; give one of them")
     keys: Flags = {"genetic_variance": flags.get("genetic_variance")}
     if "trend" in flags:
-        keys["trend"] = [name.strip() for name in flags["trend"].split(",")]
+        asked = [name.strip() for name in flags["trend"].split(",")]
+        keys["trend"] = [*asked, *(name for name in trial.model.trend if name not in asked)]
     for key, read in (("kinship", read_kinship), ("pedigree", read_pedigree)):
         if key in flags:
             keys["kinship"] = read(flags[key])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from designopt._cli import options
-from designopt._cli.output import require_outputs, show, show_interrupted, tell
+from designopt._cli.output import require_outputs, show, show_interrupted, tell, warn_once
 from designopt._cli.trial_options import NUMBERING_KEYS, numbering_options, trial_options
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ def generate(
     from designopt._outputs.formats import files_of, format_of
     from designopt._reports.progress import progress_bar
 
+    warn_once(as_json)
     search = {key: flags.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
     criterion = flags.pop("criterion")
     numbering = {key: flags.pop(key) for key in NUMBERING_KEYS}

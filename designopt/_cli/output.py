@@ -2,16 +2,23 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from designopt._errors import InputError
+from designopt._errors import InputError, PlanWarning
 
 if TYPE_CHECKING:
     from designopt import Evaluation, Interrupted, SitesResult
+
+
+def warn_once(as_json: bool) -> None:
+    """A plan's warnings are among its figures, so only beside JSON do they need to be notes."""
+    if not as_json:
+        warnings.simplefilter("ignore", PlanWarning)
 
 
 def show(evaluation: "Evaluation | SitesResult", as_json: bool) -> None:

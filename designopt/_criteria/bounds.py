@@ -16,6 +16,7 @@ from designopt._criteria.algebra import orthonormal_basis
 from designopt._criteria.comparisons import Comparisons, geometric_mean
 from designopt._criteria.scorer import Scorer
 from designopt._trial.blocks import Factor
+from designopt._trial.structure import is_complete
 from designopt._trial.trial import Trial
 
 
@@ -68,14 +69,6 @@ def _fixed_factors(trial: Trial) -> list[Factor]:
     return [f for f in trial._site.factors.values() if f.blocks.effect == "fixed"]
 
 
-def _replicates(trial: Trial) -> list[Factor]:
-    """The factors whose blocks all hold the same treatments."""
-    site = trial._site
-    return [
-        f for f in site.factors.values() if f.blocks.even and not any(site.entries.reps % len(f))
-    ]
-
-
 def _confounded(trial: Trial) -> int:
     """How many contrasts can lose information: the nuisance directions beyond the replicates."""
 
@@ -85,7 +78,7 @@ def _confounded(trial: Trial) -> int:
         return len(orthonormal_basis(np.hstack([mean, trends - trends.mean(axis=0), *columns])).T)
 
     modelled = [f for f in trial._site.factors.values() if f.blocks._modelled]
-    harmless = _replicates(trial)
+    harmless = [f for f in trial._site.factors.values() if is_complete(f, trial._site)]
     return rank(modelled + harmless, trial._trends) - rank(harmless, trial._trends[:, :0])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from designopt._outputs import r_models
 from designopt._outputs.book import Book
 from designopt._outputs.style import FILLS, OUTLINES, WORDS, edges, rows_downwards, side_name
-from designopt._planning.evaluation import evaluate
+from designopt._planning.evaluation import score_plan
 from designopt._planning.results import Evaluation, Result
 from designopt._planning.wording import describe_trial
 from designopt._studies.robustness import robustness
@@ -18,7 +18,7 @@ _CHART = 560, 170  # the plotting area of the search's progress, in pixels
 
 
 def as_html(book: Book) -> bytes:
-    evaluation = book.evaluation or evaluate(book.trial, book.plan)
+    evaluation = book.evaluation or score_plan(book.trial, book.plan)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("designopt._outputs", "."), autoescape=True, trim_blocks=True
     )

@@ -8,10 +8,12 @@ import numpy as np
 
 from designopt._arrays import Ints
 from designopt._criteria import strata, summaries
+from designopt._criteria.alignment import alignments
 from designopt._criteria.bounds import Bounds, bounds
 from designopt._criteria.regression import RegressionScorer
 from designopt._criteria.scorer import Scorer
 from designopt._errors import RuleError
+from designopt._planning.advice import cautions, supported_analysis
 from designopt._planning.results import Candidate, Evaluation
 from designopt._search.rulebook import Rulebook
 from designopt._search.start import draw, refuse_the_impossible
@@ -36,15 +38,24 @@ def assess(
     layout: Ints,
     plan: Plan,
     candidates: Sequence[tuple[AnyScorer, Ints]] = (),
+    randomised: bool = False,
 ) -> Evaluation:
-    """`candidates` has the scorer and the best layout of each candidate covariance."""
+    """The scorer and the bound are the search's: those of the trial within its classical blocks.
+
+    `candidates` has the scorer and the best layout of each candidate covariance.
+    """
     site, criterion = trial._site, trial.criterion.name
-    score, faults = scorer.score(layout), list(trial._faults(layout))
+    score = searched = scorer.score(layout)
+    if trial._intra_block is not trial:
+        scorer, _ = set_up(trial, bounded=False)
+        score = scorer.score(layout)
+    faults = list(trial._faults(layout))
     if score.variance is None:
         faults.append("some comparisons cannot be estimated")
     value, count = score.of(criterion), scorer.comparisons.count
     if not np.array_equal(np.bincount(layout, minlength=len(site.entries)), site.entries.reps):
         bound = None  # it is about another replication
+    efficiency_factor = bound.ideal / searched.A if bound else None
     factorial = site.factorial
     variance = None if trial.response else score.variance
     return Evaluation(
@@ -57,9 +68,11 @@ def assess(
         bias=float(count * score.bias),
         sed=None if variance is None else summaries.standard_errors(trial, variance),
         gain=gain_over_random(trial, scorer, value),
-        efficiency_factor=bound.ideal / score.A if bound else None,
+        efficiency_factor=efficiency_factor,
         efficiency_bound=bound.ideal / bound.A if bound else None,
-        optimal=bool(bound and not faults and value <= bound.of(criterion) * (1 + 1e-9))
+        optimal=bool(
+            bound and not faults and searched.of(criterion) <= bound.of(criterion) * (1 + 1e-9)
+        )
         and not trial.robust,
         candidates=tuple(_efficiencies(trial, layout, candidates)),
         effects=tuple(
@@ -71,6 +84,8 @@ def assess(
         neighbours=summaries.neighbours(site, layout),
         copies=summaries.copies(site, layout),
         faults=tuple(faults),
+        analysis=supported_analysis(trial, randomised),
+        warnings=tuple(cautions(trial, alignments(trial, layout), efficiency_factor)),
     )
 
 

@@ -1,19 +1,27 @@
 """What can be settled about a trial before any large matrix is built."""
 
 from dataclasses import replace
+from math import prod
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from designopt._arrays import classes
 from designopt._criteria.precision import nuisance
 from designopt._errors import Inestimable, InputError
 from designopt._planning.progress import Progress, staged
 from designopt._search.rulebook import Rulebook
 from designopt._search.start import draw
 from designopt._search.team import restart_count
+from designopt._trial.blocks import Factor
+from designopt._trial.limits import Uniform
 from designopt._trial.rules import Apart
+from designopt._trial.site import Site
+from designopt._trial.structure import incomplete_blocks, is_complete
 from designopt._trial.trial import Trial
+
+_FEWEST_APART, _FEWEST_APART_IN_COMPLETE_BLOCKS = 10, 20
 
 
 def require_memory(trial: Trial, jobs: int, timed: bool = False) -> None:
@@ -56,17 +64,18 @@ def require_degrees_of_freedom(trial: Trial) -> None:
         raise Inestimable(
             f"the comparisons cannot be estimated: {v} {what} need {need} degrees of "
             f"freedom, and the fixed blocks and trends leave {room} of {n} plots; "
-            "replicate more, or give blocks a variance as their effect"
+            "replicate more, or give blocks a variance as their effect, without classical"
         )
 
 
 def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
-    """The trial with a rule that copies do not touch, if such a plan is easy to find.
+    """The trial with a rule that copies do not touch, if that leaves ample randomisation.
 
-    Where the checks are too many for that, the rule is tried on the other entries alone.
+    Such a plan must be easy to find. Where the checks are too many for that, the rule is tried on
+    the other entries alone.
     """
     entries = trial._site.entries
-    if len(entries) <= 4:  # every 2 x 2 square would be complete, which is a systematic plan
+    if not _has_freedom_to_spare(trial):
         return trial
     replicated = entries.reps > 1
     rules = [Apart()] if replicated.any() else []
@@ -74,12 +83,32 @@ def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
         rules.append(Apart(group="test"))
     for rule in rules:
         ruled = replace(trial, rules=[*trial.rules, rule])
-        if staged(progress, "Checking the rules", _easily_met, ruled):
+        if staged(progress, "Checking the rules", easily_met, ruled):
             return ruled
     return trial
 
 
-def _easily_met(trial: Trial) -> bool:
+def _has_freedom_to_spare(trial: Trial) -> bool:
+    """Among few treatments the rule decides the plan, or keeps an entry at one end of its blocks.
+
+    docs/defaults.md has the evidence.
+    """
+    site, count = trial._site, len(trial._site.entries)
+    if units := [limit for limit in trial._limits if isinstance(limit, Uniform)]:
+        # Some orders of the whole plots would leave too few plots no way to keep apart.
+        count //= prod(int(limit.level.max()) + 1 for limit in units)
+    elif any(_are_lines_alongside(f, site) for f in site.factors.values() if is_complete(f, site)):
+        return count >= min(_FEWEST_APART, max(6, int(site.entries.reps.min()) + 2))
+    plain = trial._covariance.independent and not incomplete_blocks(site)
+    return count >= (_FEWEST_APART_IN_COMPLETE_BLOCKS if plain else _FEWEST_APART)
+
+
+def _are_lines_alongside(factor: Factor, site: Site) -> bool:
+    """Whether each block is one whole row or column. The rule then balances against a slope."""
+    return any(np.array_equal(classes(line), factor.block) for line in site.plots.T)
+
+
+def easily_met(trial: Trial) -> bool:
     if any(limit.obstacle(trial._site) for limit in trial._limits):
         return False
     # A seed of its own, so that the same flags always describe the same trial.

@@ -7,7 +7,7 @@ from functools import cache
 
 from designopt._arrays import Ints
 from designopt._criteria.blas import one_blas_thread
-from designopt._errors import Inestimable, RuleError
+from designopt._errors import Inestimable, RuleError, warn_of
 from designopt._planning.assessment import assess
 from designopt._planning.feasibility import require_memory
 from designopt._planning.job import Job, first_part
@@ -50,15 +50,24 @@ def generate(
         method: "complete" scores every plan of a small trial, and so proves the optimum.
         progress: called now and then with the stage and, if known, the share of it that is done.
 
+    Each of the result's `warnings` is also issued as an InputWarning.
+
     Raises:
         InputError: the model or an option makes no sense.
         RuleError: no plan was found that meets the rules.
         Interrupted: Ctrl-C, once there is a plan to keep.
     """
-    options = Options.of(seed, effort, time_limit, jobs, method)
-    require_memory(trial, options.jobs, timed=bool(time_limit))
+    result = find_plan(trial, Options.of(seed, effort, time_limit, jobs, method), progress)
+    warn_of(result.warnings)
+    return result
+
+
+def find_plan(trial: Trial, options: Options, progress: Progress = silent) -> Result:
+    """`generate` as a step of other work, which leaves the warnings in the result."""
+    require_memory(trial, options.jobs, timed=bool(options.time_limit))
     with one_blas_thread():
-        staged(progress, "Loading the search", _warm_up, bool(trial.response), method == "complete")
+        complete = options.method == "complete"
+        staged(progress, "Loading the search", _warm_up, bool(trial.response), complete)
         return _Generation(trial, options, progress).run()
 
 
@@ -137,7 +146,13 @@ class _Generation:
         assert job is not None
         candidates = [(own.scorer, own.found) for own in job.candidates if own.has_plan]
         evaluation = assess(
-            job.trial, job.scorer, job.bounds, layout, self._plan(layout), candidates
+            job.asked,
+            job.scorer,
+            job.bounds,
+            layout,
+            self._plan(layout),
+            candidates,
+            randomised=True,
         )
         if evaluation.faults:
             raise inestimable()

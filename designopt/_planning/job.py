@@ -26,7 +26,9 @@ from designopt._search.start import first_layout
 from designopt._search.state import State
 from designopt._search.team import Member, Team, restart_count
 from designopt._search.units import UnitSearch
-from designopt._trial.rules import Whole
+from designopt._trial.model import Minimax, Model
+from designopt._trial.rules import Whole, drawn_factors
+from designopt._trial.structure import design_blocks, incomplete_blocks
 from designopt._trial.trial import Trial
 
 Recruit = Callable[[int, Budget], Member]
@@ -40,12 +42,18 @@ class Job:
     def __init__(
         self, trial: Trial, options: Options, progress: Progress, stage: str = "Searching"
     ):
+        self.asked, trial = trial, trial._intra_block
         self.trial, self.options, self._progress, self._stage = trial, options, progress, stage
         self.method = "anneal" if options.method == "auto" else options.method
         self.team: Team | None = None
         # A seed of their own, so that every plan of a trial is measured against the same bests.
         self.candidates = [
-            Job(under, replace(options, seed=0), progress, f"Searching under candidate {k}")
+            Job(
+                under._optimising_units(),
+                replace(options, seed=0),
+                progress,
+                f"Searching under candidate {k}",
+            )
             for k, under in enumerate(trial._under_candidates, start=1)
         ]
         if trial.response and self.method in ("tabu", "complete"):
@@ -55,7 +63,10 @@ class Job:
 
     @property
     def has_plan(self) -> bool:
-        return bool(self.team and self.team.best) or any(job.has_plan for job in self.candidates)
+        if self.team and self.team.best:
+            return True
+        # A candidate's plan will do, unless its whole plots should have been randomised.
+        return not drawn_factors(self.trial.rules) and any(job.has_plan for job in self.candidates)
 
     def search(self, deadline: float | None = None) -> None:
         trial, options, site = self.trial, self.options, self.trial._site
@@ -66,7 +77,10 @@ class Job:
         first = staged(
             self._progress, "Meeting the rules", first_layout, site, trial._limits, start
         )
-        rulebook = Rulebook.of(site, trial._limits)
+        if drawn_factors(trial.rules):
+            first = self._balanced(first, start, deadline)
+        # Restarts share one draw of the units: the best of several would not be a random one.
+        rulebook = Rulebook.of(site, trial._limits).holding(first)
         work = layers * max(LEAST_WORK, (options.effort or 1) * default_work(len(site.plots)))
         if self.method == "complete":
             work = complete_work(trial, rulebook, options.effort or 1) / size
@@ -115,6 +129,17 @@ class Job:
         assert self.team.best is not None
         return self.team.best.layout
 
+    def _balanced(self, drawn: Ints, rng: np.random.Generator, deadline: float | None) -> Ints:
+        """Units in incomplete blocks are chosen for those blocks alone, and then randomised."""
+        trial = self.trial
+        units = {rule.over for rule in trial.rules if isinstance(rule, Whole)}
+        if units.issuperset(incomplete_blocks(trial._site)):
+            return drawn
+        options = replace(self.options, seed=int(rng.integers(10**9)))
+        job = Job(_blind_to_place(trial), options, self._progress, "Balancing the blocks")
+        job.search(deadline and first_part(deadline, 2))
+        return job.layout()
+
     def _set_up(self, rulebook: Rulebook) -> None:
         require_degrees_of_freedom(self.trial)
         self.scorer, self.bounds = set_up(self.trial)
@@ -146,6 +171,21 @@ class Job:
             return lambda k, budget: Enumeration(trial, self.problem, budget, k, len(rngs))
         member = UnitSearch if rulebook.units else Restart
         return lambda k, budget: member(self.problem, method, first, budget, rngs[k])
+
+
+def _blind_to_place(trial: Trial) -> Trial:
+    """The trial with its design's blocks, and no other reason to prefer one plot to another."""
+    own = design_blocks(trial._site.factors)
+    blocks = {
+        name: x if name in own else replace(x, effect="none") for name, x in trial.blocks.items()
+    }
+    model = Model(
+        f"{trial._covariance.variance!r}*nugget()",
+        genetic_variance=trial._genetic_variance,
+        kinship=trial.model.kinship,
+    )
+    blind = replace(trial, blocks=blocks, model=model, minimax=Minimax(), robust=None)
+    return blind._optimising_units()
 
 
 def first_part(deadline: float, parts: int) -> float:

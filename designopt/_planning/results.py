@@ -50,6 +50,8 @@ class Evaluation:
             and the degrees of freedom and efficiency factors by stratum.
         neighbours, copies: neighbour balance, and how evenly copies are spread.
         faults: one sentence for each broken rule.
+        analysis: one line on the analysis that the plan supports.
+        warnings: one sentence for each way in which the plan could mislead.
     """
 
     trial: Trial = dataclasses.field(repr=False)
@@ -70,6 +72,8 @@ class Evaluation:
     neighbours: Neighbours
     copies: Copies | None
     faults: tuple[str, ...]
+    analysis: str = ""
+    warnings: tuple[str, ...] = ()
 
     def _lines(self) -> wording.Lines:
         yield from wording.describe_figures(self)

@@ -13,6 +13,7 @@ from designopt._errors import counted, listed
 from designopt._trial.blocks import Factor
 from designopt._trial.limits import Pin
 from designopt._trial.model import Minimax
+from designopt._trial.rules import drawn_factors
 from designopt._trial.trial import Trial
 
 if TYPE_CHECKING:
@@ -112,6 +113,9 @@ def describe_figures(evaluation: "Evaluation") -> Lines:
         if near.self_sides or near.self_corners:
             sides, corners = counted(near.self_sides, "side"), counted(near.self_corners, "corner")
             yield "", f"they touch at {sides} and {corners}"
+    yield "Analysis", evaluation.analysis
+    for warning in evaluation.warnings:
+        yield "Warning", warning
 
 
 def _precision(evaluation: "Evaluation") -> Lines:
@@ -136,15 +140,18 @@ def _precision(evaluation: "Evaluation") -> Lines:
         yield describe_errors(sed)
     if (gain := evaluation.gain) is not None:
         side = "below" if gain > -5e-5 else "above"
-        yield (
-            "Gain",
-            f"{criterion.name} is {abs(gain):.2%} {side} a random plan's under the same rules",
-        )
-    if evaluation.efficiency_factor:
+        text = f"{criterion.name} is {abs(gain):.2%} {side} a random plan's under the same rules"
+        if drawn_factors(trial.rules) and abs(gain) > 5e-5:
+            text += ", in part by the luck of the whole plots' draw"
+        yield "Gain", text
+    if evaluation.efficiency_factor or (
+        evaluation.efficiency_factor == 0 and isfinite(evaluation.A)
+    ):
+        within = "" if trial._intra_block is trial else " within blocks"
         bound = f"upper bound {evaluation.efficiency_bound:.5f}"
         reached = evaluation.efficiency_factor >= (evaluation.efficiency_bound or 1) * (1 - 1e-9)
         verdict = "; the bound is reached, so no plan is better" * (evaluation.optimal and reached)
-        yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}, {bound}{verdict}"
+        yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}{within}, {bound}{verdict}"
 
 
 def _robustness(evaluation: "Evaluation") -> Lines:

@@ -9,6 +9,7 @@ from designopt._planning.wording import Lines, describe_figures, describe_trial
 from designopt._sites.scoring import SitesResult
 from designopt._trial.plan import Plan, Plot
 
+_OF_A_SITE = ("A", "SED", "Gain", "Analysis", "Warning")
 _MARKS = {"filler": "-", "border": "#"}
 _STYLES = {"control": "bold", "filler": "dim", "border": "dim", "test": ""}
 
@@ -29,9 +30,7 @@ def print_sites(result: SitesResult) -> None:
         console.print()
         print_grid(site.plan, site.trial.numbering.row_one)
         console.print()
-        _print_lines(
-            console, (line for line in describe_figures(site) if line[0] in ("A", "SED", "Gain"))
-        )
+        _print_lines(console, (line for line in describe_figures(site) if line[0] in _OF_A_SITE))
         console.print()
     _print_lines(console, result._lines())
 

@@ -1,7 +1,7 @@
 """A trial's limits as the arrays that kernels read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,16 @@ from designopt._trial.site import Site
 
 
 @dataclass(frozen=True, eq=False)
+class Units:
+    """The whole plots or strips of one factor."""
+
+    block: Ints  # of each plot
+    level: Ints  # of each entry
+    optimise: bool
+    held: Ints | None = None  # the level of each unit, once they have been drawn for good
+
+
+@dataclass(frozen=True, eq=False)
 class Rulebook:
     """What the rules allow. Every restart opens its own ledger from it."""
 
@@ -21,9 +31,7 @@ class Rulebook:
     packets: Ints  # the entries that go on them, one for each plot
     standing: Ints  # of each entry: the rules treat entries with the same number alike
     complete: tuple[Ints, ...]  # factors in whose blocks every entry has a set number of plots
-    units: tuple[
-        tuple[Ints, Ints], ...
-    ]  # whole plots or strips: of each plot, and each entry's level
+    units: tuple[Units, ...]
 
     @classmethod
     def of(cls, site: Site, limits: Sequence[Limit]) -> "Rulebook":
@@ -40,7 +48,7 @@ class Rulebook:
         )
         held = np.bincount(pinned + 1, minlength=len(reps) + 1)[1:]
         own = np.where(held > 0, np.arange(len(reps)), -1)
-        in_groups = [q.tally for q in quotas if len(q.names) < len(reps)]
+        in_groups = [q.tally >= 0 for q in quotas]  # all in one tally, or each in its own
         complete = [
             site.factors[q.factor].block
             for q in quotas
@@ -53,7 +61,9 @@ class Rulebook:
             classes(reps, own, blank.ban, blank.reach, *in_groups),
             tuple(complete),
             tuple(
-                (site.factors[u.factor].block, u.level) for u in limits if isinstance(u, Uniform)
+                Units(site.factors[u.factor].block, u.level, u.optimise)
+                for u in limits
+                if isinstance(u, Uniform)
             ),
         )
 
@@ -67,9 +77,15 @@ class Rulebook:
 
     def keeps_units(self, layout: Ints) -> bool:
         """The ledger does not count these, since no single swap could mend one."""
-        return all(
-            classes(block, level[layout]).max() == block.max() for block, level in self.units
-        )
+        return all(classes(u.block, u.level[layout]).max() == u.block.max() for u in self.units)
+
+    def holding(self, layout: Ints) -> "Rulebook":
+        """The same rules, with the units that are not to be optimised held as in this layout."""
+        units = []
+        for own in self.units:
+            first_plots = np.unique(own.block, return_index=True)[1]
+            units.append(own if own.optimise else replace(own, held=own.level[layout[first_plots]]))
+        return replace(self, units=tuple(units))
 
     @property
     def binding(self) -> bool:

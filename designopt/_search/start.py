@@ -8,7 +8,7 @@ from designopt._arrays import Ints, classes, members
 from designopt._errors import RuleError
 from designopt._search.kernels.chance import dice_from
 from designopt._search.kernels.repair import repair
-from designopt._search.rulebook import Rulebook, breaches
+from designopt._search.rulebook import Rulebook, Units, breaches
 from designopt._trial.limits import Limit, Pin
 from designopt._trial.site import Site
 
@@ -87,18 +87,13 @@ def _draw_units(rulebook: Rulebook, rng: np.random.Generator, patience: float) -
     part = rulebook.complete[0] if rulebook.complete else np.zeros(plots, np.int64)
     for _ in range(int(2 + 100 * patience)):
         cell_of_plot, cell_of_entry = np.zeros(plots, np.int64), np.zeros(v, np.int64)
-        for block, level in rulebook.units:
-            count, dealt = level.max() + 1, np.empty(block.max() + 1, np.int64)
-            # Small units inside a larger kind must show every level there, not just overall.
-            for own in members(
-                classes(part, cell_of_plot * (classes(block, cell_of_plot).max() == block.max()))
-            ):
-                units = np.unique(block[own])
-                dealt[units] = rng.permutation(np.resize(rng.permutation(count), len(units)))
-            cell_of_plot, cell_of_entry = (
-                cell_of_plot * count + dealt[block],
-                cell_of_entry * count + level,
+        for units in rulebook.units:
+            dealt = (
+                _deal_levels(units, part, cell_of_plot, rng) if units.held is None else units.held
             )
+            count = units.level.max() + 1
+            cell_of_plot = cell_of_plot * count + dealt[units.block]
+            cell_of_entry = cell_of_entry * count + units.level
         layout, cells = np.empty(plots, np.int64), members(classes(part, cell_of_plot))
         for own in cells:
             fitting = np.flatnonzero(cell_of_entry == cell_of_plot[own[0]])
@@ -112,3 +107,13 @@ def _draw_units(rulebook: Rulebook, rng: np.random.Generator, patience: float) -
         if not left:
             return ledger.layout
     return None
+
+
+def _deal_levels(units: Units, part: Ints, cell_of_plot: Ints, rng: np.random.Generator) -> Ints:
+    """A level for each unit. Units inside a larger kind must show every level there."""
+    block, dealt = units.block, np.empty(units.block.max() + 1, np.int64)
+    nested = classes(block, cell_of_plot).max() == block.max()
+    for plots in members(classes(part, cell_of_plot) if nested else part):
+        own = np.unique(block[plots])
+        dealt[own] = rng.permutation(np.resize(rng.permutation(units.level.max() + 1), len(own)))
+    return dealt

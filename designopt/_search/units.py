@@ -36,7 +36,7 @@ class UnitSearch:
         self.best: Found | None = None
         self._problem, self._method, self._first, self._rng = problem, method, first, rng
         self._state, self._moves = State(problem), list(_moves(problem))
-        self._units = sum(int(block.max()) + 1 for block, _ in problem.rulebook.units)
+        self._units = sum(int(units.block.max()) + 1 for units in problem.rulebook.units)
 
     def run(self) -> None:
         rulebook = self._problem.rulebook
@@ -47,12 +47,19 @@ class UnitSearch:
             self.budget.work += 1e-3
             if not self._offer(layout := self._first.copy() if layout is None else layout):
                 continue
-            cells = classes(self._problem.part, *(level[layout] for _, level in rulebook.units))
+            cells = self._cells(layout)
             if classes(cells, layout).max() == cells.max():  # no factor varies within the units
+                if not self._moves:
+                    return
                 self._swap_units(layout, _STEPS_PER_UNIT * self._units, until=0)
                 continue
             layout = self._swap_units(layout, self._units, until=0.7 * self.budget.left)
             self._swap_units(self._swap_plots(layout), 3, until=-np.inf)
+
+    def _cells(self, layout: Ints) -> Ints:
+        """The sets of plots within which single swaps leave the units whole."""
+        levels = (units.level[layout] for units in self._problem.rulebook.units)
+        return classes(self._problem.part, *levels)
 
     def _offer(self, layout: Ints) -> bool:
         """Move the state to a layout. False if some comparison cannot be estimated."""
@@ -66,8 +73,7 @@ class UnitSearch:
 
     def _swap_plots(self, layout: Ints) -> Ints:
         problem = self._problem
-        cells = classes(problem.part, *(level[layout] for _, level in problem.rulebook.units))
-        walker = Walker(replace(problem, part=cells), self.budget, self._rng)
+        walker = Walker(replace(problem, part=self._cells(layout)), self.budget, self._rng)
         walker.start_from(layout)
         start, longest = self.budget.spent, 20 * problem.plots**2 * walker.costs.step
         span = max(min(self.budget.total - start, longest), 1e-9)
@@ -155,8 +161,9 @@ class UnitSearch:
 
 
 def _moves(problem: Problem) -> Iterator[tuple[Ints, Ints]]:
-    """For each replicate and kind of unit: its plots, and every pair of units among them."""
+    """For each replicate and kind of unit not held: its plots, and every pair of their units."""
     for plots in members(problem.part):
-        for block, _ in problem.rulebook.units:
-            if pairs := list(combinations(members(classes(block[plots])), 2)):
+        for units in problem.rulebook.units:
+            pairs = list(combinations(members(classes(units.block[plots])), 2))
+            if pairs and units.held is None:
                 yield plots, np.array(pairs)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._errors import RuleError, located
-from designopt._planning.generation import generate
+from designopt._errors import RuleError, located, warn_of
+from designopt._planning.generation import find_plan
 from designopt._planning.options import Method, Options
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Result
-from designopt._sites.scoring import SitesResult, across
+from designopt._sites.scoring import SitesResult, across, warnings_by_site
 from designopt._trial.multi_site import MultiSite
 from designopt._trial.plan_layout import layout_of
 from designopt._trial.trial import Trial
@@ -41,14 +41,16 @@ def generate_sites(
 
     def search(own: Trial, stage: str, share: float) -> Result:
         try:
-            return generate(
-                own,
+            own_options = replace(
+                options,
                 seed=next(seeds),
                 effort=None if time_limit else share * (effort or 1),
                 time_limit=time_limit
                 and time_limit * share / (len(trial.sites) + _ALLOCATION_EFFORT),
-                jobs=options.jobs,
-                method=method,
+            )
+            return find_plan(
+                own,
+                own_options,
                 progress=lambda doing, done: progress(
                     stage if doing == "Searching" else doing, done
                 ),
@@ -72,4 +74,5 @@ def generate_sites(
     if result.faults:
         raise RuleError(f"no plan was found: {result.faults[0]}; add checks or raise reps")
     plan = replace(result.plan, made_by=f"designopt {VERSION} with seed {options.seed}")
+    warn_of(warnings_by_site(sites))
     return replace(result, plan=plan, seed=options.seed, seconds=seconds)

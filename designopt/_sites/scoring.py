@@ -11,9 +11,9 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._criteria.scorer import Scorer
 from designopt._criteria.summaries import StandardErrors, standard_errors
-from designopt._errors import InputError, counted, listed, located
+from designopt._errors import InputError, counted, listed, located, warn_of
 from designopt._planning import wording
-from designopt._planning.evaluation import evaluate
+from designopt._planning.evaluation import score_plan
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Evaluation, plain
 from designopt._trial.multi_site import MultiSite
@@ -78,10 +78,14 @@ def evaluate_sites(
     """Score a plan for several sites, and list the rules it breaks."""
     plan = plan.plan if isinstance(plan, SitesResult) else plan
     sites = {
-        name: evaluate(own, part, progress=progress)
-        for name, (own, part) in by_site(trial, plan).items()
+        name: score_plan(own, part, progress) for name, (own, part) in by_site(trial, plan).items()
     }
+    warn_of(warnings_by_site(sites))
     return staged(progress, "Scoring across the sites", across, trial, sites)
+
+
+def warnings_by_site(sites: Mapping[str, Evaluation]) -> list[str]:
+    return [f"site {name}: {text}" for name, site in sites.items() for text in site.warnings]
 
 
 def by_site(trial: MultiSite, plan: Plan) -> dict[str, tuple[Trial, Plan]]:

@@ -12,9 +12,9 @@ from designopt._criteria.precision import covariance_matrix
 from designopt._criteria.scorer import Scorer
 from designopt._data import Data
 from designopt._errors import InputError, located
-from designopt._planning import generation
 from designopt._planning.assessment import sample_size
 from designopt._planning.feasibility import require_memory
+from designopt._planning.generation import find_plan
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Evaluation, plain
@@ -132,7 +132,7 @@ def compare(
     }
     wanted |= {f"{c}-robust": replace(trial, criterion=aims[c]) for c in criteria if trial.robust}
     for name, aim in wanted.items() if generate else ():
-        result = generation.generate(aim, seed=options.seed, effort=effort, progress=progress)
+        result = find_plan(aim, options, progress)
         own, layout = layout_of(trial, result.plan)
         field[name] = Contender(own, [layout])
     if baselines:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from designopt._errors import InputError
-from designopt._planning.generation import generate
+from designopt._planning.generation import find_plan
+from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent
 from designopt._trial.trial import Trial
 
@@ -52,7 +53,7 @@ def compare_plot_sizes(
         raise InputError("give one or more sizes, for a trial of treatments")
     for own in sized:
         result, (down, across) = (
-            generate(own, seed=seed, effort=effort, progress=progress),
+            find_plan(own, Options.of(seed, effort), progress),
             own.field._steps,
         )
         assert result.sed is not None

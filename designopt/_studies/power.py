@@ -74,7 +74,11 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
     reps = int(
         entries.reps[~entries.control].min() if (~entries.control).any() else entries.reps.min()
     )
-    left = len(trial._site.plots) - nuisance(trial).shape[1] - (len(entries) - trial._has_mean)
+    left = (
+        len(trial._site.plots)
+        - nuisance(trial._intra_block).shape[1]
+        - (len(entries) - trial._has_mean)
+    )
     kinds = [
         (name, error, left, len(entries) - 1)
         for name, error in (

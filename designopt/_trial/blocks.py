@@ -31,6 +31,8 @@ class Blocks(Checked):
         within: an earlier factor, in each of whose blocks this one starts afresh.
         effect: "fixed", "none", or the variance of a random effect.
         even: each treatment's counts in the blocks must differ by at most 1.
+        classical: plan for comparisons within these random blocks, as if they were fixed. The
+            search and the efficiency factor then do so; A, the SED and the analysis do not.
     """
 
     rows: Size | None = None
@@ -41,10 +43,13 @@ class Blocks(Checked):
     within: Text | None = None
     effect: Effect = "fixed"
     even: Flag = False
+    classical: Flag = False
 
     def _check(self) -> None:
         if bool(self.rows or self.cols) + bool(self.sizes) + bool(self.column) != 1:
             raise InputError("give one of: rows and cols (either or both), sizes, or column")
+        if self.classical and self.effect == "none":
+            raise InputError('classical is for blocks with an effect, and this has effect = "none"')
 
     @property
     def _variance(self) -> float:

@@ -142,6 +142,7 @@ class Uniform:
     rule: str
     factor: str
     level: Ints  # of each entry
+    optimise: bool
 
     def faults(self, site: Site, layout: Ints) -> Iterator[str]:
         factor = site.factors[self.factor]

@@ -1,7 +1,7 @@
 """The rules a plan must obey. A new rule is a class here that states its limits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, ClassVar
 
@@ -12,7 +12,7 @@ from designopt._arrays import Flags
 from designopt._errors import InputError, listed, suggest
 from designopt._trial.field_map import labels
 from designopt._trial.limits import Ban, Limit, Pin, Quota, Separation, Uniform
-from designopt._trial.schema import Checked, Names, Places, Positive, Size, Text
+from designopt._trial.schema import Checked, Flag, Names, Places, Positive, Size, Text
 from designopt._trial.site import Site
 
 Span = Annotated[tuple[Size, Size], Meta(description="[first, last], counted from 1")]
@@ -86,15 +86,33 @@ class Apart(_AboutEntries):
 
 @dataclass(frozen=True, kw_only=True)
 class Spread(_AboutEntries):
-    """The total count of some `treatments` or a `group` is even `over` a block factor."""
+    """The total count of some `treatments` or a `group` is even `over` a block factor.
+
+    With `copies`, it is instead each entry that has so many plots, whose own count is even.
+    """
 
     kind: ClassVar[str] = "spread"
     over: Text
+    copies: Size | None = None
 
     def _check(self) -> None:
-        self._require_choice()
+        if self.copies is None:
+            self._require_choice()
 
     def _limit(self, site: Site) -> Limit:
+        return self._in_total(site) if self.copies is None else self._one_by_one(site)
+
+    def _one_by_one(self, site: Site) -> Limit:
+        chosen = self._chosen(site) & (site.entries.reps == self.copies)
+        whom = f"entry of {self._whom()}" if self._whom() else "entry"
+        if not chosen.any():
+            raise InputError(f"no {whom} has {self.copies} plots; change copies, or drop the rule")
+        over = _block_factor(site, self.over)
+        names = tuple(site.entries.names[k] for k in np.flatnonzero(chosen))
+        tally = np.where(chosen, np.cumsum(chosen) - 1, -1)
+        return Quota(f"every {whom} with {self.copies} plots even over {over}", over, tally, names)
+
+    def _in_total(self, site: Site) -> Limit:
         tally = np.where(self._chosen(site), 0, -1)
         rule = f"{self._whom()} spread evenly over {_block_factor(site, self.over)}"
         return Quota(rule, self.over, tally, (f"the total of {self._whom()}",))
@@ -187,13 +205,15 @@ class Outside(_AboutArea):
 class Whole(Rule):
     """A treatment `factor` has one level in each block of the block factor `over`.
 
-    Those blocks are whole plots or strips, and the search moves them as units.
+    Those blocks are whole plots or strips, and get their levels at random. With `optimise` the
+    search places them too, which tends to put the levels in the same order in every replicate.
     """
 
     kind: ClassVar[str] = "whole"
     factor: Text
     _: KW_ONLY
     over: Text
+    optimise: Flag = False
 
     def _limit(self, site: Site) -> Limit:
         levels = site.factorial.level_of if site.factorial else {}
@@ -203,7 +223,12 @@ class Whole(Rule):
                 f"{suggest(self.factor, levels)}"
             )
         rule = f"one level of {self.factor} in each {_block_factor(site, self.over)}"
-        return Uniform(rule, self.over, levels[self.factor])
+        return Uniform(rule, self.over, levels[self.factor], self.optimise)
+
+
+def drawn_factors(rules: Iterable[Rule]) -> list[str]:
+    """The treatment factors whose whole plots or strips are randomised."""
+    return [rule.factor for rule in rules if isinstance(rule, Whole) and not rule.optimise]
 
 
 def _block_factor(site: Site, name: str) -> str:

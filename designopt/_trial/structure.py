@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from designopt._arrays import Ints
 from designopt._trial.blocks import Factor
+from designopt._trial.site import Site
 
 
 def _describes_soil(name: str, factor: Factor) -> bool:
@@ -11,7 +12,7 @@ def _describes_soil(name: str, factor: Factor) -> bool:
     return (
         name in ("field_row", "field_col")
         and bool(factor.blocks._variance)
-        and not factor.blocks.even
+        and not (factor.blocks.even or factor.blocks.classical)
     )
 
 
@@ -22,6 +23,16 @@ def design_blocks(factors: Mapping[str, Factor]) -> dict[str, Ints]:
         for name, f in factors.items()
         if f.blocks._modelled and not _describes_soil(name, f)
     }
+
+
+def is_complete(factor: Factor, site: Site) -> bool:
+    """Whether all of the factor's blocks must hold the same treatments."""
+    return factor.blocks.even and not any(site.entries.reps % len(factor))
+
+
+def incomplete_blocks(site: Site) -> list[str]:
+    """The factors of the design whose blocks may hold different treatments."""
+    return [x for x in design_blocks(site.factors) if not is_complete(site.factors[x], site)]
 
 
 def nest(factors: Mapping[str, Factor]) -> list[str]:

@@ -131,6 +131,16 @@ class Trial:
         return [self._under(text) for text in (self.robust._candidates() if self.robust else ())]
 
     @cached_property
+    def _intra_block(self) -> "Trial":
+        """The trial as the search and the efficiency factor see it: classical blocks are fixed."""
+        fixed = {name: replace(x, effect="fixed") for name, x in self.blocks.items() if x.classical}
+        return replace(self, blocks={**self.blocks, **fixed}) if fixed else self
+
+    def _optimising_units(self) -> "Trial":
+        rules = [replace(x, optimise=True) if isinstance(x, Whole) else x for x in self.rules]
+        return self if tuple(rules) == self.rules else replace(self, rules=rules)
+
+    @cached_property
     def _laid_factors(self) -> dict[str, Factor]:
         return lay_blocks(self.field, self.blocks)
 

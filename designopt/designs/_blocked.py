@@ -1,6 +1,7 @@
 """The classical designs. Their errors are independent, unless a model says otherwise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import ceil, sqrt
 
 import numpy as np
@@ -11,6 +12,7 @@ from designopt._trial.field import Field
 from designopt._trial.field_map import find_column
 from designopt._trial.model import Model
 from designopt._trial.trial import Trial
+from designopt.designs._default_model import BLOCK_SHARE, share_of_plot_variance
 from designopt.designs._replicates import (
     Arrangement,
     Groups,
@@ -55,7 +57,7 @@ def alpha(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Complete replicates, each divided into incomplete blocks.
+    """Complete replicates, each divided into incomplete blocks, whose effects are random.
 
     `block_size` is the most plots in a block, or the size of each block of a replicate. Left out,
     blocks come from a field map's column `block`, or are near the root of a replicate's size.
@@ -67,8 +69,21 @@ def alpha(
         block = Blocks(column=column, within="rep")
     else:
         block = _incomplete_blocks(field, rep, plots, block_size)
-    blocks = {"rep": rep, "block": block}
-    return Trial(field, whole.treatments, blocks=blocks, model=model or Model())
+    return _with_random_blocks(field, treatments, {"rep": rep, "block": block}, model)
+
+
+def _with_random_blocks(
+    field: Field, treatments: Groups, blocks: Mapping[str, Blocks], model: Model | None
+) -> Trial:
+    """As fixed effects, incomplete blocks cost more on real fields than they remove."""
+    model = model or Model()
+    variance = share_of_plot_variance(BLOCK_SHARE, field, treatments, model)
+    random = {
+        name: replace(own, effect=variance, classical=True)
+        for name, own in blocks.items()
+        if not own.even
+    }
+    return Trial(field, groups_of(treatments), blocks={**blocks, **random}, model=model)
 
 
 def _incomplete_blocks(
@@ -109,8 +124,9 @@ def row_column(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Fixed rows and columns, optimised jointly: within each replicate, if `resolvable`.
+    """Random rows and columns, optimised jointly: within each replicate, if `resolvable`.
 
+    Unless `replicates` says otherwise, those are the squarest that fit the field.
     `latinized=1` spreads each entry evenly over the long columns (or rows) that run through
     several replicates, and `latinized=t` over bands of t of them.
     """
@@ -118,7 +134,7 @@ def row_column(
         blocks = {"field_row": Blocks(rows=1), "field_col": Blocks(cols=1)}
         long_rows = long_cols = True
     else:
-        rep = complete_replicates("row-column", field, treatments, replicates)
+        rep = complete_replicates("row-column", field, treatments, replicates, squarest=True)
         if rep.sizes:
             raise InputError(
                 f"a field of {field.rows} x {field.cols} does not divide into "
@@ -143,4 +159,4 @@ def row_column(
         blocks["long_row"] = Blocks(rows=latinized, effect="none", even=True)
     if latinized and long_cols:
         blocks["long_col"] = Blocks(cols=latinized, effect="none", even=True)
-    return Trial(field, groups_of(treatments), blocks=blocks, model=model or Model())
+    return _with_random_blocks(field, treatments, blocks, model)

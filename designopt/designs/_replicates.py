@@ -30,24 +30,31 @@ def replicate_count(treatments: Groups) -> int:
     return gcd(*(group._least_reps for group in tests_of(treatments)))
 
 
-def complete_replicates(design: str, field: Field, treatments: Groups, how: Arrangement) -> Blocks:
+def complete_replicates(
+    design: str, field: Field, treatments: Groups, how: Arrangement, squarest: bool = False
+) -> Blocks:
     if (count := replicate_count(treatments)) < 2:
         reps = sorted({group._least_reps for group in tests_of(treatments)})
         raise InputError(
             f"{design} needs at least 2 complete replicates, but the entries have reps = "
             f"{', '.join(map(str, reps))}; give them equal reps, or choose p-rep or augmented"
         )
-    return even_parts(field, treatments, count, how)
+    return even_parts(field, treatments, count, how, squarest)
 
 
-def even_parts(field: Field, treatments: Groups, count: int, how: Arrangement) -> Blocks:
+def even_parts(
+    field: Field, treatments: Groups, count: int, how: Arrangement, squarest: bool = False
+) -> Blocks:
     """`count` fixed blocks that can share the treatments evenly: rectangles if possible."""
     if column := find_column(field.map, "rep"):
         return Blocks(column=column, even=True)
     if isinstance(how, str) and how not in ("stacked", "side-by-side"):
         remedy = suggest(how, ["stacked", "side-by-side"])
         raise InputError(f"replicates = '{how}' is not valid; {remedy}")
-    for blocks in _rectangles(field, count, how):
+    shapes = list(rectangles(field, count, how))
+    if squarest:
+        shapes.sort(key=lambda blocks: elongation(field, blocks))
+    for blocks in shapes:
         trial = Trial(field, groups_of(treatments), blocks={"rep": blocks})
         if len(trial._site.factors["rep"]) == count and not trial._limits[0].obstacle(trial._site):
             return blocks
@@ -61,7 +68,13 @@ def even_parts(field: Field, treatments: Groups, count: int, how: Arrangement) -
     return Blocks(sizes=sizes, along="cols" if how == "side-by-side" else "rows", even=True)
 
 
-def _rectangles(field: Field, count: int, how: Arrangement) -> Iterator[Blocks]:
+def elongation(field: Field, blocks: Blocks) -> float:
+    """A rectangular block's length over its width, in plots."""
+    sides = blocks.rows or field.rows, blocks.cols or field.cols
+    return max(sides) / min(sides)
+
+
+def rectangles(field: Field, count: int, how: Arrangement) -> Iterator[Blocks]:
     if how is not None and not isinstance(how, str):
         if how[0] <= field.rows and how[1] <= field.cols:
             yield Blocks(rows=how[0], cols=how[1], even=True)

@@ -1,4 +1,7 @@
-"""Designs that lean on a spatial model: autoregressive errors, and random rows and columns."""
+"""Designs that lean on a spatial model: autoregressive errors, and random rows and columns.
+
+Where that would not be safe, and the user gives no model, they are randomised instead.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +15,12 @@ from designopt._trial.field import Field
 from designopt._trial.model import Model
 from designopt._trial.rules import Within
 from designopt._trial.trial import Trial
+from designopt.designs._default_model import (
+    COVARIANCE,
+    LINE_SHARE,
+    default_model,
+    share_of_plot_variance,
+)
 from designopt.designs._replicates import (
     Arrangement,
     Groups,
@@ -20,24 +29,27 @@ from designopt.designs._replicates import (
     replicate_count,
     tests_of,
 )
-
-COVARIANCE = "ar1(rows=0.6, cols=0.6) + 0.1*nugget()"
-_LINE_SHARE = 0.1  # the variance of a row or column effect, as a share of the plot variance
+from designopt.designs._spreading import with_copies_spread
 
 
 def spatial(
     field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
 ) -> Trial:
-    """The default design: complete replicates, where the replication allows them."""
+    """The default design: complete replicates, where the replication allows them.
+
+    Without a `model`, fewer than 10 treatments (or levels of a factor) are randomised, under
+    independent errors. So are fewer than 25 in a long, thin field, where more get a trend.
+    """
     count = replicate_count(treatments)
     blocks = {"rep": even_parts(field, treatments, count, replicates)} if count > 1 else {}
-    return _trial(field, treatments, blocks, model)
+    trial = _trial(field, treatments, blocks, model)
+    return trial if trial._covariance.independent else with_copies_spread(trial, count, replicates)
 
 
 def p_rep(
     field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
 ) -> Trial:
-    """Partial replication. The copies of an entry go to different parts of the field."""
+    """Partial replication. An entry with k plots gets one in each of k parts of the field."""
     count = max(group._least_reps for group in tests_of(treatments))
     if count < 2:
         raise InputError(
@@ -45,7 +57,7 @@ def p_rep(
             "with only the checks replicated, choose augmented"
         )
     parts = even_parts(field, treatments, count, replicates)
-    return _trial(field, treatments, {"part": parts}, model)
+    return with_copies_spread(_trial(field, treatments, {"part": parts}, model), count, replicates)
 
 
 def augmented(
@@ -87,17 +99,12 @@ def _diagonals(trial: Trial) -> Sequence[tuple[int, int]]:
     return [(row, col) for row, col in on[np.linspace(0, len(on) - 1, wanted).astype(int)].tolist()]
 
 
-def share_of_plot_variance(share: float, field: Field, treatments: Groups, model: Model) -> float:
-    variance = Trial(field, groups_of(treatments), model=model)._assumed.variance
-    return float(f"{share * variance:.12g}")
-
-
 def _trial(
     field: Field, treatments: Groups, blocks: Mapping[str, Blocks], model: Model | None
 ) -> Trial:
-    model = model or Model(COVARIANCE)
-    variance = share_of_plot_variance(_LINE_SHARE, field, treatments, model)
-    if field.rows > 1 and field.cols > 1:
+    own, model = model, model or default_model(field, treatments)
+    if field.rows > 1 and field.cols > 1 and (own or model.covariance == COVARIANCE):
+        variance = share_of_plot_variance(LINE_SHARE, field, treatments, model)
         lines = {
             "field_row": Blocks(rows=1, effect=variance),
             "field_col": Blocks(cols=1, effect=variance),

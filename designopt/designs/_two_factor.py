@@ -8,6 +8,12 @@ from designopt._trial.field import Field
 from designopt._trial.model import Criterion, Model
 from designopt._trial.rules import Whole
 from designopt._trial.trial import Trial
+from designopt.designs._default_model import (
+    BLOCK_SHARE,
+    COVARIANCE,
+    default_model,
+    share_of_plot_variance,
+)
 from designopt.designs._replicates import (
     Arrangement,
     Groups,
@@ -15,9 +21,6 @@ from designopt.designs._replicates import (
     groups_of,
     replicate_count,
 )
-from designopt.designs._spatial import COVARIANCE, share_of_plot_variance
-
-_UNIT_SHARE = 0.25  # the variance of a whole plot, strip or block, as a share of the plot variance
 
 
 def split_plot(
@@ -26,12 +29,14 @@ def split_plot(
     *,
     whole_plot: tuple[int, int] | None = None,
     buffers: bool = False,
+    optimise: bool = False,
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
     """The first factor on whole plots of (rows, cols), and the others on the plots within them.
 
-    Left out, whole plots are bands across a replicate. `buffers` are sown between them.
+    Left out, whole plots are bands across a replicate. `buffers` are sown between them. They get
+    their levels at random, unless the search is to `optimise` them.
     """
     (name, levels), *_ = _factors(treatments)
     rep, height, width = _replicates(field, treatments, replicate_count(treatments), replicates)
@@ -49,7 +54,9 @@ def split_plot(
             f"the {levels} levels of {name}; change their shape or the field's"
         )
     units = {"whole_plot": (name, rows, cols)}
-    return _trial(_buffered(field, rows, cols) if buffers else field, treatments, rep, units, model)
+    return _trial(
+        _buffered(field, rows, cols) if buffers else field, treatments, rep, units, model, optimise
+    )
 
 
 def strip_plot(
@@ -59,6 +66,7 @@ def strip_plot(
     block_size: int | None = None,
     superblocks: int | None = None,
     buffers: bool = False,
+    optimise: bool = False,
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
@@ -66,7 +74,7 @@ def strip_plot(
 
     With a `block_size` it is Mejza and Mejza's modified split-block design: the columns form
     incomplete blocks of that many. With fewer `superblocks` than reps, each holds every level of
-    the second factor several times.
+    the second factor several times. Strips are randomised, unless the search is to `optimise` them.
     """
     factors, reps = _factors(treatments), replicate_count(treatments)
     count = superblocks or reps
@@ -83,7 +91,7 @@ def strip_plot(
     if block_size:
         units["block"] = ("", shape[0], block_size)
     return _trial(
-        _buffered(field, 1, shape[1]) if buffers else field, treatments, rep, units, model
+        _buffered(field, 1, shape[1]) if buffers else field, treatments, rep, units, model, optimise
     )
 
 
@@ -125,9 +133,16 @@ def _trial(
     rep: Blocks,
     units: dict[str, tuple[str, int, int]],
     model: Model | None,
+    optimise: bool,
 ) -> Trial:
-    model = model or Model(COVARIANCE)
-    variance = share_of_plot_variance(_UNIT_SHARE, field, treatments, model)
+    rules = [
+        Whole(factor, over=name, optimise=optimise)
+        for name, (factor, _, _) in units.items()
+        if factor
+    ]
+    if model is None:
+        model = Model(COVARIANCE) if optimise else default_model(field, treatments, len(rules))
+    variance = share_of_plot_variance(BLOCK_SHARE, field, treatments, model)
     blocks = {
         name: Blocks(rows=rows, cols=cols, effect=variance)
         for name, (_, rows, cols) in units.items()
@@ -138,5 +153,5 @@ def _trial(
         blocks={"rep": rep, **blocks},
         model=model,
         criterion=Criterion(contrasts="factorial"),
-        rules=[Whole(factor, over=name) for name, (factor, _, _) in units.items() if factor],
+        rules=rules,
     )

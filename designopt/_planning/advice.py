@@ -1,0 +1,98 @@
+"""What a biometrician would say of a plan: how to analyse it, and what could mislead."""
+
+from collections.abc import Iterator, Sequence
+
+from designopt._criteria.alignment import Alignment
+from designopt._errors import joined_by_and
+from designopt._trial.rules import Whole, drawn_factors
+from designopt._trial.structure import design_blocks, incomplete_blocks
+from designopt._trial.trial import Trial
+
+# On real fields about half of the variance within a replicate is nugget, which no block removes.
+_LEAST_EFFICIENCY = 0.5
+_DIRECTIONS = {"row": "from row to row", "col": "from column to column"}
+_LINES = {"row": "rows", "col": "columns"}
+
+
+def supported_analysis(trial: Trial, randomised: bool) -> str:
+    """One line. Of a plan from elsewhere it is not known that it was `randomised`."""
+    whole = [rule for rule in trial.rules if isinstance(rule, Whole)]
+    method = _method(trial, bool(whole))
+    if _rests_on_model(trial):
+        drawn = drawn_factors(trial.rules) if randomised else []
+        but = f", but for {joined_by_and(drawn)}, randomised in its own stratum" if drawn else ""
+        return f"{method}; tests rest on that model and not on randomisation{but}"
+    if len(whole) < len(trial.rules):
+        return f"{method}; the rules restrict the randomisation, so tests are approximate"
+    if randomised:
+        return f"{method}; the plan is randomised for it"
+    return f"{method}, if the plan was randomised"
+
+
+def _rests_on_model(trial: Trial) -> bool:
+    model, correlated = trial.model, not trial._covariance.independent
+    return bool(correlated or model.trend or model.kinship or trial.robust or trial.response)
+
+
+def _method(trial: Trial, strata: bool) -> str:
+    blocks, factors = design_blocks(trial._site.factors), trial._site.factors
+    if trial.response:
+        return "regression on the formula, under the model above"
+    if not trial._covariance.independent:
+        kind = "spatial" if trial._covariance.spatial.variance else "weighted"
+        trend = " with its trend" if trial.model.trend else ""
+        return f"the {kind} mixed model above{trend} (fit --trial)"
+    if trial.model.trend:
+        return f"analysis of covariance on {joined_by_and(trial.model.trend)} (fit --trial)"
+    if strata and not trial._genetic_variance:
+        return f"analysis of variance in the strata {joined_by_and([*blocks, 'plots'])}"
+    random = [name for name, factor in factors.items() if factor.blocks._variance]
+    if random := random + (["the entries"] if trial._genetic_variance else []):
+        return f"a mixed model with {joined_by_and(random)} random (fit --trial)"
+    if blocks:
+        return f"analysis of variance with {joined_by_and(blocks)} as blocks"
+    return "one-way analysis of variance"
+
+
+def cautions(
+    trial: Trial, lined_up: Sequence[Alignment], efficiency_factor: float | None
+) -> Iterator[str]:
+    for found in lined_up:
+        by_chance = not _rests_on_model(trial) or found.term in drawn_factors(trial.rules)
+        yield _lined_up(found, "draw another plan" if by_chance else "sow a randomised plan")
+    costly = [
+        name
+        for name in incomplete_blocks(trial._site)
+        if trial.blocks[name].effect == "fixed" or trial.blocks[name].classical
+    ]
+    units = any(isinstance(rule, Whole) for rule in trial.rules)
+    if efficiency_factor is None or units or not costly:
+        return
+    if efficiency_factor < _LEAST_EFFICIENCY - 1e-9:
+        yield (
+            f"the blocking costs more than it can return: blocks of {joined_by_and(costly)} lose "
+            f"{1 - efficiency_factor:.0%} of the information, and on real fields seldom remove "
+            "half of the error; never analyse them as fixed, and if you can, choose larger blocks, "
+            "squarer replicates or the default design"
+        )
+
+
+def _lined_up(found: Alignment, remedy: str) -> str:
+    if found.period is None:
+        pattern = f"a slope {_DIRECTIONS[found.axis]}"
+        remedy += f", or plan and analyse with the trend {found.axis}"
+    else:
+        pattern = f"a period of {found.period:g} {_LINES[found.axis]}"
+        remedy += ", unless the field and the machines have no such period"
+    if found.level is not None:
+        who = "the checks" if found.level == "control" and found.term == "role" else None
+        return (
+            f"every plot of {who or f'{found.term} {found.level}'} lies towards the same end of "
+            f"{pattern}, which would pass for its effect; {remedy}"
+        )
+    subject = {"treatment": "the treatments are", "role": "the checks are"}
+    return (
+        f"{subject.get(found.term, f'the factor {found.term} is')} lined up with {pattern}: "
+        f"{found.share:.0%} of it would pass for an effect, against {found.expected:.0%} by "
+        f"chance; {remedy}"
+    )

@@ -1,0 +1,57 @@
+"""The model that a design takes when the user gives none. docs/defaults.md has the evidence."""
+
+from math import prod
+
+import numpy as np
+
+from designopt._trial.field import Field
+from designopt._trial.model import Model
+from designopt._trial.trial import Trial
+from designopt.designs._replicates import Groups, groups_of, replicate_count
+
+# The middle of 52 uniformity trials (benchmarks/default_covariance.py), at a plot variance of 1.1.
+COVARIANCE = "0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()"
+_INDEPENDENT = "1.1*nugget()"
+
+# Variances as shares of the plot variance.
+LINE_SHARE = 0.04  # of a row or a column of the field
+BLOCK_SHARE = 0.25  # of an incomplete block, a whole plot or a strip
+
+# With fewer treatments the best spatial plan is a regular pattern, which a slope can mimic, and
+# its analysis gains nothing on real fields (benchmarks/false_alarms.py).
+FEWEST_TO_OPTIMISE = 10
+_FEWEST_IN_A_THIN_FIELD = 25
+_THIN_WIDTH, _THIN_RATIO = 2, 8
+
+
+def default_model(field: Field, treatments: Groups, randomised_factors: int = 0) -> Model:
+    """Spatial errors where optimising is safe, and else independent ones, for a random plan.
+
+    The first `randomised_factors` lie on whole plots or strips, and are not the search's to place.
+    """
+    groups = groups_of(treatments)
+    entries = sum(map(len, groups))
+    factors = [len(levels) for group in groups for levels in group.levels.values()]
+    placed = factors[randomised_factors:] if factors else [entries]
+    if min(placed, default=0) < FEWEST_TO_OPTIMISE:
+        return Model(_INDEPENDENT)
+    if (length := _long_axis(field)) is None:
+        return Model(COVARIANCE)
+    if prod(placed) < _FEWEST_IN_A_THIN_FIELD:
+        return Model(_INDEPENDENT)
+    # A trend takes a degree of freedom, which a trial with hardly any replication cannot spare.
+    spare = sum(group.plots for group in groups) - entries - replicate_count(treatments)
+    return Model(COVARIANCE, trend=[length] if spare >= FEWEST_TO_OPTIMISE else [])
+
+
+def _long_axis(field: Field) -> str | None:
+    """The coordinate that runs along a long, thin field."""
+    rows, cols = np.ptp(field.plots, axis=0) + 1
+    if min(rows, cols) > _THIN_WIDTH and max(rows, cols) < _THIN_RATIO * min(rows, cols):
+        return None
+    return "row" if rows > cols else "col"
+
+
+def share_of_plot_variance(share: float, field: Field, treatments: Groups, model: Model) -> float:
+    variance = Trial(field, groups_of(treatments), model=model)._assumed.variance
+    return float(f"{share * variance:.12g}")

@@ -1,0 +1,51 @@
+"""Spread the copies of each entry over the field, where entries differ in their replication."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._planning.feasibility import easily_met
+from designopt._trial.blocks import Blocks, lay_blocks
+from designopt._trial.rules import Spread
+from designopt._trial.trial import Trial
+from designopt.designs._replicates import Arrangement, rectangles, tests_of
+
+_NAMES = {2: "half", 3: "third", 4: "quarter"}
+
+
+def with_copies_spread(trial: Trial, parts: int, how: Arrangement) -> Trial:
+    """An entry with k plots gets one in each of k parts of the field, if the field allows it.
+
+    The trial's own `parts` do that already for one k, and serve checks with many copies too.
+    """
+    if not all(isinstance(group.reps, int) for group in trial.treatments):
+        return trial
+    most = max(group._least_reps for group in tests_of(trial.treatments))
+    direction = how if isinstance(how, str) else None
+    for copies in sorted(set(trial._site.entries.reps.tolist()) - {1, parts}):
+        if copies <= most:
+            trial = next(_spread(trial, copies, direction), trial)
+    return trial
+
+
+def _spread(trial: Trial, copies: int, how: Arrangement) -> Iterator[Trial]:
+    """The trial with a rule for one replication, for each division of the field that has room."""
+    name = _NAMES.get(copies, f"part_of_{copies}")
+    rules = [*trial.rules, Spread(copies=copies, over=name)]
+    for blocks in (*rectangles(trial.field, copies, how), _equal_runs(trial, copies, how)):
+        division = {name: replace(blocks, effect="none", even=False)}
+        spread = replace(trial, blocks={**trial.blocks, **division}, rules=rules)
+        sizes = np.bincount(spread._site.factors[name].block)
+        alike = len(sizes) == copies and sizes.min() >= 0.75 * sizes.max()
+        if alike and easily_met(spread):
+            yield spread
+
+
+def _equal_runs(trial: Trial, count: int, how: Arrangement) -> Blocks:
+    """Runs that wind through the field, each with the same number of plots besides its fillers."""
+    plots = len(trial.field.plots)
+    one_run = Blocks(sizes=[plots], along="cols" if how == "side-by-side" else "rows")
+    turns = np.sort(lay_blocks(trial.field, {"run": one_run})["run"].order[trial._site.kept])
+    starts = [part[0] for part in np.array_split(turns, count)[1:]]
+    return replace(one_run, sizes=np.diff([0, *starts, plots]).tolist())
