@@ -69,7 +69,8 @@ def main(study: str, folder: Path) -> None:
         field, entries = do.Field(rows, cols), do.Treatments(count=count, reps=reps)
         rcbd = do.designs.rcbd(field, entries)
         if study == "few":
-            optimised = do.designs.spatial(field, entries, model=do.Model(COVARIANCE))
+            model = do.Model(COVARIANCE, trend=do.designs.spatial(field, entries).model.trend)
+            optimised = do.designs.spatial(field, entries, model=model)
             found = [cells(optimised, fields, 10, 60)[0], cells(rcbd, fields, 200, 400)[0]]
         else:
             found = []

@@ -18,7 +18,7 @@ LINE_SHARE = 0.04  # of a row or a column of the field
 BLOCK_SHARE = 0.25  # of an incomplete block, a whole plot or a strip
 
 # With fewer treatments the best spatial plan is a regular pattern, which a slope can mimic, and
-# its analysis gains nothing on real fields (benchmarks/false_alarms.py).
+# its analysis gains little on real fields (benchmarks/false_alarms.py).
 FEWEST_TO_OPTIMISE = 10
 _FEWEST_IN_A_THIN_FIELD = 25
 _THIN_WIDTH, _THIN_RATIO = 2, 8
