@@ -9,8 +9,8 @@ import numpy as np
 import designopt as do
 from designopt._arrays import Ints
 from designopt._criteria.scorer import Scorer
+from designopt._search.constraints import Rulebook
 from designopt._search.problem import Problem
-from designopt._search.rulebook import Rulebook
 from designopt._search.start import first_layout
 
 HERE = Path(__file__).parent
@@ -30,9 +30,7 @@ def trial_named(name: str) -> do.Trial:
         candidates = ["ar1(rows=[0.2, 0.9], cols=0.6) + 0.1*nugget()"]
         return replace(trial, robust=do.Robust(candidates, steps=int(variant)))
     if variant == "kinship":
-        return replace(
-            trial, model=replace(trial.model, kinship=genomic(trial._site.entries.names))
-        )
+        return replace(trial, model=replace(trial.model, kinship=genomic(trial.entries.names)))
     return trial
 
 
@@ -46,6 +44,6 @@ def genomic(names: tuple[str, ...]) -> do.Kinship:
 
 def engine(trial: do.Trial, rng: np.random.Generator) -> tuple[Scorer, Problem, Ints]:
     """The dense scorer, the search's problem, and a random layout."""
-    scorer, rulebook = Scorer.of(trial), Rulebook.of(trial._site, trial._limits)
-    layout = first_layout(trial._site, trial._limits, rng)
+    scorer, rulebook = Scorer.of(trial), Rulebook.of(trial.ground, trial.limits)
+    layout = first_layout(trial.ground, trial.limits, rng)
     return scorer, Problem.of(trial, scorer, rulebook, None), layout

@@ -15,8 +15,8 @@ from designopt._arrays import Floats, Ints
 from designopt._covariance import parse
 from designopt._criteria.scorer import Scorer
 from designopt._planning.assessment import random_layouts
+from designopt._resolved.plan_layout import layout_of
 from designopt._studies.analysis import estimator
-from designopt._trial.plan_layout import layout_of
 
 PLOTS = 400  # of a field, from its middle
 SIZES = ((20, 3, 6, 10), (30, 4, 12, 10))

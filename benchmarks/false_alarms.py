@@ -44,7 +44,7 @@ def outcome(trial: do.Trial, names: np.ndarray, yields: Floats) -> tuple[bool, f
     contrasts = np.diff(np.eye(len(means)), axis=0)
     differences, df = contrasts @ means, len(contrasts)
     f = differences @ np.linalg.solve(contrasts @ fit.variance_of_means @ contrasts.T, differences)
-    replicate = trial._site.factors["rep"].block
+    replicate = trial.factors["rep"].block
     within = np.mean([yields.ravel()[replicate == k].var(ddof=1) for k in range(reps)])
     return stats.f.sf(f / df, df, df * (reps - 1)) < 0.05, means.var(ddof=1) * reps / within
 

@@ -16,11 +16,11 @@ from common import engine, trial_named
 from threadpoolctl import threadpool_limits
 
 from designopt._arrays import Singles
-from designopt._search.frame import Frame
 from designopt._search.kernels.lanes import WIDTH, aligned, load, splat, store
 from designopt._search.kernels.sweep import rank_strip, update_strip
 from designopt._search.kernels.tiles import Window
 from designopt._search.state import State
+from designopt._search.window_buffer import Frame
 
 # Counted in kernels/sweep.py, for one tile under A. A processor has separate units that multiply
 # (or multiply and add) and that only add, so the update is limited by its products alone.

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import designopt as do
-from designopt._planning.assessment import set_up
+from designopt._criteria.set_up import set_up
+from designopt._search.constraints import Rulebook
 from designopt._search.problem import Problem
-from designopt._search.rulebook import Rulebook
 from designopt._search.start import draw
 
 ROOT = Path(__file__).parents[1]
@@ -125,7 +125,7 @@ def _rules_that_hold(grid, rng):
 def engine(trial, rng):
     """The scorer, the search's problem, and a random layout that can be analysed."""
     scorer, bounds = set_up(trial)
-    problem = Problem.of(trial, scorer, Rulebook.of(trial._site, trial._limits), bounds)
+    problem = Problem.of(trial, scorer, Rulebook.of(trial.ground, trial.limits), bounds)
     while scorer.score(layout := draw(problem.rulebook, rng)).variance is None:
         pass
     return scorer, problem, layout

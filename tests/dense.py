@@ -71,7 +71,7 @@ def comparisons(kind, control):
 
 def variance_of_comparisons(trial, plan, covariates=None):
     """S = K C^- K' for a plan that carries its blocks, with every pair as a row for pairwise."""
-    plots, entries = observed(plan), trial._site.entries
+    plots, entries = observed(plan), trial.entries
     means = trial.criterion.contrasts == "means"
     w = [np.ones((len(plots), 0 if means else 1))]
     for name in trial.model.trend:
@@ -96,7 +96,7 @@ def variance_of_comparisons(trial, plan, covariates=None):
     c, unit = x.T @ p @ x, np.eye(len(entries))
     if kinship := trial.model.kinship:
         rows = [kinship.names.index(name) for name in entries.names]
-        g = trial._genetic_variance * kinship.matrix[np.ix_(rows, rows)]
+        g = trial.genetic_variance * kinship.matrix[np.ix_(rows, rows)]
         m = np.linalg.solve(unit + g @ c, g)
     elif trial.model.genetic_variance:
         m = np.linalg.inv(c + unit / trial.model.genetic_variance)
@@ -115,7 +115,7 @@ def criteria(trial, plan, covariates=None):
 
 def obeys(trial, plan):
     """Whether a plan of a field with no borders or buffers has its reps and keeps every rule."""
-    plots, entries = observed(plan), trial._site.entries
+    plots, entries = observed(plan), trial.entries
 
     def even(names, factor):
         counts = Counter(p.blocks[factor] for p in plots if p.treatment in names)

@@ -148,7 +148,7 @@ def test_the_compile_is_announced_and_a_second_process_needs_none(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_writes_the_best_plan_so_far_and_exits_with_130(tmp_path):
     trial, plan = ROOT / "benchmarks" / "trials" / "spatial-30x4.toml", tmp_path / "plan.csv"
-    code = "import designopt._reports.progress as p; p._QUIET_LOG = 0.3; import designopt.__main__"
+    code = "import designopt._views.progress as p; p._QUIET_LOG = 0.3; import designopt.__main__"
     command = [
         sys.executable,
         "-c",

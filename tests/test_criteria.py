@@ -9,8 +9,8 @@ import pytest
 from cases import CONTRASTS, COVARIANCES, DATA, ENTRIES, benchmark_trial, engine, random_trial
 
 import designopt as do
-from designopt._planning.assessment import set_up
-from designopt._trial.plan_layout import plan_of
+from designopt._criteria.set_up import set_up
+from designopt._resolved.plan_layout import plan_of
 
 
 @pytest.mark.parametrize("entries", ENTRIES)
@@ -147,5 +147,5 @@ def test_no_plan_beats_the_bound(shape, reps, blocks, criterion, rng):
     trial = replace(trial, criterion=do.Criterion(criterion))
     scorer, bounds = set_up(trial)
     layouts = map(np.array, set(itertools.permutations(np.repeat(range(len(reps)), reps).tolist())))
-    best = min(scorer.score(x).of(criterion) for x in layouts if not any(trial._faults(x)))
+    best = min(scorer.score(x).of(criterion) for x in layouts if not any(trial.faults(x)))
     assert 0.6 * best < bounds.of(criterion) <= best * (1 + 1e-9)

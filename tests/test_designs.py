@@ -12,7 +12,6 @@ import pytest
 from cases import DATA, ROOT
 
 import designopt as do
-from designopt._files.trial_reader import read_any
 
 
 @pytest.fixture
@@ -251,7 +250,7 @@ def test_every_example_runs_and_reads_back(path, run):
     scored = json.loads(run("evaluate t.toml plan.csv --json").stdout)
     assert path.read_text().startswith("# ")
     assert (scored["A"], scored["faults"]) == (pytest.approx(made["A"]), [])
-    assert read_any("t.toml") == replace(read_any(path), name=path.stem)
+    assert do.read_trial("t.toml") == replace(do.read_trial(path), name=path.stem)
 
 
 def test_borders_and_buffers_count_in_distances_and_never_in_comparisons():

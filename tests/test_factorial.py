@@ -14,9 +14,9 @@ from cases import ROOT, engine
 from scipy.stats import chisquare
 
 import designopt as do
-from designopt._planning.assessment import set_up
+from designopt._criteria.set_up import set_up
 from designopt._search.effort import Budget
-from designopt._search.units import UnitSearch
+from designopt._search.unit_search import UnitSearch
 
 SPLIT = (
     "generate --design split-plot --factor date=early,late --factor variety=18 --reps 4 "

@@ -13,10 +13,10 @@ from scipy.optimize import approx_fprime
 
 import designopt as do
 from designopt._covariance import parse
-from designopt._geostats import reml
-from designopt._geostats.effects import Effects
-from designopt._geostats.likelihood import Likelihood
-from designopt._geostats.sample import Sample
+from designopt._mixed_model import reml
+from designopt._mixed_model.effects import Effects
+from designopt._mixed_model.likelihood import Likelihood
+from designopt._observations.sample import Sample
 
 R = json.loads((DATA / "r" / "reference.json").read_text())
 AR1 = "ar1(rows=0.7, cols=0.4) + 0.3*nugget()"

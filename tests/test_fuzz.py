@@ -14,7 +14,6 @@ import pytest
 from cases import COVARIANCES, DATA, ROOT
 
 import designopt as do
-from designopt._files.trial_reader import read_any
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 300))
 NUMBERS = "0 -1 1 2 3 7 0.5 1e308 1e-320 nan inf true 99999999999999999999 1979-05-27 ... 1j None"
@@ -72,7 +71,7 @@ def test_trial_files(tmp_path):
     seeds = [re.sub("#.*", "", path.read_text()) for path in sorted(folder.glob("*.toml"))]
 
     def read_and_plan(plan):
-        trial = read_any(folder / "t.toml")
+        trial = do.read_trial(folder / "t.toml")
         if plan and isinstance(trial, do.Trial) and len(trial.field.plots) < 80:
             do.generate(trial, seed=1, effort=0.001).to_dict()
 

@@ -18,16 +18,16 @@ from cases import (
 import designopt as do
 from designopt._criteria.algebra import invert
 from designopt._search import problem as problems
+from designopt._search.constraints import breaches
 from designopt._search.effort import Budget
-from designopt._search.frame import Frame
 from designopt._search.kernels import tiles
-from designopt._search.kernels.chance import dice_from
+from designopt._search.kernels.random_numbers import dice_from
 from designopt._search.kernels.repair import repair
 from designopt._search.kernels.totals import add_by_entry
 from designopt._search.kernels.walk import Pace, walk
-from designopt._search.rulebook import breaches
 from designopt._search.state import State
 from designopt._search.walker import Walker, new_trail
+from designopt._search.window_buffer import Frame
 
 
 def energy(scorer, problem, layout, scale):
@@ -160,7 +160,7 @@ def test_repair_counts_breaches_as_the_checker_finds_them(seed):
     for _ in range(40):
         left = repair(ledger, rulebook.free, left, 1, dice)
         assert left == breaches(rulebook.ledger(ledger.layout))
-        assert (left == 0) == (not any(trial._faults(ledger.layout)))
+        assert (left == 0) == (not any(trial.faults(ledger.layout)))
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -174,8 +174,8 @@ def test_a_walk_through_broken_rules_ends_and_records_only_on_valid_plans(seed):
     trail.best[:] = layout[plots]
     walk(open_window(problem, layout, plots)[0], ledger, pace(500, 0.1, ruled=True), trail)
     layout[plots] = trail.best
-    assert not any(trial._faults(ledger.layout))
-    assert not any(trial._faults(layout))
+    assert not any(trial.faults(ledger.layout))
+    assert not any(trial.faults(layout))
     recounted = problem.rulebook.ledger(ledger.layout)
     assert np.array_equal(recounted.counts, ledger.counts)
     assert np.array_equal(recounted.crowd, ledger.crowd)

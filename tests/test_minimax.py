@@ -10,7 +10,8 @@ import pytest
 from cases import COVARIANCES, ROOT, engine, random_trial
 
 import designopt as do
-from designopt._planning.assessment import set_up
+from designopt._criteria.set_up import set_up
+from designopt._parts.model import candidate_covariances
 from designopt._search.effort import Budget
 from designopt._search.problem import Problem
 from designopt._search.state import State
@@ -20,11 +21,9 @@ AR1 = "ar1(rows=0.6, cols=0.3) + 0.1*nugget()"
 
 
 def every_layout(trial):
-    entries = trial._site.entries
+    entries = trial.entries
     sown = np.repeat(range(len(entries)), entries.reps).tolist()
-    return [
-        x for x in map(np.array, set(itertools.permutations(sown))) if not any(trial._faults(x))
-    ]
+    return [x for x in map(np.array, set(itertools.permutations(sown))) if not any(trial.faults(x))]
 
 
 def test_the_replication_of_wiens_and_zhous_second_example_is_chosen(run):
@@ -99,7 +98,7 @@ def test_weighted_contrasts_score_as_defined(level, rng):
     trial = random_trial(rng, AR1, "means")
     k, weights = rng.standard_normal((3, 12)), np.array([1.0, 2, 5])
     k -= (1 - level) * k.mean(axis=1, keepdims=True)
-    names = np.array(trial._site.entries.names)
+    names = np.array(trial.entries.names)
     order = rng.permutation(12)
     own = replace(
         trial,
@@ -122,10 +121,10 @@ def test_a_walk_over_several_layers_tracks_the_dense_loss(contrasts, criterion, 
     trial = random_trial(rng, AR1, criterion=criterion)
     if contrasts == "partial":
         k = rng.standard_normal((4, 12))
-        given = do.Contrasts(trial._site.entries.names, k - k.mean(axis=1, keepdims=True))
+        given = do.Contrasts(trial.entries.names, k - k.mean(axis=1, keepdims=True))
         trial = replace(trial, criterion=do.Criterion(criterion, contrasts=given))
     scorers, problems, layouts = zip(
-        *(engine(trial._under(c), rng) for c in COVARIANCES[1:4]), strict=True
+        *(engine(trial.under(c), rng) for c in COVARIANCES[1:4]), strict=True
     )
     states = [State(problem) for problem in problems]
     assert all(state.reset(layouts[0]) for state in states)
@@ -162,7 +161,7 @@ def test_a_robust_plan_is_the_best_by_brute_force(aim, criterion, method):
         robust=do.Robust(CANDIDATES, aim=aim, weights=weights),
     )
     layouts = [x for x in every_layout(trial) if x[0] == 0]
-    scorers = [set_up(trial._under(text))[0] for text in CANDIDATES]
+    scorers = [set_up(trial.under(text))[0] for text in CANDIDATES]
     values = np.array([[scorer.score(x).of(criterion) for scorer in scorers] for x in layouts])
 
     def merit(efficiency):
@@ -178,7 +177,7 @@ def test_a_robust_plan_is_the_best_by_brute_force(aim, criterion, method):
 def test_a_range_of_a_parameter_stands_for_several_candidates():
     robust = do.Robust(["ar1(rows=[0.2, 0.8], cols=0.5)", "nugget()"], aim="mean", weights=[3, 1])
     expected = {f"ar1(rows={rho}, cols=0.5)": 0.25 for rho in (0.2, 0.5, 0.8)} | {"nugget()": 0.25}
-    assert robust._candidates() == expected
+    assert candidate_covariances(robust) == expected
 
 
 def test_a_matrix_and_variances_by_plot_mean_what_an_expression_does(rng, tmp_path):

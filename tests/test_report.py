@@ -66,8 +66,8 @@ def test_the_reports_r_code_parses_and_its_nlme_model_fits(name, tmp_path, rng):
         r'<pre id="(\w+)">(.*?)</pre>', (tmp_path / "report.html").read_text(), re.S
     ):
         (tmp_path / f"{package}.R").write_text(html.unescape(code))
-    names = ", ".join(f'"{name}"' for name in trial._site.entries.names)
+    names = ", ".join(f'"{name}"' for name in trial.entries.names)
     script = f"""n <- c({names}); K <- diag(length(n)); dimnames(K) <- list(n, n)
         invisible(parse("asreml.R")); source("nlme.R"); cat(nobs(fit))"""
     done = subprocess.run([rscript, "-e", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout == str(len(trial._site.plots)), done.stderr
+    assert done.stdout == str(len(trial.plots)), done.stderr

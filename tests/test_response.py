@@ -13,11 +13,11 @@ from cases import ROOT
 
 import designopt as do
 from designopt._criteria.regression import RegressionScorer
+from designopt._search.constraints import Rulebook
 from designopt._search.effort import Budget
-from designopt._search.kernels.chance import dice_from
 from designopt._search.kernels.levels import anneal_levels
-from designopt._search.regression import LevelSearch
-from designopt._search.rulebook import Rulebook
+from designopt._search.kernels.random_numbers import dice_from
+from designopt._search.level_search import LevelSearch
 from designopt._search.start import draw
 
 MIXED = do.Trial(
@@ -56,14 +56,14 @@ def test_the_loss_is_theorem_2_as_the_paper_writes_it():
 @pytest.mark.parametrize("partial", [False, True])
 def test_the_kernel_tracks_the_dense_loss(partial, criterion, gamma, rng):
     contrasts = (
-        do.Contrasts(MIXED._estimated, rng.standard_normal((2, 7))) if partial else "pairwise"
+        do.Contrasts(MIXED.estimated, rng.standard_normal((2, 7))) if partial else "pairwise"
     )
     trial = replace(
         MIXED,
         criterion=do.Criterion(criterion, contrasts=contrasts),
         minimax=do.Minimax(gamma=gamma),
     )
-    rulebook = Rulebook.of(trial._site, trial._limits)
+    rulebook = Rulebook.of(trial.ground, trial.limits)
     search = LevelSearch(
         RegressionScorer.of(trial), criterion, rulebook, draw(rulebook, rng), Budget(1), rng, True
     )
@@ -75,7 +75,7 @@ def test_the_kernel_tracks_the_dense_loss(partial, criterion, gamma, rng):
     assert [start + change, start + record] == pytest.approx(
         [search._offer(layout), search._offer(best)], rel=1e-3, abs=1e-6
     )
-    assert not any(trial._faults(layout))
+    assert not any(trial.faults(layout))
 
 
 @pytest.mark.parametrize(("criterion", "gamma"), [("A", 0), ("A", 30), ("D", 0)])

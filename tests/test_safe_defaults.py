@@ -13,7 +13,7 @@ from scipy import stats
 import designopt as do
 from designopt._covariance import parse
 from designopt._criteria.alignment import alignments
-from designopt._trial.plan_layout import layout_of
+from designopt._resolved.plan_layout import layout_of
 
 SPATIAL = do.Model("0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()")
 

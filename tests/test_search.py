@@ -13,7 +13,7 @@ from cases import COVARIANCES, benchmark_trial, engine
 from scipy.stats import chisquare
 
 import designopt as do
-from designopt._planning.assessment import set_up
+from designopt._criteria.set_up import set_up
 from designopt._search import windows
 from designopt._search.randomise import randomise
 
@@ -32,9 +32,9 @@ def small(covariance, criterion="A", contrasts="pairwise", **blocks):
 
 def optimum(trial):
     scorer, _ = set_up(trial)
-    sown = np.repeat(range(len(trial._site.entries)), trial._site.entries.reps).tolist()
+    sown = np.repeat(range(len(trial.entries)), trial.entries.reps).tolist()
     layouts = [
-        x for x in map(np.array, set(itertools.permutations(sown))) if not any(trial._faults(x))
+        x for x in map(np.array, set(itertools.permutations(sown))) if not any(trial.faults(x))
     ]
     return min(scorer.score(layout).of(trial.criterion.name) for layout in layouts)
 
@@ -146,7 +146,7 @@ def randomised(trial, times, rng):
     scorer, problem, layout = engine(trial, rng)
     layouts = np.array([randomise(trial, problem, layout, rng) for _ in range(times)])
     for other in layouts[:20]:
-        assert not any(trial._faults(other))
+        assert not any(trial.faults(other))
         assert pytest.approx(scorer.score(layout).A) == scorer.score(other).A
     return layouts
 

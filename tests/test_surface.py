@@ -67,7 +67,7 @@ def test_a_trial_with_sites_of_format_1_opens():
 
 def test_a_sweep_of_format_1_is_resumed_and_not_run_again(tmp_path, monkeypatch):
     shutil.copytree(OLD / "sweep", tmp_path / "sweep")
-    monkeypatch.setattr("designopt._sweeps.sweep.generate", None)
+    monkeypatch.setattr("designopt._sweep.generate", None)
     (saved,) = do.sweep({"trial": do.read_trial(OLD / "trial.toml")}, tmp_path / "sweep")
     assert (saved.error, saved.A) == (None, pytest.approx(0.607819734))
 

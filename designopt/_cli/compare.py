@@ -68,15 +68,15 @@ def compare(
       designopt compare trial.toml plan.csv --criterion A --criterion D -o heat.png
     """
     import designopt
-    from designopt._cli.inputs import plan_for
-    from designopt._outputs.charts import SUFFIXES
-    from designopt._reports.progress import progress_bar
-    from designopt._reports.tables import print_comparison
+    from designopt._cli.inputs import plan_for, read_one_site
+    from designopt._files.charts import SUFFIXES
+    from designopt._views.progress import progress_bar
+    from designopt._views.study_tables import print_comparison
 
     if bool(uniformity) != bool(response):
         raise InputError("--uniformity and --response go together; give both")
     require_outputs(outputs, SUFFIXES, force, [trial_file, uniformity, *plan_files])
-    trial = designopt.read_trial(table(trial_file))
+    trial = read_one_site(table(trial_file))
     plans = {str(path): plan_for(trial, table(path)) for path in plan_files}
     field = (designopt.read_data(table(uniformity)), response) if uniformity and response else None
     with progress_bar() as progress:

@@ -1,7 +1,6 @@
 """designopt evaluate."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -26,17 +25,14 @@ def evaluate(trial_file: Path, plan_file: Path, as_json: bool, table: options.Op
     import designopt
     from designopt._cli.inputs import plan_for
     from designopt._cli.output import show, warn_once
-    from designopt._files.trial_reader import read_any
-    from designopt._reports.progress import progress_bar
+    from designopt._files.trial_reader import read_trial
+    from designopt._views.progress import progress_bar
 
     warn_once(as_json)
-    trial = read_any(table(trial_file))
+    trial = read_trial(table(trial_file))
     plan = plan_for(trial, table(plan_file))
     with progress_bar() as progress:
-        score: Any = (
-            designopt.evaluate if isinstance(trial, designopt.Trial) else designopt.evaluate_sites
-        )
-        evaluation = score(trial, plan, progress=progress)
+        evaluation = designopt.evaluate(trial, plan, progress=progress)
     show(evaluation, as_json)
     if evaluation.faults:
         raise click.exceptions.Exit(1)

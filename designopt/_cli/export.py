@@ -40,13 +40,13 @@ def export(
     """
     import designopt
     from designopt._cli.inputs import numbered, plan_for, without_old_numbers
-    from designopt._files.trial_reader import read_any
-    from designopt._outputs.formats import format_of
+    from designopt._files.export import format_of
+    from designopt._files.trial_reader import read_trial
 
     for path in outputs:
         format_of(path, to)
     require_outputs(outputs, None, force, [trial_file, plan_file])
-    trial = numbered(read_any(table(trial_file)), flags, trial_file)
+    trial = numbered(read_trial(table(trial_file)), flags, trial_file)
     plan = plan_for(trial, table(plan_file))
     plan = without_old_numbers(plan, flags)
     for path in outputs:

@@ -70,15 +70,16 @@ def fit(
       designopt fit book.xlsx --response yield --trial trial.toml -o means.csv
     """
     import designopt
-    from designopt._cli.inputs import one_site
+    from designopt._cli.inputs import trial_of_harvest
     from designopt._files.storage import write_bytes
     from designopt._files.table import csv_bytes
-    from designopt._files.trial_reader import read_any
-    from designopt._reports.fits import print_fits, print_means
+    from designopt._files.trial_reader import read_trial
+    from designopt._observations.data import at_site
+    from designopt._views.fits import print_fits, print_means
 
     require_outputs(filter(None, [output, differences]), [".csv"], force, [data_file, trial_file])
     data, fits = designopt.read_data(table(data_file)), []
-    data = data._at(site) if site else data
+    data = at_site(data, site) if site else data
     if method == "slide":
         if not model["treatment"] or differences:
             raise InputError("--method slide needs --treatment, and has no --differences")
@@ -88,9 +89,9 @@ def fit(
         given = {
             key: value for key in ("alpha", "beta", "k") if (value := model.pop(key)) is not None
         }
-        trial = read_any(table(trial_file)) if trial_file else None
-        if isinstance(trial, designopt.MultiSite):
-            trial, _ = one_site(trial, table(data_file), site)
+        trial = None
+        if trial_file:
+            trial = trial_of_harvest(read_trial(table(trial_file)), table(data_file), site)
         fits = designopt.fit(
             data, response, trial=trial, minimax=designopt.Minimax(**given), **model
         )

@@ -11,7 +11,7 @@ from designopt._cli.output import require_outputs, show, show_interrupted, tell,
 from designopt._cli.trial_options import NUMBERING_KEYS, numbering_options, trial_options
 
 if TYPE_CHECKING:
-    from designopt import Evaluation, MultiSite, Plan, Trial
+    from designopt import Evaluation, MultiSite, Plan, SitesResult, Trial
 
 
 @click.command()
@@ -54,8 +54,8 @@ def generate(
     import designopt
     from designopt._cli.flags import chosen_trial
     from designopt._cli.inputs import numbered
-    from designopt._outputs.formats import files_of, format_of
-    from designopt._reports.progress import progress_bar
+    from designopt._files.export import files_of, format_of
+    from designopt._views.progress import progress_bar
 
     warn_once(as_json)
     search = {key: flags.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
@@ -76,12 +76,7 @@ def generate(
             require_outputs(
                 [x for path in outputs for x in files_of(trial, path)], None, force, inputs
             )
-            find: Any = (
-                designopt.generate
-                if isinstance(trial, designopt.Trial)
-                else designopt.generate_sites
-            )
-            result = find(trial, **search, progress=progress)
+            result = designopt.generate(trial, **search, progress=progress)
     except designopt.Interrupted as stop:
         tell("Interrupted: this is the best plan so far.")
         _save(trial, stop.result or stop.plan, outputs, save_trial, force)
@@ -95,7 +90,7 @@ def generate(
 
 def _save(
     trial: "Trial | MultiSite",
-    plan: "Plan | Evaluation",
+    plan: "Plan | Evaluation | SitesResult",
     outputs: tuple[Path, ...],
     save_trial: Path | None,
     force: bool,

@@ -7,53 +7,63 @@ from typing import Any
 from designopt._errors import InputError, listed, located
 from designopt._files.plan_file import read_plan
 from designopt._files.storage import PathLike
-from designopt._sites.scoring import by_site
-from designopt._trial.multi_site import MultiSite
-from designopt._trial.numbering import Route
-from designopt._trial.plan import Plan
-from designopt._trial.plan_layout import layout_of
+from designopt._files.trial_reader import read_trial
+from designopt._parts.numbering import Route
+from designopt._plan import Plan
+from designopt._resolved.sites import SiteName, Sown
+from designopt._trial.resolving import AnyTrial, at_one_site, renumbered, resolve_sites, stated
 from designopt._trial.trial import Trial
 
 _ROUTE_KEYS = {"rows": "along", "cols": "along", "serpentine": "path", "straight": "path"}
 
 
-def plan_for(trial: Trial | MultiSite, path: PathLike) -> Plan:
-    """A plan from a file, with the file named if it does not fit the trial."""
-    plan = read_plan(path, trial.field if isinstance(trial, Trial) else None)
+def read_one_site(path: PathLike) -> Trial:
+    """For a command that takes a trial at one site."""
+    trial = read_trial(path)
     with located(path):
-        layout_of(trial, plan) if isinstance(trial, Trial) else by_site(trial, plan)
-    return plan
+        return at_one_site(trial)
 
 
-def one_site(trial: Trial | MultiSite, path: PathLike, site: str | None) -> tuple[Trial, Plan]:
+def plan_for(trial: AnyTrial, path: PathLike) -> Plan:
+    """A plan from a file, with the file named if it does not fit the trial."""
+    return _read(trial, path)[0]
+
+
+def one_site(trial: AnyTrial, path: PathLike, site: str | None) -> tuple[Trial, Plan]:
     """The trial and the plan at one site. Only the plan says which entries are there."""
-    if isinstance(trial, Trial):
-        if site:
+    if site not in (names := resolve_sites(trial).fields):
+        if None in names:
             raise InputError("the trial has one site; leave out --site")
-        return trial, plan_for(trial, path)
-    if site is None or site not in trial.sites:
-        raise InputError(f"name one of the trial's sites with --site: {listed(trial.sites, 20)}")
-    return by_site(trial, plan_for(trial, path))[site]
+        raise InputError(f"name one of the trial's sites with --site: {listed(names, 20)}")
+    sown = _read(trial, path)[1][site]
+    return stated(sown.trial), sown.plan
 
 
-def numbered(
-    trial: Trial | MultiSite, flags: dict[str, Any], trial_file: Path | None
-) -> Trial | MultiSite:
+def trial_of_harvest(trial: AnyTrial, path: PathLike, site: str | None) -> Trial:
+    """The trial at the site to be analysed. One on its own needs no plan to say what it holds."""
+    if None in resolve_sites(trial).fields:
+        return at_one_site(trial)
+    return one_site(trial, path, site)[0]
+
+
+def _read(trial: AnyTrial, path: PathLike) -> tuple[Plan, dict[SiteName, Sown]]:
+    sites = resolve_sites(trial)
+    plan = read_plan(path, sites.fields.get(None))
+    with located(path):
+        return plan, sites.split(plan)
+
+
+def numbered(trial: AnyTrial, flags: dict[str, Any], trial_file: Path | None) -> AnyTrial:
     """The trial with the name and the numbering that flags give it."""
     given = {key: value for key, value in flags.items() if value is not None}
-    name = given.pop("name", trial.name or (trial_file and trial_file.stem))
+    name = given.pop("name", trial.name or (trial_file.stem if trial_file else None))
     for key in {"sowing", "harvest"} & set(given):
         words: list[Any] = [word.strip() for word in given[key].split(",")]
         with located(f"--{key}"):
             given[key] = Route(**{_ROUTE_KEYS.get(word, "corner"): word for word in words})
     if "first" in given or "by" in given:  # either replaces what the trial file has of both
         given = {"first": 1, "by": None} | given
-    if isinstance(trial, MultiSite):
-        sites = {
-            k: replace(x, numbering=replace(x.numbering, **given)) for k, x in trial.sites.items()
-        }
-        return replace(trial, name=name, sites=sites)
-    return replace(trial, name=name, numbering=replace(trial.numbering, **given))
+    return renumbered(trial, name, given)
 
 
 def without_old_numbers(plan: Plan, flags: dict[str, Any]) -> Plan:

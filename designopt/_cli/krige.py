@@ -85,8 +85,9 @@ def krige(
       designopt krige soil.csv --response clay --covariance 'spherical(30)' --grid 2 -o clay.png
     """
     import designopt
-    from designopt._outputs.charts import SUFFIXES
-    from designopt._reports.tables import print_text
+    from designopt._cli.inputs import read_one_site
+    from designopt._files.charts import SUFFIXES
+    from designopt._views.geostats_tables import print_kriging
 
     where = {key: settings.pop(key) for key in ("at", "grid", "trial_file", "origin")}
     ways = sum(where[key] is not None for key in ("at", "grid", "trial_file"))
@@ -94,14 +95,15 @@ def krige(
         raise InputError("give -o with one of --at, --grid and --trial; or --validate")
     require_outputs(outputs, SUFFIXES, force, [data_file, *where.values()])
     try:
-        settings["sills"] = settings["sills"] and json.loads(settings["sills"])
+        if settings["sills"]:
+            settings["sills"] = json.loads(settings["sills"])
     except (ValueError, RecursionError):
         raise InputError(
             "--sills is not valid; write it like [[[4, 1], [1, 2]], [[1, 0], [0, 1]]]"
         ) from None
     data = designopt.read_data(table(data_file))
     if where["trial_file"]:
-        field = designopt.read_trial(table(where["trial_file"])).field
+        field = read_one_site(table(where["trial_file"])).field
         at, settings["spacing"] = _plots(data, field, where["origin"], settings["spacing"])
     else:
         at = _places(data, where, settings["spacing"], table)
@@ -116,17 +118,8 @@ def krige(
         )
     if as_json:
         click.echo(json.dumps(found.to_dict()))
-        return
-    if settings["auxiliary"]:
-        print_text(
-            "Sills",
-            json.dumps([[[float(f"{x:.6g}") for x in row] for row in m] for m in found.sills]),
-        )
-    if check := found.validation:
-        errors = (
-            f"mean {check.mean:.4f} (ideally 0), mean square {check.mean_square:.4f} (ideally 1)"
-        )
-        print_text(f"Standardised errors, leaving out each of {check.count:,}", errors)
+    else:
+        print_kriging(found, with_sills=bool(settings["auxiliary"]))
 
 
 def _plots(data: "Data", field: "Field", origin: Any, spacing: Any) -> tuple["Data | None", Any]:
@@ -134,9 +127,11 @@ def _plots(data: "Data", field: "Field", origin: Any, spacing: Any) -> tuple["Da
     import numpy as np
 
     import designopt
+    from designopt._observations.data import has_columns
+    from designopt._parts.field import steps_of
 
-    if not (spacing or data._has("x", "y")):
-        spacing = field._steps
+    if not (spacing or has_columns(data, "x", "y")):
+        spacing = steps_of(field)
         origin = origin or (field.places(np.ones((1, 2), np.int64))[0] * spacing)[::-1].tolist()
     if origin is None:
         raise InputError("--trial needs --origin: x and y of the centre of plot (1, 1)")
@@ -149,7 +144,7 @@ def _places(
     import numpy as np
 
     import designopt
-    from designopt._geostats.sample import located_by
+    from designopt._observations.sample import located_by
 
     if step := where["grid"]:
         xy = located_by(data, spacing)[0]

@@ -25,10 +25,9 @@ def show(evaluation: "Evaluation | SitesResult", as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(evaluation.to_dict(), allow_nan=False))
     else:
-        from designopt._reports.terminal import print_report, print_sites
-        from designopt._sites.scoring import SitesResult
+        from designopt._views.terminal import print_result
 
-        print_sites(evaluation) if isinstance(evaluation, SitesResult) else print_report(evaluation)
+        print_result(evaluation)
 
 
 def show_interrupted(stop: "Interrupted", as_json: bool) -> None:
@@ -38,7 +37,7 @@ def show_interrupted(stop: "Interrupted", as_json: bool) -> None:
     elif as_json:
         click.echo(json.dumps({"A": None, "D": None, "seed": stop.seed, "plan": stop.plan.grid()}))
     else:
-        from designopt._reports.terminal import print_grid
+        from designopt._views.terminal import print_grid
 
         print_grid(stop.plan)
         tell("designopt evaluate gives its figures.")

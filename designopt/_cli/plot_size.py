@@ -36,27 +36,15 @@ def plot_size(
       designopt plot-size trial.toml --size 6x1.5 --size 1.5x6 --size 3x3
     """
     import designopt
-    from designopt._reports.progress import progress_bar
-    from designopt._reports.tables import print_table
+    from designopt._cli.inputs import read_one_site
+    from designopt._views.progress import progress_bar
+    from designopt._views.study_tables import print_plot_sizes
 
     with progress_bar() as progress:
         found = designopt.compare_plot_sizes(
-            designopt.read_trial(table(trial_file)), sizes, effort=effort, progress=progress
+            read_one_site(table(trial_file)), sizes, effort=effort, progress=progress
         )
     if as_json:
         click.echo(json.dumps({"sizes": [vars(size) for size in found]}))
         return
-    lines = (
-        [
-            f"{x.size[0]:g} x {x.size[1]:g}",
-            x.area,
-            x.A,
-            x.sed,
-            f"{x.efficiency:.1%}",
-            f"{x.land_efficiency:.1%}",
-        ]
-        for x in found
-    )
-    print_table(
-        "Plot sizes", ["Size, m", "Land, m²", "A", "SED", "Efficiency", "For the land used"], lines
-    )
+    print_plot_sizes(found)

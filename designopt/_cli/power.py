@@ -1,7 +1,7 @@
 """designopt power."""
 
 import json
-from dataclasses import astuple
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,7 @@ from designopt._errors import InputError
 
 if TYPE_CHECKING:
     from designopt import Detection
-
-# A mode's JSON, and its table for the terminal.
-Shown = tuple[dict[str, Any], list[str], list[Any]]
+    from designopt._studies.power import SeriesOption
 
 
 @click.command()
@@ -70,7 +68,8 @@ def power(
       designopt power --difference 5 --plot-error 13 --entry-by-year 7 --entry-by-both 17
     """
     import designopt
-    from designopt._reports.tables import print_table
+    from designopt._cli.inputs import one_site
+    from designopt._views import power_tables
 
     test = designopt.Detection(
         **{key: flags.pop(key) for key in ("difference", "level", "one_sided", "wanted")}
@@ -83,49 +82,23 @@ def power(
     if site and not files:
         raise InputError("--site needs a trial file and its plan")
     if sed is not None:
-        figures = {
-            "least_significant_difference": test.least_significant_difference(
-                sed, inf if df is None else df
-            )
-        }
-        figures["power"] = test.power(sed, inf if df is None else df)
-        shown: Shown = figures, ["LSD", "Power"], [figures.values()]
+        lsd = test.least_significant_difference(sed, inf if df is None else df)
+        chance = test.power(sed, inf if df is None else df)
+        figures: dict[str, Any] = {"least_significant_difference": lsd, "power": chance}
+        show = partial(power_tables.print_power, test, lsd, chance)
+    elif files:
+        trial, plan = one_site(designopt.read_trial(table(files[0])), table(files[1]), site)
+        found = designopt.plan_power(designopt.evaluate(trial, plan), test, df)
+        figures = vars(found[0]) | {"comparisons": [vars(x) for x in found]}
+        show = partial(power_tables.print_plan_power, test, found)
     else:
-        shown = (
-            _plan(files, site, table, test, df)
-            if files
-            else _series(series, test, df, outputs, force)
-        )
+        sizes = _series(series, test, df, outputs, force)
+        figures = {"series": [vars(x) for x in sizes]}
+        show = partial(power_tables.print_series, test, sizes)
     if as_json:
-        click.echo(json.dumps(shown[0]))
+        click.echo(json.dumps(figures))
     else:
-        sides = "one" if test.one_sided else "two"
-        print_table(
-            f"A difference of {test.difference:g}, {sides}-sided at {100 * test.level:g}%",
-            *shown[1:],
-            left=bool(files),
-        )
-
-
-def _plan(
-    files: tuple[Path, ...],
-    site: str | None,
-    table: options.Opener,
-    test: "Detection",
-    df: float | None,
-) -> Shown:
-    import designopt
-    from designopt._cli.inputs import one_site
-    from designopt._files.trial_reader import read_any
-
-    trial, plan = one_site(read_any(table(files[0])), table(files[1]), site)
-    found = designopt.plan_power(designopt.evaluate(trial, plan), test, df)
-    header = ["Comparison", "SED", "df", "LSD", "Power", f"Reps for {test.wanted:.0%}"]
-    return (
-        vars(found[0]) | {"comparisons": [vars(x) for x in found]},
-        header,
-        list(map(astuple, found)),
-    )
+        show()
 
 
 def _series(
@@ -134,9 +107,9 @@ def _series(
     df: float | None,
     outputs: tuple[Path, ...],
     force: bool,
-) -> Shown:
+) -> "list[SeriesOption]":
     import designopt
-    from designopt._outputs.charts import SUFFIXES
+    from designopt._files.charts import SUFFIXES
 
     require_outputs(outputs, SUFFIXES, force, [])
     sizes: dict[str, Any] = {
@@ -152,22 +125,4 @@ def _series(
     for path in outputs:
         designopt.write_series(found, path, wanted=test.wanted, force=force)
         tell(f"Wrote {path}")
-    mark = f"<- cheapest with {test.wanted:.0%}"
-    lines = [
-        [
-            x.years,
-            x.sites,
-            x.reps,
-            f"{x.sed:.4g}",
-            f"{x.least_significant_difference:.4g}",
-            f"{x.power:.3f}",
-            x.cost,
-            mark * x.cheapest,
-        ]
-        for x in found
-    ]
-    return (
-        {"series": [vars(x) for x in found]},
-        ["Years", "Sites", "Reps", "SED", "LSD", "Power", "Cost", ""],
-        lines,
-    )
+    return found

@@ -28,12 +28,13 @@ def simulate(
       designopt simulate trial.toml --times 3 -o fields.csv
     """
     import designopt
+    from designopt._cli.inputs import read_one_site
     from designopt._files.storage import write_bytes
     from designopt._files.table import csv_bytes
 
     require_outputs([output], [".csv"], force, [trial_file])
     trial, seed = (
-        designopt.read_trial(table(trial_file)),
+        read_one_site(table(trial_file)),
         secrets.randbelow(10**9) if seed is None else seed,
     )
     fields = designopt.simulate(

@@ -60,8 +60,8 @@ def sweep(
       designopt sweep trial.toml --vary 'minimax.alpha=[0, 0.5, 1]' --seeds 1-3 -o results
     """
     import designopt
-    from designopt._reports.progress import progress_bar
-    from designopt._reports.tables import print_runs
+    from designopt._views.progress import progress_bar
+    from designopt._views.study_tables import print_runs
 
     files = [
         file

@@ -1,7 +1,6 @@
 """designopt variogram."""
 
 import json
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +56,12 @@ def variogram(
       designopt variogram soil.csv --response clay --covariance 'spherical() + nugget()' -o v.png
     """
     import designopt
-    from designopt._outputs.charts import SUFFIXES
-    from designopt._reports.tables import print_table, print_text
+    from designopt._files.charts import SUFFIXES
+    from designopt._views.geostats_tables import print_variogram
 
     require_outputs(outputs, SUFFIXES, force, [data_file])
-    settings["directions"] = settings["directions"] or (0, 45, 90) * ellipse
+    if not settings["directions"]:
+        settings["directions"] = (0, 45, 90) if ellipse else ()
     found = designopt.variogram(designopt.read_data(table(data_file)), response, **settings)
     fitted = found.fit(covariance) if covariance else None
     axes = (found.ellipse(covariance) if covariance else found.ellipse()) if ellipse else None
@@ -70,14 +70,9 @@ def variogram(
         tell(f"Wrote {path}")
     if as_json:
         click.echo(
-            json.dumps(found.to_dict() | {"covariance": fitted, "ellipse": axes and vars(axes)})
+            json.dumps(
+                found.to_dict() | {"covariance": fitted, "ellipse": vars(axes) if axes else None}
+            )
         )
         return
-    header = ["Distance", "Pairs", "Semivariance", "Direction"][: 3 + bool(settings["directions"])]
-    print_table(found.name, header, (astuple(lag)[: len(header)] for lag in found.lags), left=0)
-    if fitted:
-        print_text("Fitted", f'covariance = "{fitted}"')
-    if axes:
-        print_text(
-            "Ellipse", f"range={axes.range:.4g}, across={axes.across:.4g}, angle={axes.angle:.4g}"
-        )
+    print_variogram(found, fitted, axes)

@@ -98,7 +98,8 @@ class Covariance:
 
     def require_parameters(self, idle: frozenset[str] = frozenset()) -> None:
         for term in self.terms:
-            for name in term.unknown(idle):
+            if unknown := term.unknown(idle):
+                name = unknown[0]
                 example = ", ".join(f"{p}=0.5" for p in {**MODELS[term.model].parameters, name: 0})
                 raise InputError(
                     f"{term.model} lacks '{name}': write it like {term.model}({example})"

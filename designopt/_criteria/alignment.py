@@ -11,8 +11,8 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints, classes, members
 from designopt._criteria.algebra import orthonormal_basis
-from designopt._trial.structure import design_blocks
-from designopt._trial.trial import Trial
+from designopt._resolved.structure import design_blocks
+from designopt._resolved.trial import ResolvedTrial
 
 _AXES = ("row", "col")
 _LONGEST_PERIOD = 50
@@ -48,33 +48,33 @@ class _Stratum:
     nuisance: Floats  # the columns of the mean, the trends, and the blocks that hold the units
 
 
-def alignments(trial: Trial, layout: Ints) -> list[Alignment]:
+def alignments(trial: ResolvedTrial, layout: Ints) -> list[Alignment]:
     """The plainest finding for each factor that has one; or else that for the treatments."""
-    site, entries = trial._site, trial._entries_of(layout)
+    ground, entries = trial.ground, trial.entries_of(layout)
     found = [_of_term(trial, *factor) for factor in _factors(trial, layout)]
     if not any(found):
         # Among unreplicated entries, checks are meant to lie in a regular pattern.
-        replicated = bool((site.entries.reps[~site.entries.control] > 1).any())
-        found = [_of_term(trial, "treatment", entries, list(site.entries.names), replicated)]
+        replicated = bool((ground.entries.reps[~ground.entries.control] > 1).any())
+        found = [_of_term(trial, "treatment", entries, list(ground.entries.names), replicated)]
     if not any(found):
-        checks = site.entries.control[entries].astype(np.int64)
+        checks = ground.entries.control[entries].astype(np.int64)
         found = [_of_term(trial, "role", checks, ["test", "control"])]
     return [one for one in found if one]
 
 
-def _factors(trial: Trial, layout: Ints) -> Iterator[tuple[str, Ints, list[str]]]:
+def _factors(trial: ResolvedTrial, layout: Ints) -> Iterator[tuple[str, Ints, list[str]]]:
     """Each factor's name, its level on each plot, and the levels' names."""
-    if factorial := trial._site.factorial:
+    if factorial := trial.factorial:
         for name, level in factorial.level_of.items():
             yield name, level[layout], list(factorial.levels[name])
-    if candidates := trial._candidates:
+    if candidates := trial.candidates:
         doses = candidates.combinations[layout % len(candidates.combinations)]
         for name, column in zip(candidates.factors, doses.T, strict=True):
             yield name, classes(column), [f"{dose:g}" for dose in np.unique(column)]
 
 
 def _of_term(
-    trial: Trial, term: str, level: Ints, names: list[str], periods: bool = True
+    trial: ResolvedTrial, term: str, level: Ints, names: list[str], periods: bool = True
 ) -> Alignment | None:
     stratum = _stratum(trial, level)
     if len(np.unique(stratum.level)) < 2:
@@ -98,22 +98,21 @@ def _of_term(
             rare = len(left) * _tail_bound(share, expected, df) < 5 * _BY_CHANCE
             if rare and share - expected >= excess * (1 - expected):
                 return Alignment(term, axis, period, share, expected)
-    for axis, number in _at_one_end(stratum.level, _residuals(blocks, stratum.centres)):
-        return Alignment(term, axis, level=names[number])
-    return None
+    ends = _at_one_end(stratum.level, _residuals(blocks, stratum.centres))
+    return next((Alignment(term, axis, level=names[number]) for axis, number in ends), None)
 
 
-def _stratum(trial: Trial, level: Ints) -> _Stratum:
-    site = trial._site
-    blocks = sorted(design_blocks(site.factors).values(), key=np.max)
+def _stratum(trial: ResolvedTrial, level: Ints) -> _Stratum:
+    ground = trial.ground
+    blocks = sorted(design_blocks(ground.factors).values(), key=np.max)
     unit = next((x for x in blocks if _constant(level, x)), np.arange(len(level)))
     first = np.unique(unit, return_index=True)[1]
     first = first[np.bincount(level[first])[level[first]] > 1]  # one copy follows no pattern
-    columns = [np.ones(len(first)), _means(unit, trial._trends)[unit[first]]]
+    columns = [np.ones(len(first)), _means(unit, trial.trends)[unit[first]]]
     for block in blocks:
         if block is not unit and _constant(block, unit):
             columns.append(block[first, None] == np.unique(block[first]))
-    centres = _means(unit, site.places.astype(np.float64))[unit[first]]
+    centres = _means(unit, ground.places.astype(np.float64))[unit[first]]
     return _Stratum(level[first], centres, np.column_stack(columns))
 
 

@@ -15,9 +15,9 @@ from designopt._arrays import Floats, Ints, bands
 from designopt._criteria.algebra import orthonormal_basis
 from designopt._criteria.comparisons import Comparisons, geometric_mean
 from designopt._criteria.scorer import Scorer
-from designopt._trial.blocks import Factor
-from designopt._trial.structure import is_complete
-from designopt._trial.trial import Trial
+from designopt._resolved.factors import Factor
+from designopt._resolved.structure import is_complete
+from designopt._resolved.trial import ResolvedTrial
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,13 @@ class Bounds:
         return self.A if criterion == "A" else self.D
 
 
-def bounds(trial: Trial, scorer: Scorer) -> Bounds | None:
+def bounds(trial: ResolvedTrial, scorer: Scorer) -> Bounds | None:
     """None where efficiency factors have no meaning: correlated errors, or random entries."""
-    if not trial._covariance.independent or trial._genetic_variance:
+    if not trial.covariance.independent or trial.genetic_variance:
         return None
     reps, variance, comparisons = (
-        trial._site.entries.reps,
-        trial._covariance.variance,
+        trial.entries.reps,
+        trial.covariance.variance,
         scorer.comparisons,
     )
     ideal = variance * float(comparisons.weights @ (1 / reps))
@@ -65,11 +65,11 @@ def _orthogonal_d(comparisons: Comparisons, reps: Ints) -> float:
     return float(comparisons.rank * np.exp(logs / comparisons.rank))
 
 
-def _fixed_factors(trial: Trial) -> list[Factor]:
-    return [f for f in trial._site.factors.values() if f.blocks.effect == "fixed"]
+def _fixed_factors(trial: ResolvedTrial) -> list[Factor]:
+    return [f for f in trial.factors.values() if f.fixed]
 
 
-def _confounded(trial: Trial) -> int:
+def _confounded(trial: ResolvedTrial) -> int:
     """How many contrasts can lose information: the nuisance directions beyond the replicates."""
 
     def rank(factors: list[Factor], trends: Floats) -> int:
@@ -77,17 +77,17 @@ def _confounded(trial: Trial) -> int:
         mean = np.ones((len(trends), 1))
         return len(orthonormal_basis(np.hstack([mean, trends - trends.mean(axis=0), *columns])).T)
 
-    modelled = [f for f in trial._site.factors.values() if f.blocks._modelled]
-    harmless = [f for f in trial._site.factors.values() if is_complete(f, trial._site)]
-    return rank(modelled + harmless, trial._trends) - rank(harmless, trial._trends[:, :0])
+    modelled = [f for f in trial.factors.values() if f.modelled]
+    harmless = [f for f in trial.factors.values() if is_complete(f, trial.ground)]
+    return rank(modelled + harmless, trial.trends) - rank(harmless, trial.trends[:, :0])
 
 
-def _largest_trace(trial: Trial, precision: Floats) -> float:
+def _largest_trace(trial: ResolvedTrial, precision: Floats) -> float:
     """The most that trace(R^-1 X'PX) can be: each plot with the best companions it may have."""
-    site, n = trial._site, len(precision)
-    reps = site.entries.reps
+    ground, n = trial.ground, len(precision)
+    reps = ground.entries.reps
     levels, counts = np.unique(reps, return_counts=True)
-    binary = [f.block for f in site.factors.values() if f.blocks.even and len(f) >= reps.max()]
+    binary = [f.block for f in ground.factors.values() if f.blocks.even and len(f) >= reps.max()]
     shares = np.empty((n, len(levels)))
     for band in bands(n):
         rows, apart = precision[band], np.arange(n)[band, None] != np.arange(n)
@@ -100,16 +100,16 @@ def _largest_trace(trial: Trial, precision: Floats) -> float:
     return float(sum(shares[: levels[k] * counts[k], k].sum() for k in range(len(levels))))
 
 
-def _concurrence_excess(trial: Trial, factor: Factor) -> float:
+def _concurrence_excess(trial: ResolvedTrial, factor: Factor) -> float:
     """The least sum of 1/e - 1, for equal replication in equal blocks of one factor.
 
     The 1 - e are the eigenvalues of NN'/(rk), where N counts treatments by block. Their sum of
     squares is least when the meetings of treatments, or the overlaps of blocks, are most even.
     A block holds a treatment once only if a rule says so, and the bound needs that.
     """
-    site, sizes = trial._site, np.bincount(factor.block)
-    v, r, b, k = len(site.entries), int(site.entries.reps[0]), len(sizes), int(sizes[0])
-    around = [f for f in site.factors.values() if f.blocks.even and factor.nested_in(f)]
+    ground, sizes = trial.ground, np.bincount(factor.block)
+    v, r, b, k = len(ground.entries), int(ground.entries.reps[0]), len(sizes), int(sizes[0])
+    around = [f for f in ground.factors.values() if f.blocks.even and factor.nested_in(f)]
     if sizes.min() != sizes.max() or not 1 < k < v:
         return 0.0
     groups = max((len(f) for f in around if len(f) == r), default=1)  # r, if resolvable

@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from designopt._arrays import Flags, Floats
-from designopt._trial.trial import Trial
+from designopt._resolved.trial import ResolvedTrial
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +22,15 @@ class Comparisons:
     contrasts: bool  # whether the comparisons are blind to the overall level
 
     @classmethod
-    def of(cls, trial: Trial) -> "Comparisons":
-        kind, v = trial.criterion.contrasts, len(trial._estimated)
-        if trial._contrasts:
-            return cls._given(trial._contrast_matrix, trial._contrasts.weights, trial._has_mean)
-        if not trial._has_mean:
+    def of(cls, trial: ResolvedTrial) -> "Comparisons":
+        kind, v = trial.criterion.contrasts, len(trial.estimated)
+        if trial.contrasts:
+            return cls._given(trial.contrast_matrix, trial.contrasts.weights, trial.has_mean)
+        if not trial.has_mean:
             none = np.empty((v, 0))
             return cls(np.full(v, 1 / v), none, none, v, -v * log(v), v, False)
         if kind == "control":
-            return cls._against(trial._site.entries.control)
+            return cls._against(trial.entries.control)
         weights, mean = np.full(v, 2 / (v - 1)), np.full((v, 1), 1 / v)
         logs = (v - 1) * log(weights[0])
         return cls(weights, weights[:, None], mean, v - 1, logs, v * (v - 1) / 2, True)

@@ -5,26 +5,27 @@ import numpy as np
 from designopt._arrays import Floats, bands
 from designopt._criteria.algebra import invert, orthonormal_basis, subtract_product
 from designopt._errors import InputError
-from designopt._trial.trial import Trial
+from designopt._parts.field import steps_of
+from designopt._resolved.trial import ResolvedTrial
 
 
-def nuisance(trial: Trial) -> Floats:
+def nuisance(trial: ResolvedTrial) -> Floats:
     """W: an orthonormal basis of the mean, the fixed blocks and the trends."""
-    site = trial._site
-    columns = [trial._trends]
-    for factor in site.factors.values():
-        if factor.blocks.effect == "fixed":
+    ground = trial.ground
+    columns = [trial.trends]
+    for factor in ground.factors.values():
+        if factor.fixed:
             columns.append(factor.block[:, None] == np.arange(len(factor)))
     effects = np.hstack(columns)
-    if trial.model.centre_trend or trial._has_mean:
+    if trial.model.centre_trend or trial.has_mean:
         # A constant column must become exactly zero, not the rounding error of its mean.
         effects = np.where(np.ptp(effects, axis=0) > 0, effects - effects.mean(axis=0), 0)
-    if trial._has_mean:
+    if trial.has_mean:
         effects = np.column_stack([effects, np.ones(len(effects))])
     return orthonormal_basis(effects)
 
 
-def precision(trial: Trial) -> Floats:
+def precision(trial: ResolvedTrial) -> Floats:
     """P = V^-1 - V^-1 W (W' V^-1 W)^-1 W' V^-1."""
     matrix, fixed = _inverse_covariance(trial), nuisance(trial)
     if fixed.size:
@@ -34,25 +35,25 @@ def precision(trial: Trial) -> Floats:
     return matrix
 
 
-def covariance_matrix(trial: Trial) -> Floats:
+def covariance_matrix(trial: ResolvedTrial) -> Floats:
     """V: the errors' covariance with its minimax inflation, and the random blocks."""
-    site = trial._site
-    matrix = trial._covariance.matrix(site.places, site.field._steps)
-    for factor in site.factors.values():
-        for band in bands(len(matrix) if factor.blocks._variance else 0):
-            matrix[band] += factor.blocks._variance * (factor.block[band, None] == factor.block)
+    ground = trial.ground
+    matrix = trial.covariance.matrix(ground.places, steps_of(ground.field))
+    for factor in ground.factors.values():
+        for band in bands(len(matrix) if factor.variance else 0):
+            matrix[band] += factor.variance * (factor.block[band, None] == factor.block)
     return matrix
 
 
-def _inverse_covariance(trial: Trial) -> Floats:
-    site, covariance = trial._site, trial._covariance
-    random = [factor for factor in site.factors.values() if factor.blocks._variance]
+def _inverse_covariance(trial: ResolvedTrial) -> Floats:
+    ground, covariance = trial.ground, trial.covariance
+    random = [factor for factor in ground.factors.values() if factor.variance]
     if covariance.independent and not random:
-        return np.diag(np.full(len(site.plots), 1 / covariance.variance))
+        return np.diag(np.full(len(ground.plots), 1 / covariance.variance))
     matrix = covariance_matrix(trial)
     if invert(matrix) is not None:
         return matrix
-    if any(factor.blocks._variance > 1e6 * covariance.variance for factor in random):
+    if any(factor.variance > 1e6 * covariance.variance for factor in random):
         raise InputError('a block effect dwarfs the plot variance; write effect = "fixed" instead')
     raise InputError(
         f'covariance = "{trial.model.covariance}" is not positive definite on this field, or '

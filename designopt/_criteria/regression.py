@@ -9,7 +9,7 @@ from designopt._criteria.algebra import invert
 from designopt._criteria.comparisons import Comparisons
 from designopt._criteria.precision import nuisance, precision
 from designopt._criteria.scorer import Score
-from designopt._trial.trial import Trial
+from designopt._resolved.trial import ResolvedTrial
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,10 @@ class RegressionScorer:
     bias_weight: float  # gamma N
 
     @classmethod
-    def of(cls, trial: Trial) -> "RegressionScorer":
-        assert trial._candidates is not None
+    def of(cls, trial: ResolvedTrial) -> "RegressionScorer":
+        assert trial.candidates is not None
         comparisons, fixed = Comparisons.of(trial), nuisance(trial)
-        basis, triangle = np.linalg.qr(trial._candidates.regressors)
+        basis, triangle = np.linalg.qr(trial.candidates.regressors)
         return cls(
             precision(trial),
             np.eye(len(fixed)) - fixed @ fixed.T,

@@ -4,8 +4,8 @@ import numpy as np
 
 from designopt._arrays import Floats
 from designopt._errors import InputError
-from designopt._trial.kinship import positions
-from designopt._trial.trial import Trial
+from designopt._parts.kinship import positions
+from designopt._resolved.trial import ResolvedTrial
 
 # Printing a singular genomic matrix to three decimals leaves eigenvalues about this far below
 # zero, as a share of its diagonal. Anything lower is a wrong matrix and not rounding.
@@ -13,12 +13,12 @@ _ROUNDING = 0.05
 _NEGLIGIBLE = 1e-9
 
 
-def genetic_factor(trial: Trial) -> Floats | None:
+def genetic_factor(trial: ResolvedTrial) -> Floats | None:
     """F with F F' = G and as many columns as G has rank, or None without a kinship matrix."""
-    kinship, variance = trial.model.kinship, trial._genetic_variance
+    kinship, variance = trial.model.kinship, trial.genetic_variance
     if kinship is None or variance is None:
         return None
-    rows = positions(kinship, trial._site.entries.names)
+    rows = positions(kinship, trial.entries.names)
     matrix = variance * kinship.matrix[np.ix_(rows, rows)]
     level = float(np.abs(matrix.diagonal()).mean())
     if np.ptp(matrix) <= _NEGLIGIBLE * level:

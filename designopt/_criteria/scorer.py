@@ -10,7 +10,7 @@ from designopt._criteria.algebra import invert
 from designopt._criteria.comparisons import Comparisons, geometric_mean
 from designopt._criteria.precision import precision
 from designopt._criteria.relatives import genetic_factor
-from designopt._trial.trial import Trial
+from designopt._resolved.trial import ResolvedTrial
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ class Scorer:
     genetic_factor: Floats | None
 
     @classmethod
-    def of(cls, trial: Trial) -> "Scorer":
+    def of(cls, trial: ResolvedTrial) -> "Scorer":
         comparisons = Comparisons.of(trial)
         factor = genetic_factor(trial)
-        return cls(precision(trial), comparisons, trial._genetic_variance, factor)
+        return cls(precision(trial), comparisons, trial.genetic_variance, factor)
 
     def information(self, layout: Ints) -> Floats:
         """X' P X."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints
 from designopt._criteria.algebra import orthonormal_basis
-from designopt._trial.factorial import Factorial
+from designopt._resolved.factorial import Factorial
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ def sources(
                     *_test(square, count, error, residual_df) if y is not None else (),
                 )
             )
-        found += [Source(stratum, "residual", residual_df, (), error)] * bool(residual_df)
+        if residual_df:
+            found.append(Source(stratum, "residual", residual_df, (), error))
     return found
 
 

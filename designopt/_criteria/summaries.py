@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from designopt._arrays import Floats, Ints, bands, members
-from designopt._trial.site import Site
-from designopt._trial.trial import Trial
+from designopt._parts.field import steps_of
+from designopt._resolved.ground import Ground
+from designopt._resolved.trial import ResolvedTrial
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Copies:
     most_in_a_col: int
 
 
-def standard_errors(trial: Trial, variance: Floats) -> StandardErrors:
-    control, own = trial._site.entries.control, variance.diagonal()
+def standard_errors(trial: ResolvedTrial, variance: Floats) -> StandardErrors:
+    control, own = trial.entries.control, variance.diagonal()
     smallest, largest, total, count = np.inf, 0.0, 0.0, 0
     for band in bands(len(own)):
         if trial.criterion.contrasts == "control":
@@ -53,9 +54,9 @@ def standard_errors(trial: Trial, variance: Floats) -> StandardErrors:
     return StandardErrors(float(smallest), float(total / count), float(largest))
 
 
-def neighbours(site: Site, layout: Ints) -> Neighbours:
-    grid = np.full(site.places.max(axis=0) + 1, -1)
-    grid[tuple(site.places.T)] = layout
+def neighbours(ground: Ground, layout: Ints) -> Neighbours:
+    grid = np.full(ground.places.max(axis=0) + 1, -1)
+    grid[tuple(ground.places.T)] = layout
 
     def sown(*shifts: tuple[Ints, Ints]) -> Ints:
         pairs = np.vstack([np.column_stack([a.ravel(), b.ravel()]) for a, b in shifts])
@@ -74,11 +75,11 @@ def neighbours(site: Site, layout: Ints) -> Neighbours:
     )
 
 
-def copies(site: Site, layout: Ints) -> Copies | None:
+def copies(ground: Ground, layout: Ints) -> Copies | None:
     """None where no entry is replicated."""
     nearest = []
     for plots in members(layout):
-        centres = site.places[plots] * site.field._steps
+        centres = ground.places[plots] * steps_of(ground.field)
         for band in bands(len(plots) if len(plots) > 1 else 0):
             distances = np.linalg.norm(centres[band, None] - centres, axis=2)
             nearest += np.where(distances > 0, distances, np.inf).min(axis=1).tolist()
@@ -86,6 +87,6 @@ def copies(site: Site, layout: Ints) -> Copies | None:
         return None
     in_a_row, in_a_col = (
         int(np.unique(line * (layout.max() + 1) + layout, return_counts=True)[1].max())
-        for line in site.places.T
+        for line in ground.places.T
     )
     return Copies(min(nearest), float(np.mean(nearest)), in_a_row, in_a_col)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from designopt._data import Data
 from designopt._errors import InputError, InputWarning, listed, located
 from designopt._files.storage import PathLike
 from designopt._files.table import Table, as_name, read_matrix, read_table
-from designopt._trial.field_map import FieldMap
-from designopt._trial.kinship import Kinship, Pedigree
-from designopt._trial.tables import Contrasts, PlotMatrix
-from designopt._trial.treatments import Treatments
+from designopt._observations.data import Data
+from designopt._parts.field_map import FieldMap
+from designopt._parts.kinship import Kinship, Pedigree
+from designopt._parts.tables import Contrasts, PlotMatrix
+from designopt._parts.treatments import Treatments
 
 _YES = {"1", "true", "yes", "y", "x", "check", "control"}
 _NO = {"", "0", "false", "no", "n", "test"}

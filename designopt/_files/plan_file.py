@@ -19,8 +19,8 @@ from designopt._files.table import (
     widest,
 )
 from designopt._files.table_file import table_file
-from designopt._trial.field import Field
-from designopt._trial.plan import COLUMNS, Plan, Plot, Role
+from designopt._parts.field import Field
+from designopt._plan import COLUMNS, Plan, Plot, Role
 
 _NEEDED = ("row", "col", "treatment")
 _ORDERS = ("plot", "sowing_order", "harvest_order")
@@ -56,7 +56,8 @@ def read_plan(path: PathLike, field: Field | None = None) -> Plan:
 def _from_book(table: Table, field: Field | None) -> Plan:
     sites = [text for _, text in table.cells("site")]
     several = len(set(sites)) > 1
-    others, plots = table.others(*COLUMNS, "origin", *["site"] * several), []
+    known = [*COLUMNS, "origin", "site"] if several else [*COLUMNS, "origin"]
+    others, plots = table.others(*known), []
     orders = [_order(table, heading) for heading in _ORDERS]
     lines = zip(
         _places(table, field, sites), table.names("treatment"), table.cells("role"), strict=True

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from designopt._errors import InputError, suggest
-from designopt._trial.schema import Checked, Text
+from designopt._parts.schema import Checked, Text
 
 # What people call the columns that designopt needs. Where a table has several of the names in
 # one set, it is ambiguous; an earlier set wins over a later one.
@@ -69,7 +69,8 @@ class TableFile(Checked):
         super().__post_init__()
 
     def _check(self) -> None:
-        for key in set(self.columns) - set(HEADINGS):
+        if unknown := set(self.columns) - set(HEADINGS):
+            key = min(unknown)
             raise InputError(f"there is no column '{key}' to name; {suggest(key, HEADINGS)}")
         if self.delimiter and self.delimiter in '"\r\n':
             raise InputError(f"delimiter = {self.delimiter!r} is not valid; give one like ;")

@@ -19,16 +19,18 @@ from designopt._files.inputs import (
 )
 from designopt._files.storage import PathLike
 from designopt._files.table_file import TableFile, table_file
-from designopt._trial.blocks import Blocks
-from designopt._trial.field import Field
-from designopt._trial.field_map import extent
-from designopt._trial.model import Criterion, Minimax, Model, Robust
-from designopt._trial.multi_site import Location, MultiSite
-from designopt._trial.numbering import Numbering, Route
-from designopt._trial.response import Response
-from designopt._trial.rules import RULES, Rule
-from designopt._trial.schema import Checked, build, require_known
-from designopt._trial.treatments import Treatments
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.field_map import extent
+from designopt._parts.location import Location
+from designopt._parts.model import Criterion, Minimax, Model, Robust
+from designopt._parts.numbering import Numbering, Route
+from designopt._parts.response import Response
+from designopt._parts.rules import RULES, Rule
+from designopt._parts.schema import Checked, build, require_known
+from designopt._parts.treatments import Treatments
+from designopt._trial.multi_site import MultiSite
+from designopt._trial.resolving import AnyTrial
 from designopt._trial.trial import Trial
 
 FORMAT = 1
@@ -47,26 +49,12 @@ _FILE_NAME = re.compile(r"\.[A-Za-z]{2,4}$")
 Section = dict[str, Any]
 
 
-def read_trial(path: PathLike, changes: Mapping[str, object] | None = None) -> Trial:
-    """The trial in a TOML file. Files that it names are looked for beside it.
+def read_trial(path: PathLike, changes: Mapping[str, object] | None = None) -> AnyTrial:
+    """The trial in a TOML file: a `MultiSite` if it has [sites].
 
-    `changes` replace values in it, as {"minimax.alpha": 0.2} or {"treatments.1.reps": 3} do.
+    Files that it names are looked for beside it. `changes` replace values in it,
+    as {"minimax.alpha": 0.2} or {"treatments.1.reps": 3} do.
     """
-    trial = read_any(path, changes)
-    if isinstance(trial, MultiSite):
-        raise InputError(f"{path} has several sites, and this takes a trial at one")
-    return trial
-
-
-def read_sites(path: PathLike) -> MultiSite:
-    """The trial in a TOML file that has [sites]."""
-    trial = read_any(path)
-    if isinstance(trial, Trial):
-        raise InputError(f"{path} has no [sites]; use read_trial")
-    return trial
-
-
-def read_any(path: PathLike, changes: Mapping[str, object] | None = None) -> Trial | MultiSite:
     with located(path):
         file = table_file(path)
         text = decode(read_bytes(Path(file)), file, file.encoding)

@@ -14,12 +14,12 @@ from designopt._files import inputs
 from designopt._files.storage import PathLike, require_writable, write_bytes
 from designopt._files.table import csv_bytes
 from designopt._files.trial_reader import FORMAT
-from designopt._trial.field_map import FieldMap
-from designopt._trial.kinship import Kinship, Pedigree
+from designopt._parts.field_map import FieldMap
+from designopt._parts.kinship import Kinship, Pedigree
+from designopt._parts.schema import Attachment
+from designopt._parts.tables import Contrasts, PlotMatrix
 from designopt._trial.multi_site import MultiSite
-from designopt._trial.schema import Attachment
-from designopt._trial.tables import Contrasts, PlotMatrix
-from designopt._trial.trial import Trial
+from designopt._trial.resolving import AnyTrial
 
 _READERS: Mapping[type, Callable[[Path], Attachment]] = {
     FieldMap: inputs.read_field_map,
@@ -30,7 +30,7 @@ _READERS: Mapping[type, Callable[[Path], Attachment]] = {
 }
 
 
-def write_trial(trial: Trial | MultiSite, path: PathLike, *, force: bool = False) -> None:
+def write_trial(trial: AnyTrial, path: PathLike, *, force: bool = False) -> None:
     """Write a trial file. An existing file needs `force`.
 
     A table that no file holds, such as a kinship matrix made in Python, is written beside it.
@@ -61,7 +61,7 @@ def by_name(key: str, table: Attachment) -> tuple[str, str]:
 
 
 def trial_text(
-    trial: Trial | MultiSite, refer: Callable[[str, Attachment], tuple[str, str]] = by_name
+    trial: AnyTrial, refer: Callable[[str, Attachment], tuple[str, str]] = by_name
 ) -> str:
     """A trial as TOML. `refer` gives the key and the file name that stand for a table."""
     top: dict[str, Any] = {"format": FORMAT, **({"name": trial.name} if trial.name else {})}
@@ -74,7 +74,8 @@ def trial_text(
     parts = []
     for heading, keys in sections:
         plain = dict(refer(k, v) if isinstance(v, Attachment) else (k, v) for k, v in keys.items())
-        parts += [f"{heading}\n{_assignments(plain)}"] * bool(keys)
+        if keys:
+            parts.append(f"{heading}\n{_assignments(plain)}")
     return "\n".join(parts).lstrip()
 
 

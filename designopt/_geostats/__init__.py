@@ -1,1 +1,1 @@
-"""Estimating covariances, treatment effects and maps from data."""
+"""Variograms, kriging and simulated fields."""

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from designopt._arrays import Floats, Ints
 from designopt._covariance import Covariance, Lags, Term
 from designopt._errors import InputError
-from designopt._geostats.sample import Sample
 from designopt._geostats.variography import Binning, cross_lags, residuals, semivariances
-from designopt._trial.schema import numbers
+from designopt._observations.sample import Sample
+from designopt._parts.schema import numbers
 
 
 @dataclass(frozen=True, eq=False)

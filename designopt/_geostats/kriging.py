@@ -13,14 +13,14 @@ from scipy.spatial import KDTree
 
 from designopt._arrays import Floats
 from designopt._covariance import idle_axes, parse
-from designopt._data import Data
 from designopt._errors import InputError, InputWarning, located
 from designopt._geostats.coregionalisation import Coregionalisation
 from designopt._geostats.kriging_system import System
-from designopt._geostats.sample import Sample, Spacing, located_by, trend_columns
-from designopt._trial.field import Field
-from designopt._trial.field_map import labels
-from designopt._trial.schema import Checked, Names, Positive
+from designopt._observations.data import Data, error_in, has_columns
+from designopt._observations.sample import Sample, Spacing, located_by, trend_columns
+from designopt._parts.field import Field, steps_of
+from designopt._parts.field_map import labels
+from designopt._parts.schema import Checked, Names, Positive
 
 _LIMITS = (3, 200_000)
 _MOST_AT_ONCE, _USUAL_NEAREST, _MOST_TARGETS = 5000, 32, 1_000_000
@@ -60,7 +60,7 @@ class Kriging:
         """The figures other than the predictions, as `--json` prints them."""
         counts = {"points": len(self.x), "unpredicted": int(np.isnan(self.prediction).sum())}
         return counts | {
-            "validation": self.validation and vars(self.validation),
+            "validation": vars(self.validation) if self.validation else None,
             "sills": self.sills.tolist(),
         }
 
@@ -117,10 +117,10 @@ def krige(
         samples,
         sills,
         trend,
-        by_plots=not block and (at is None or not at._has("x", "y")),
+        by_plots=not block and (at is None or not has_columns(at, "x", "y")),
     )
     if at is not None and len(at) > _MOST_TARGETS:
-        raise at._error(f"it has {len(at):,} places; the limit is {_MOST_TARGETS:,}")
+        raise error_in(at, f"it has {len(at):,} places; the limit is {_MOST_TARGETS:,}")
     targets = np.empty((0, 2)) if at is None else located_by(at, spacing, surveyed=False)[0]
     trends = (
         np.empty((0, len(trend)))
@@ -156,7 +156,7 @@ def plot_centres(field: Field, origin: tuple[float, float]) -> Data:
     """A field's plots as places to krige at, with its map's columns. `origin` is x and y of plot
     (1, 1)."""
     places = field.places(field.plots) - field.places(np.ones((1, 2), np.int64))
-    x, y = ((places * field._steps)[:, ::-1] + origin).T
+    x, y = ((places * steps_of(field))[:, ::-1] + origin).T
     columns: dict[str, Any] = {"row": field.plots[:, 0], "col": field.plots[:, 1], "x": x, "y": y}
     for name in field.map.columns if field.map else ():
         columns.setdefault(name, labels(field.map, name, field.plots))

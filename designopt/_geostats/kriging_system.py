@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from designopt._arrays import Floats, Ints, bands
-from designopt._cores import cores
 from designopt._covariance import Lags
 from designopt._criteria.algebra import invert
-from designopt._criteria.blas import one_blas_thread
 from designopt._errors import InputError
 from designopt._geostats.coregionalisation import Coregionalisation
+from designopt._machine.blas import one_blas_thread
+from designopt._machine.cores import cores
 
 _NUMBERS_AT_ONCE = 150_000  # small enough to stay in the cache
 _SINGULAR = "the covariance is not positive definite on these data; add a nugget"

@@ -3,7 +3,7 @@
 from math import ceil, sqrt
 
 from designopt._arrays import Floats
-from designopt._compiler import kernel
+from designopt._machine.compiler import kernel
 
 
 @kernel

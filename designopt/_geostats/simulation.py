@@ -7,11 +7,11 @@ import numpy as np
 from designopt._arrays import Floats
 from designopt._criteria.precision import covariance_matrix
 from designopt._errors import InputError
-from designopt._trial.blocks import Blocks
-from designopt._trial.field import Field
-from designopt._trial.model import Model
-from designopt._trial.treatments import Treatments
-from designopt._trial.trial import Trial
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.model import Model
+from designopt._parts.treatments import Treatments
+from designopt._resolved.trial import ResolvedTrial
 
 
 def simulate(
@@ -30,7 +30,7 @@ def simulate(
     if not 1 <= times <= 10**8 // plots or (seed or 0) < 0:
         raise InputError(f"give times from 1 to {10**8 // plots:,}, and a seed of 0 or more")
     errors = Model(model.covariance, plot_variance=model.plot_variance, plot_size=model.plot_size)
-    whole = Trial(
+    whole = ResolvedTrial(
         replace(field, fillers=()),
         [Treatments(count=plots, reps=1)],
         blocks=blocks or {},

@@ -10,13 +10,13 @@ from scipy.optimize import minimize, nnls
 
 from designopt._arrays import Floats, Ints, bands
 from designopt._covariance import Covariance, Lags, parse
-from designopt._data import Data
+from designopt._covariance.unknowns import filled, scattered, unknowns
 from designopt._errors import InputError, located
-from designopt._geostats.effects import Effects, left_over
 from designopt._geostats.pairs import add_pairs
-from designopt._geostats.sample import Sample, Spacing
-from designopt._geostats.unknowns import filled, scattered, unknowns
-from designopt._trial.schema import Checked, Positive
+from designopt._mixed_model.effects import Effects, left_over
+from designopt._observations.data import Data, error_in
+from designopt._observations.sample import Sample, Spacing
+from designopt._parts.schema import Checked, Positive
 
 LIMITS = (5, 200_000)
 _MOST_LAGS = 1000
@@ -141,14 +141,14 @@ def variogram(
     values = [residuals(sample, treatment, trend) for sample in samples]
     lags = cross_lags(samples, values, binning.settled(samples[0].xy))
     if not lags:
-        raise data._error("no two observations lie within max_distance; raise it")
+        raise error_in(data, "no two observations lie within max_distance; raise it")
     return Variogram(f"{response} and {cross}" if cross else response, tuple(lags))
 
 
 def residuals(sample: Sample, treatment: str | None, trend: Sequence[str]) -> Floats:
     design = Effects.named(sample, treatment, (), (), trend).design()
     if design.shape[1] >= len(sample):
-        raise sample.data._error("the treatments and trends leave nothing over; remove fewer")
+        raise error_in(sample.data, "the treatments and trends leave nothing over; remove fewer")
     return left_over(design, sample.values)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from designopt._criteria.alignment import Alignment
 from designopt._errors import joined_by_and
-from designopt._trial.rules import Whole, drawn_factors
-from designopt._trial.structure import design_blocks, incomplete_blocks
-from designopt._trial.trial import Trial
+from designopt._parts.rules import Whole, drawn_factors
+from designopt._resolved.structure import design_blocks, incomplete_blocks
+from designopt._resolved.trial import ResolvedTrial
 
 # On real fields about half of the variance within a replicate is nugget, which no block removes.
 _LEAST_EFFICIENCY = 0.5
@@ -14,7 +14,7 @@ _DIRECTIONS = {"row": "from row to row", "col": "from column to column"}
 _LINES = {"row": "rows", "col": "columns"}
 
 
-def supported_analysis(trial: Trial, randomised: bool) -> str:
+def supported_analysis(trial: ResolvedTrial, randomised: bool) -> str:
     """One line. Of a plan from elsewhere it is not known that it was `randomised`."""
     whole = [rule for rule in trial.rules if isinstance(rule, Whole)]
     method = _method(trial, bool(whole))
@@ -29,25 +29,25 @@ def supported_analysis(trial: Trial, randomised: bool) -> str:
     return f"{method}, if the plan was randomised"
 
 
-def _rests_on_model(trial: Trial) -> bool:
-    model, correlated = trial.model, not trial._covariance.independent
+def _rests_on_model(trial: ResolvedTrial) -> bool:
+    model, correlated = trial.model, not trial.covariance.independent
     return bool(correlated or model.trend or model.kinship or trial.robust or trial.response)
 
 
-def _method(trial: Trial, strata: bool) -> str:
-    blocks, factors = design_blocks(trial._site.factors), trial._site.factors
+def _method(trial: ResolvedTrial, strata: bool) -> str:
+    blocks, factors = design_blocks(trial.factors), trial.factors
     if trial.response:
         return "regression on the formula, under the model above"
-    if not trial._covariance.independent:
-        kind = "spatial" if trial._covariance.spatial.variance else "weighted"
+    if not trial.covariance.independent:
+        kind = "spatial" if trial.covariance.spatial.variance else "weighted"
         trend = " with its trend" if trial.model.trend else ""
         return f"the {kind} mixed model above{trend} (fit --trial)"
     if trial.model.trend:
         return f"analysis of covariance on {joined_by_and(trial.model.trend)} (fit --trial)"
-    if strata and not trial._genetic_variance:
+    if strata and not trial.genetic_variance:
         return f"analysis of variance in the strata {joined_by_and([*blocks, 'plots'])}"
-    random = [name for name, factor in factors.items() if factor.blocks._variance]
-    if random := random + (["the entries"] if trial._genetic_variance else []):
+    random = [name for name, factor in factors.items() if factor.variance]
+    if random := random + (["the entries"] if trial.genetic_variance else []):
         return f"a mixed model with {joined_by_and(random)} random (fit --trial)"
     if blocks:
         return f"analysis of variance with {joined_by_and(blocks)} as blocks"
@@ -55,14 +55,14 @@ def _method(trial: Trial, strata: bool) -> str:
 
 
 def cautions(
-    trial: Trial, lined_up: Sequence[Alignment], efficiency_factor: float | None
+    trial: ResolvedTrial, lined_up: Sequence[Alignment], efficiency_factor: float | None
 ) -> Iterator[str]:
     for found in lined_up:
         by_chance = not _rests_on_model(trial) or found.term in drawn_factors(trial.rules)
         yield _lined_up(found, "draw another plan" if by_chance else "sow a randomised plan")
     costly = [
         name
-        for name in incomplete_blocks(trial._site)
+        for name in incomplete_blocks(trial.ground)
         if trial.blocks[name].effect == "fixed" or trial.blocks[name].classical
     ]
     units = any(isinstance(rule, Whole) for rule in trial.rules)

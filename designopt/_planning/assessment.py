@@ -9,30 +9,22 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._criteria import strata, summaries
 from designopt._criteria.alignment import alignments
-from designopt._criteria.bounds import Bounds, bounds
-from designopt._criteria.regression import RegressionScorer
-from designopt._criteria.scorer import Scorer
+from designopt._criteria.bounds import Bounds
+from designopt._criteria.set_up import AnyScorer, set_up
 from designopt._errors import RuleError
+from designopt._plan import Plan
 from designopt._planning.advice import cautions, supported_analysis
 from designopt._planning.results import Candidate, Evaluation
-from designopt._search.rulebook import Rulebook
+from designopt._resolved.structure import design_blocks
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.choice import able_searches
+from designopt._search.constraints import Rulebook
 from designopt._search.start import draw, refuse_the_impossible
-from designopt._trial.plan import Plan
-from designopt._trial.structure import design_blocks
-from designopt._trial.trial import Trial
-
-AnyScorer = Scorer | RegressionScorer
-
-
-def set_up(trial: Trial, bounded: bool = True) -> tuple[AnyScorer, Bounds | None]:
-    if trial.response:
-        return RegressionScorer.of(trial), None
-    scorer = Scorer.of(trial)
-    return scorer, bounds(trial, scorer) if bounded else None
+from designopt._trial.resolving import stated
 
 
 def assess(
-    trial: Trial,
+    trial: ResolvedTrial,
     scorer: AnyScorer,
     bound: Bounds | None,
     layout: Ints,
@@ -44,22 +36,22 @@ def assess(
 
     `candidates` has the scorer and the best layout of each candidate covariance.
     """
-    site, criterion = trial._site, trial.criterion.name
+    ground, criterion = trial.ground, trial.criterion.name
     score = searched = scorer.score(layout)
-    if trial._intra_block is not trial:
+    if trial.intra_block is not trial:
         scorer, _ = set_up(trial, bounded=False)
         score = scorer.score(layout)
-    faults = list(trial._faults(layout))
+    faults = list(trial.faults(layout))
     if score.variance is None:
         faults.append("some comparisons cannot be estimated")
     value, count = score.of(criterion), scorer.comparisons.count
-    if not np.array_equal(np.bincount(layout, minlength=len(site.entries)), site.entries.reps):
+    if not np.array_equal(np.bincount(layout, minlength=len(ground.entries)), ground.entries.reps):
         bound = None  # it is about another replication
     efficiency_factor = bound.ideal / searched.A if bound else None
-    factorial = site.factorial
+    factorial = ground.factorial
     variance = None if trial.response else score.variance
     return Evaluation(
-        trial=trial,
+        trial=stated(trial),
         plan=plan,
         A=score.A,
         D=score.D,
@@ -79,10 +71,10 @@ def assess(
             strata.effects(factorial, variance) if factorial and variance is not None else ()
         ),
         strata=tuple(
-            strata.sources(design_blocks(site.factors), factorial, layout) if factorial else ()
+            strata.sources(design_blocks(ground.factors), factorial, layout) if factorial else ()
         ),
-        neighbours=summaries.neighbours(site, layout),
-        copies=summaries.copies(site, layout),
+        neighbours=summaries.neighbours(ground, layout),
+        copies=summaries.copies(ground, layout),
         faults=tuple(faults),
         analysis=supported_analysis(trial, randomised),
         warnings=tuple(cautions(trial, alignments(trial, layout), efficiency_factor)),
@@ -90,36 +82,38 @@ def assess(
 
 
 def _efficiencies(
-    trial: Trial, layout: Ints, candidates: Sequence[tuple[AnyScorer, Ints]]
+    trial: ResolvedTrial, layout: Ints, candidates: Sequence[tuple[AnyScorer, Ints]]
 ) -> list[Candidate]:
     found = []
-    for under, (scorer, own) in zip(trial._under_candidates, candidates, strict=False):
+    for under, (scorer, own) in zip(trial.under_candidates, candidates, strict=False):
         value, best = (scorer.score(x).of(trial.criterion.name) for x in (layout, own))
         found.append(Candidate(str(under.model.covariance), value, best, best / value))
     return found
 
 
-def random_layouts(trial: Trial, count: int, rng: np.random.Generator) -> list[Ints]:
+def random_layouts(trial: ResolvedTrial, count: int, rng: np.random.Generator) -> list[Ints]:
     """Up to `count` random layouts that obey the rules; fewer if they are hard to find."""
+    if not able_searches(trial):
+        return []
     try:
-        refuse_the_impossible(trial._site, trial._limits)
+        refuse_the_impossible(trial.ground, trial.limits)
     except RuleError:
         return []
-    rulebook, layouts = Rulebook.of(trial._site, trial._limits), list[Ints]()
+    rulebook, layouts = Rulebook.of(trial.ground, trial.limits), list[Ints]()
     while len(layouts) < count and (layout := draw(rulebook, rng, patience=0.3)) is not None:
-        if trial._candidates:
-            combinations = len(trial._candidates.combinations)
+        if trial.candidates:
+            combinations = len(trial.candidates.combinations)
             layout = layout * combinations + rng.integers(combinations, size=len(layout))
         layouts.append(layout)
     return layouts
 
 
-def sample_size(trial: Trial) -> int:
+def sample_size(trial: ResolvedTrial) -> int:
     """Large trials need few random plans, since theirs differ so little by chance."""
-    return int(np.clip(3000 // len(trial._site.plots), 1, 20))
+    return int(np.clip(3000 // len(trial.plots), 1, 20))
 
 
-def gain_over_random(trial: Trial, scorer: AnyScorer, value: float) -> float | None:
+def gain_over_random(trial: ResolvedTrial, scorer: AnyScorer, value: float) -> float | None:
     # A seed of its own, so that generate and evaluate report the same gain.
     layouts = random_layouts(trial, sample_size(trial), np.random.default_rng(0))
     finite = list(filter(isfinite, (scorer.score(x).of(trial.criterion.name) for x in layouts)))

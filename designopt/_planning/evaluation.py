@@ -1,46 +1,60 @@
 """Score a plan."""
 
-from designopt._criteria.blas import one_blas_thread
+from typing import overload
+
+from designopt._criteria.set_up import set_up
 from designopt._errors import warn_of
-from designopt._planning.assessment import assess, set_up
+from designopt._machine.blas import one_blas_thread
+from designopt._plan import Plan
+from designopt._planning.across_sites import across
+from designopt._planning.assessment import assess
 from designopt._planning.feasibility import require_memory
-from designopt._planning.job import Job
+from designopt._planning.job import candidate_jobs, search_in_turn
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
-from designopt._planning.results import Evaluation
-from designopt._trial.plan import Plan
-from designopt._trial.plan_layout import completed, layout_of
+from designopt._planning.results import Evaluation, SitesResult, warnings_of
+from designopt._resolved.plan_layout import completed
+from designopt._resolved.sites import Sown
+from designopt._trial.multi_site import MultiSite
+from designopt._trial.resolving import AnyTrial, resolve_sites
 from designopt._trial.trial import Trial
 
+AnyPlan = Plan | Evaluation | SitesResult
 
-def evaluate(trial: Trial, plan: Plan | Evaluation, *, progress: Progress = silent) -> Evaluation:
+
+@overload
+def evaluate(trial: Trial, plan: AnyPlan, *, progress: Progress = ...) -> Evaluation: ...
+@overload
+def evaluate(trial: MultiSite, plan: AnyPlan, *, progress: Progress = ...) -> SitesResult: ...
+def evaluate(
+    trial: AnyTrial, plan: AnyPlan, *, progress: Progress = silent
+) -> Evaluation | SitesResult:
     """Score anybody's plan under a trial's model, and list the rules it breaks.
 
-    For a robust trial, this first searches for each candidate covariance's own best plan.
-    Raises InputError if the plan's plots or names are not the trial's.
+    For a `MultiSite` the result is a `SitesResult`. For a robust trial, this first searches for
+    each candidate covariance's own best plan. Raises InputError if the plan's plots or names are
+    not the trial's.
     """
-    evaluation = score_plan(trial, plan.plan if isinstance(plan, Evaluation) else plan, progress)
-    warn_of(evaluation.warnings)
-    return evaluation
+    parts = resolve_sites(trial).split(plan if isinstance(plan, Plan) else plan.plan)
+    sites = {name: score_site(sown, progress) for name, sown in parts.items()}
+    result: Evaluation | SitesResult
+    if None in sites:  # there is nothing to join
+        result = sites[None]
+    else:
+        result = staged(progress, "Scoring across the sites", across, trial, sites)
+    warn_of(warnings_of(result))
+    return result
 
 
-def score_plan(trial: Trial, plan: Plan, progress: Progress = silent) -> Evaluation:
-    """`evaluate` as a step of other work, which leaves the warnings in the result."""
-    trial, layout = layout_of(trial, plan)
+def score_site(sown: Sown, progress: Progress = silent) -> Evaluation:
+    trial, layout = sown.trial, sown.layout
     require_memory(trial, jobs=1)
-    scorer, bound = staged(progress, "Setting up the model", set_up, trial._intra_block)
-    job = Job(trial, Options.of(seed=0), progress)
+    scorer, bound = staged(progress, "Setting up the model", set_up, trial.intra_block)
+    jobs = candidate_jobs(trial.intra_block, Options.of(seed=0), progress)
     with one_blas_thread():
-        job.search_candidates()
-    candidates = [(own.scorer, own.found) for own in job.candidates]
+        search_in_turn(jobs)
+    candidates = [(job.task.scorer, job.found) for job in jobs]
+    plan = completed(trial, layout, sown.plan)
     return staged(
-        progress,
-        "Scoring the plan",
-        assess,
-        trial,
-        scorer,
-        bound,
-        layout,
-        completed(trial, layout, plan),
-        candidates,
+        progress, "Scoring the plan", assess, trial, scorer, bound, layout, plan, candidates
     )

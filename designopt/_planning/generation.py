@@ -1,35 +1,33 @@
 """Find a plan."""
 
-import time
-from concurrent.futures import wait
-from dataclasses import replace
-from functools import cache
+from typing import TypedDict, Unpack, overload
 
-from designopt._arrays import Ints
-from designopt._criteria.blas import one_blas_thread
-from designopt._errors import Inestimable, RuleError, warn_of
-from designopt._planning.assessment import assess
-from designopt._planning.feasibility import require_memory
-from designopt._planning.job import Job, first_part
+from designopt._errors import warn_of
 from designopt._planning.options import Method, Options
-from designopt._planning.progress import Progress, silent, staged
-from designopt._planning.results import Interrupted, Replication, Result
-from designopt._search.restart import inestimable
-from designopt._threads import in_background
-from designopt._trial.field import Field
-from designopt._trial.model import Model
-from designopt._trial.plan import Plan
-from designopt._trial.plan_layout import plan_of
-from designopt._trial.response import Response
-from designopt._trial.treatments import Treatments
+from designopt._planning.progress import Progress, silent
+from designopt._planning.results import Result, SitesResult, warnings_of
+from designopt._planning.sharing_out import plan_sites
+from designopt._planning.site_search import plan_site
+from designopt._trial.multi_site import MultiSite
+from designopt._trial.resolving import AnyTrial, resolve
 from designopt._trial.trial import Trial
-from designopt._version import VERSION
-
-_FULL_SEARCHES = 4  # more replications than this share the work of this many
 
 
+class SearchOptions(TypedDict, total=False):
+    seed: int | None
+    effort: float | None
+    time_limit: float | None
+    jobs: int | None
+    method: Method
+    progress: Progress
+
+
+@overload
+def generate(trial: Trial, **options: Unpack[SearchOptions]) -> Result: ...
+@overload
+def generate(trial: MultiSite, **options: Unpack[SearchOptions]) -> SitesResult: ...
 def generate(
-    trial: Trial,
+    trial: AnyTrial,
     *,
     seed: int | None = None,
     effort: float | None = None,
@@ -37,8 +35,10 @@ def generate(
     jobs: int | None = None,
     method: Method = "auto",
     progress: Progress = silent,
-) -> Result:
+) -> Result | SitesResult:
     """Search for the plan that minimises the trial's criterion, and randomise it.
+
+    For a `MultiSite`, the entries are first shared out, and the result is a `SitesResult`.
 
     Args:
         seed: with the same version and kind of processor it gives the same plan, on any number
@@ -55,129 +55,13 @@ def generate(
     Raises:
         InputError: the model or an option makes no sense.
         RuleError: no plan was found that meets the rules.
-        Interrupted: Ctrl-C, once there is a plan to keep.
+        Interrupted: Ctrl-C, once there is a plan to keep; at several sites there is none.
     """
-    result = find_plan(trial, Options.of(seed, effort, time_limit, jobs, method), progress)
-    warn_of(result.warnings)
+    options = Options.of(seed, effort, time_limit, jobs, method)
+    result: Result | SitesResult
+    if isinstance(trial, MultiSite):
+        result = plan_sites(trial, options, progress)
+    else:  # there is nothing to share out, and nothing to join
+        result = plan_site(resolve(trial), options, progress)
+    warn_of(warnings_of(result))
     return result
-
-
-def find_plan(trial: Trial, options: Options, progress: Progress = silent) -> Result:
-    """`generate` as a step of other work, which leaves the warnings in the result."""
-    require_memory(trial, options.jobs, timed=bool(options.time_limit))
-    with one_blas_thread():
-        complete = options.method == "complete"
-        staged(progress, "Loading the search", _warm_up, bool(trial.response), complete)
-        return _Generation(trial, options, progress).run()
-
-
-class _Generation:
-    """A job for each replication considered. Only the best so far is kept."""
-
-    def __init__(self, trial: Trial, options: Options, progress: Progress) -> None:
-        self._trial, self._options, self._progress = trial, options, progress
-        self._started = time.perf_counter()
-        self._job: Job | None = None
-        self._layout: Ints | None = None
-        self._tried: list[Replication] = []
-        self._swaps, self._complete = 0, False
-
-    def run(self) -> Result:
-        try:
-            self._search()
-            return staged(self._progress, "Scoring the plan", self._result, self._wind_up())
-        except KeyboardInterrupt:
-            if self._job is None or not self._job.has_plan:
-                raise
-            layout = self._wind_up()
-            scoring = in_background(self._result, layout)
-            result = scoring.result() if wait([scoring], 0.3).done else None
-            raise Interrupted(self._plan(layout), self._options.seed, result) from None
-
-    def _search(self) -> None:
-        choices, options, refusals = self._trial._replications, self._options, []
-        deadline = options.time_limit and self._started + options.time_limit
-        if len(choices) > _FULL_SEARCHES and not deadline and options.method != "complete":
-            options = replace(options, effort=(options.effort or 1) * _FULL_SEARCHES / len(choices))
-        for k, groups in enumerate(choices):
-            stage = (
-                f"Searching replication {k + 1} of {len(choices)}" if choices[1:] else "Searching"
-            )
-            job = Job(self._trial._replicated(groups), options, self._progress, stage)
-            self._job = self._job if self._job and self._job.has_plan else job
-            try:
-                job.search(deadline and first_part(deadline, len(choices) - k))
-            except (Inestimable, RuleError) as refusal:  # another replication may do
-                refusals.append(refusal)
-            self._swaps += sum(own.team.steps for own in (job, *job.candidates) if own.team)
-            if choices[1:]:
-                self._weigh(job)
-        if len(refusals) == len(choices):
-            raise refusals[0]
-        self._complete = options.method == "complete"
-
-    def _weigh(self, job: Job) -> None:
-        """Note a replication's best plan, and keep its job if it is the best so far."""
-        reps = tuple(job.trial._site.entries.reps.tolist())
-        if not job.has_plan:
-            self._tried.append(Replication(reps, None, None))
-            return
-        score = job.scorer.score(job.found)
-        value = score.of(job.trial.criterion.name)
-        if all(tried.value is None or value < tried.value for tried in self._tried):
-            self._job = job
-        self._tried.append(Replication(reps, value, float(score.A * job.scorer.comparisons.count)))
-
-    def _wind_up(self) -> Ints:
-        assert self._job is not None
-        if self._layout is None:
-            self._seconds = time.perf_counter() - self._started
-            self._layout = self._job.layout()
-        return self._layout
-
-    def _plan(self, layout: Ints) -> Plan:
-        assert self._job is not None
-        return plan_of(
-            self._job.trial, layout, f"designopt {VERSION} with seed {self._options.seed}"
-        )
-
-    def _result(self, layout: Ints) -> Result:
-        job = self._job
-        assert job is not None
-        candidates = [(own.scorer, own.found) for own in job.candidates if own.has_plan]
-        evaluation = assess(
-            job.asked,
-            job.scorer,
-            job.bounds,
-            layout,
-            self._plan(layout),
-            candidates,
-            randomised=True,
-        )
-        if evaluation.faults:
-            raise inestimable()
-        proved = self._complete or (evaluation.optimal and not self._tried)
-        return Result(
-            **vars(replace(evaluation, optimal=proved)),
-            seed=self._options.seed,
-            seconds=self._seconds,
-            method=job.method,
-            swaps=self._swaps,
-            replications=tuple(self._tried),
-            history=job.history(),
-        )
-
-
-@cache
-def _warm_up(response: bool, complete: bool) -> None:
-    """Compile or load the kernels that a search needs, so that no time limit pays for that."""
-    trial = Trial(
-        Field(2, 2),
-        [] if response else [Treatments(count=2, reps=2)],
-        model=Model("exponential(1)"),
-        response=Response("x", levels={"x": [0, 1]}) if response else None,
-    )
-    method: Method = "complete" if complete and not response else "exchange"
-    job = Job(trial, Options(0, 0.005 if response else None, None, 1, method), silent)
-    job.search()
-    job.layout()

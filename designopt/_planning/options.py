@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from designopt._cores import cores
 from designopt._errors import InputError
-from designopt._trial.schema import Checked, Positive, Size
+from designopt._machine.cores import cores
+from designopt._parts.schema import Checked, Positive, Size
 
 Method = Literal["auto", "exchange", "anneal", "tabu", "complete"]
 Seed = Annotated[int, Meta(ge=0, description="a whole number, 0 or more")]

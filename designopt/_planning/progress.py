@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from designopt._cache import cache_home
-from designopt._compiler import uncached
-from designopt._threads import in_background, outcome
+from designopt._machine.cache import cache_home
+from designopt._machine.compiler import uncached
+from designopt._machine.threads import in_background, outcome
 
 Outcome = TypeVar("Outcome")
 

@@ -1,14 +1,17 @@
 """What generate and evaluate return."""
 
 import dataclasses
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
 from designopt._criteria.strata import Effect, Source
 from designopt._criteria.summaries import Copies, Neighbours, StandardErrors
-from designopt._planning import wording
-from designopt._trial.plan import Plan
+from designopt._notebook import ShownInNotebooks
+from designopt._plan import Plan
+from designopt._resolved.sites import SiteName
+from designopt._trial.multi_site import MultiSite
 from designopt._trial.trial import Trial
 
 
@@ -32,7 +35,7 @@ class Replication:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluation:
+class Evaluation(ShownInNotebooks):
     """How good a plan is under a trial's model, and which of its rules the plan breaks.
 
     Attributes:
@@ -75,14 +78,6 @@ class Evaluation:
     analysis: str = ""
     warnings: tuple[str, ...] = ()
 
-    def _lines(self) -> wording.Lines:
-        yield from wording.describe_figures(self)
-        yield from wording.describe_faults(self.faults)
-
-    def _repr_html_(self) -> str:
-        about = wording.as_html(wording.describe_trial(self.trial))
-        return about + self.plan._repr_html_() + wording.as_html(self._lines())
-
     def to_dict(self) -> dict[str, Any]:
         """The figures and the plan as plain values, as `--json` prints them."""
         figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -117,10 +112,6 @@ class Result(Evaluation):
     replications: tuple[Replication, ...]
     history: tuple[tuple[float, float], ...] = dataclasses.field(repr=False)
 
-    def _lines(self) -> wording.Lines:
-        yield from wording.describe_figures(self)
-        yield from wording.describe_search(self)
-
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during `generate`. `plan` is the best so far, and obeys the rules.
@@ -140,3 +131,41 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not isfinite(value) else value
+
+
+@dataclass(frozen=True, kw_only=True)
+class SitesResult(ShownInNotebooks):
+    """A plan for all sites. A, D and `sed` are for the entries' means over the sites.
+
+    `sites` has each one's own evaluation.
+    `fewest_shared` is the least number of entries that any two sites have in common.
+    """
+
+    trial: MultiSite = dataclasses.field(repr=False)
+    plan: Plan
+    A: float
+    D: float
+    sed: StandardErrors | None
+    fewest_shared: int
+    faults: tuple[str, ...]
+    sites: Mapping[str, Evaluation] = dataclasses.field(repr=False)
+    seed: int | None = None
+    seconds: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures and the plans as plain values, as `--json` prints them."""
+        figures = {
+            k: plain(x) for k, x in vars(self).items() if k not in ("trial", "plan", "sites")
+        }
+        return figures | {"sites": {name: site.to_dict() for name, site in self.sites.items()}}
+
+
+def by_site(result: Evaluation | SitesResult) -> Mapping[SiteName, Evaluation]:
+    if isinstance(result, Evaluation):
+        return {None: result}
+    return dict[SiteName, Evaluation](result.sites.items())
+
+
+def warnings_of(result: Evaluation | SitesResult) -> Iterator[str]:
+    for site, own in by_site(result).items():
+        yield from (text if site is None else f"site {site}: {text}" for text in own.warnings)

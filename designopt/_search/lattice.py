@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 
 from designopt._arrays import Ints, members
-from designopt._search.kernels.chance import dice_from
+from designopt._search.constraints import breaches
+from designopt._search.kernels.random_numbers import dice_from
 from designopt._search.kernels.repair import repair
 from designopt._search.problem import Problem
-from designopt._search.rulebook import breaches
 
 
 def lattice(problem: Problem, rng: np.random.Generator) -> Ints | None:
@@ -28,7 +28,9 @@ def lattice(problem: Problem, rng: np.random.Generator) -> Ints | None:
         return None
     add, multiples = _arithmetic(s)
     i, x = np.divmod(np.arange(v), s)
-    groupings = [i] * (k == s) + [add[x, times[i]] for times in multiples]
+    groupings = [add[x, times[i]] for times in multiples]
+    if k == s:
+        groupings.insert(0, i)
     if len(groupings) < len(replicates):
         return None
     layout = np.empty(len(problem.twin), np.int64)
@@ -38,7 +40,8 @@ def lattice(problem: Problem, rng: np.random.Generator) -> Ints | None:
     ledger, dice = rulebook.ledger(layout), dice_from(rng)
     left = breaches(ledger)
     for block in members(problem.twin) * 10:
-        left = left and repair(ledger, block, left, 2 * k, dice)
+        if left:
+            left = repair(ledger, block, left, 2 * k, dice)
     return None if left else ledger.layout
 
 

@@ -10,8 +10,8 @@ from designopt._arrays import Floats, Ints, classes
 from designopt._criteria.bounds import Bounds
 from designopt._criteria.comparisons import Comparisons
 from designopt._criteria.scorer import Scorer
-from designopt._search.rulebook import Rulebook
-from designopt._trial.trial import Trial
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Rulebook
 
 # Added to a singular G, as a share of its diagonal, so that the search can work with G^-1.
 _RIDGE = 1e-7
@@ -40,7 +40,7 @@ class Layer:
             related = np.linalg.inv(genetic + _RIDGE * genetic.trace() / v * np.eye(v))
             return cls(scorer.precision, (related + related.T) / 2, 0.0, 0.0)
         ridge = 1 / scorer.genetic_variance if scorer.genetic_variance else 0.0
-        level = scorer.precision.trace() / v**2 * scorer.comparisons.contrasts
+        level = scorer.precision.trace() / v**2 if scorer.comparisons.contrasts else 0.0
         return cls(scorer.precision, None, ridge, level)
 
     def put_prior(self, matrix: Floats) -> None:
@@ -71,7 +71,7 @@ class Problem:
 
     @classmethod
     def of(
-        cls, trial: Trial, scorer: Scorer, rulebook: Rulebook, bounds: Bounds | None
+        cls, trial: ResolvedTrial, scorer: Scorer, rulebook: Rulebook, bounds: Bounds | None
     ) -> "Problem":
         comparisons, criterion = scorer.comparisons, trial.criterion.name
         v, layers = len(comparisons.weights), [Layer.of(scorer)]
@@ -82,7 +82,7 @@ class Problem:
         if bounds and criterion == "D":  # as a loss, in which the overall level may count
             floor = comparisons.rank * log(floor / comparisons.rank) - comparisons.log_determinant
             floor -= log(v * layers[0].level) if layers[0].level and len(layers) == 1 else 0
-        single = trial._site.entries.reps == 1
+        single = trial.entries.reps == 1
         whole = np.zeros(len(scorer.precision), np.int64)
         return cls(
             layers=tuple(layers),
@@ -91,7 +91,7 @@ class Problem:
             references=np.array([float(criterion == "A")]),
             weights=None,
             floor=floor,
-            correlated=not trial._covariance.independent,
+            correlated=not trial.covariance.independent,
             rulebook=rulebook,
             kind=classes(np.where(single, -1, np.arange(v)), exchangeable(trial, rulebook)),
             twin=twins(trial),
@@ -142,20 +142,20 @@ class Problem:
         return np.asarray(models.max(axis=-1) if self.weights is None else models @ self.weights)
 
 
-def exchangeable(trial: Trial, rulebook: Rulebook) -> Ints:
+def exchangeable(trial: ResolvedTrial, rulebook: Rulebook) -> Ints:
     """Entries with the same number can trade all their plots with no effect on score or rules."""
-    entries, kind = trial._site.entries, trial.criterion.contrasts
-    if trial.model.kinship or rulebook.units or (trial._contrasts and trial.response):
+    entries, kind = trial.entries, trial.criterion.contrasts
+    if trial.model.kinship or rulebook.units or (trial.contrasts and trial.response):
         return np.arange(len(entries))
-    if trial._contrasts:
-        return classes(rulebook.standing, *trial._contrast_matrix)
+    if trial.contrasts:
+        return classes(rulebook.standing, *trial.contrast_matrix)
     return classes(rulebook.standing, entries.control & (kind == "control"))
 
 
-def twins(trial: Trial) -> Ints:
+def twins(trial: ResolvedTrial) -> Ints:
     """Plots with the same number are alike to the model, and share their blocks."""
-    site = trial._site
-    if not trial._covariance.independent:
-        return np.arange(len(site.plots))
-    blocks = (factor.block for factor in site.factors.values())
-    return classes(np.zeros(len(site.plots)), *trial._trends.T, *blocks)
+    ground = trial.ground
+    if not trial.covariance.independent:
+        return np.arange(len(ground.plots))
+    blocks = (factor.block for factor in ground.factors.values())
+    return classes(np.zeros(len(ground.plots)), *trial.trends.T, *blocks)

@@ -6,18 +6,20 @@ from itertools import combinations
 import numpy as np
 
 from designopt._arrays import Ints, classes, members
-from designopt._search.kernels.chance import dice_from
+from designopt._parts.tables import Contrasts
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import breaches
+from designopt._search.kernels.random_numbers import dice_from
 from designopt._search.kernels.repair import stir
 from designopt._search.problem import Problem, exchangeable
-from designopt._search.rulebook import breaches
-from designopt._trial.tables import Contrasts
-from designopt._trial.trial import Trial
 
 # A random shuffle of blocks may put two copies side by side; this many are tried.
 _ATTEMPTS = 20
 
 
-def randomise(trial: Trial, problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
+def randomise(
+    trial: ResolvedTrial, problem: Problem, layout: Ints, rng: np.random.Generator
+) -> Ints:
     rulebook, keeps_model = problem.rulebook, _model_test(problem)
     pinned = rulebook.blank.layout >= 0
 
@@ -30,7 +32,7 @@ def randomise(trial: Trial, problem: Problem, layout: Ints, rng: np.random.Gener
         order = next(filter(keeps_everything, attempts), None)
         layout = layout if order is None else layout[order]
     layout = _stir_twins(problem, layout, rng)
-    if (factorial := trial._site.factorial) and not (
+    if (factorial := trial.factorial) and not (
         rulebook.standing.any()
         or trial.model.kinship
         or isinstance(trial.criterion.contrasts, Contrasts)
@@ -39,7 +41,7 @@ def randomise(trial: Trial, problem: Problem, layout: Ints, rng: np.random.Gener
     return _shuffled_within(exchangeable(trial, rulebook), rng)[layout]
 
 
-def mirrors(trial: Trial, problem: Problem) -> list[Ints]:
+def mirrors(trial: ResolvedTrial, problem: Problem) -> list[Ints]:
     """The reflections that take every valid layout to a valid one with the same score."""
     blank, keeps_model = problem.rulebook.blank, _model_test(problem)
 
@@ -76,9 +78,9 @@ def _stir_twins(problem: Problem, layout: Ints, rng: np.random.Generator) -> Int
     return ledger.layout
 
 
-def _reflections(trial: Trial) -> list[Ints]:
+def _reflections(trial: ResolvedTrial) -> list[Ints]:
     """The ways of turning the field over that map it onto itself, the identity first."""
-    places, orders = trial._site.places, []
+    places, orders = trial.places, []
     for flip in ((False, False), (False, True), (True, False), (True, True)):
         turned = np.where(flip, places.min(axis=0) + places.max(axis=0) - places, places)
         order = np.lexsort(turned.T[::-1])
@@ -87,13 +89,15 @@ def _reflections(trial: Trial) -> list[Ints]:
     return orders
 
 
-def _block_shuffles(trial: Trial, problem: Problem, rng: np.random.Generator) -> Iterator[Ints]:
+def _block_shuffles(
+    trial: ResolvedTrial, problem: Problem, rng: np.random.Generator
+) -> Iterator[Ints]:
     """Random permutations of the plots that map the blocks of each factor onto each other."""
-    site, blank = trial._site, problem.rulebook.blank
-    if problem.correlated or not site.factors:
+    ground, blank = trial.ground, problem.rulebook.blank
+    if problem.correlated or not ground.factors:
         return
-    colour = classes(blank.layout, *blank.banned, *trial._trends.T)
-    factors = [factor.block for factor in site.factors.values()]
+    colour = classes(blank.layout, *blank.banned, *trial.trends.T)
+    factors = [factor.block for factor in ground.factors.values()]
     # Replicates side by side share their rows, so they can only move together, as a band.
     factors += [_joined(*pair) for pair in combinations(factors, 2)]
     factors.sort(key=np.max)

@@ -6,30 +6,31 @@ import numpy as np
 
 from designopt._arrays import Ints, classes, members
 from designopt._errors import RuleError
-from designopt._search.kernels.chance import dice_from
+from designopt._resolved.ground import Ground
+from designopt._resolved.limits import Limit, Pin
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Rulebook, Units, breaches
+from designopt._search.kernels.random_numbers import dice_from
 from designopt._search.kernels.repair import repair
-from designopt._search.rulebook import Rulebook, Units, breaches
-from designopt._trial.limits import Limit, Pin
-from designopt._trial.site import Site
 
 # The swaps that repair may weigh without lowering its count of breaches, about half a second's.
 _PATIENCE = 3e7
 _PER_CALL = 2e6
 
 
-def first_layout(site: Site, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
+def first_layout(ground: Ground, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
     """A layout that obeys all the limits, or else a RuleError that names the conflict."""
-    refuse_the_impossible(site, limits)
-    if (layout := draw(Rulebook.of(site, limits), rng)) is not None:
+    refuse_the_impossible(ground, limits)
+    if (layout := draw(Rulebook.of(ground, limits), rng)) is not None:
         return layout
     # Leave out each limit in turn, and for good if the rest still cannot be met. Patience is
     # shared out, so that a trial with hundreds of rules is refused as quickly as one with few.
     conflict = list(limits)
     for limit in limits:
         rest = [other for other in conflict if other is not limit]
-        if draw(Rulebook.of(site, rest), rng, min(0.5, 3 / len(limits))) is None:
+        if draw(Rulebook.of(ground, rest), rng, min(0.5, 3 / len(limits))) is None:
             conflict = rest
-    if (layout := draw(Rulebook.of(site, limits), rng, 3)) is not None:
+    if (layout := draw(Rulebook.of(ground, limits), rng, 3)) is not None:
         return layout
     rules = "; ".join(limit.rule for limit in conflict)
     if len(conflict) == 1:
@@ -37,20 +38,21 @@ def first_layout(site: Site, limits: Sequence[Limit], rng: np.random.Generator) 
     raise RuleError(f"no plan was found that meets these rules together: {rules}. Relax one")
 
 
-def refuse_the_impossible(site: Site, limits: Sequence[Limit]) -> None:
+def refuse_the_impossible(ground: Ground, limits: Sequence[Limit]) -> None:
     for limit in limits:
-        if obstacle := limit.obstacle(site):
+        if obstacle := limit.obstacle(ground):
             raise RuleError(f"no plan can meet this rule: {limit.rule}; {obstacle}")
     pins: dict[int, Pin] = {}
     for pin in (limit for limit in limits if isinstance(limit, Pin)):
         for plot in pin.plots.tolist():
             if pins.setdefault(plot, pin).entry != pin.entry:
                 raise RuleError(f"no plan can meet both rules: {pins[plot].rule}; {pin.rule}")
-    held = np.bincount([pin.entry for pin in pins.values()], minlength=len(site.entries))
-    for entry in np.flatnonzero(held > site.entries.reps):
+    held = np.bincount([pin.entry for pin in pins.values()], minlength=len(ground.entries))
+    if (too_many := held > ground.entries.reps).any():
+        entry = int(too_many.argmax())
         raise RuleError(
-            f"no plan can meet the fixed plots: {site.entries.names[entry]} is fixed on "
-            f"{held[entry]} plots but has reps = {site.entries.reps[entry]}"
+            f"no plan can meet the fixed plots: {ground.entries.names[entry]} is fixed on "
+            f"{held[entry]} plots but has reps = {ground.entries.reps[entry]}"
         )
 
 
@@ -103,7 +105,8 @@ def _draw_units(rulebook: Rulebook, rng: np.random.Generator, patience: float) -
         ledger, dice = rulebook.ledger(layout), dice_from(rng)
         left = breaches(ledger)
         for own in cells * 5:
-            left = left and repair(ledger, own, left, 3 * len(own), dice)
+            if left:
+                left = repair(ledger, own, left, 3 * len(own), dice)
         if not left:
             return ledger.layout
     return None
@@ -117,3 +120,12 @@ def _deal_levels(units: Units, part: Ints, cell_of_plot: Ints, rng: np.random.Ge
         own = np.unique(block[plots])
         dealt[own] = rng.permutation(np.resize(rng.permutation(units.level.max() + 1), len(own)))
     return dealt
+
+
+def easily_met(trial: ResolvedTrial) -> bool:
+    """Whether random layouts that obey the rules are quickly found."""
+    if any(limit.obstacle(trial.ground) for limit in trial.limits):
+        return False
+    # A seed of its own, so that the same flags always describe the same trial.
+    rulebook, rng = Rulebook.of(trial.ground, trial.limits), np.random.default_rng(0)
+    return all(draw(rulebook, rng, patience=0.1) is not None for _ in range(3))

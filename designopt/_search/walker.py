@@ -7,12 +7,12 @@ import numpy as np
 
 from designopt._arrays import Ints
 from designopt._search.effort import Budget, Costs
-from designopt._search.frame import Frame
-from designopt._search.kernels.chance import dice_from
+from designopt._search.kernels.random_numbers import dice_from
 from designopt._search.kernels.walk import Pace, Trail, walk
 from designopt._search.problem import Problem
+from designopt._search.search import Found
 from designopt._search.state import State
-from designopt._search.team import Found
+from designopt._search.window_buffer import Frame
 from designopt._search.windows import Windows
 
 # Energy is the loss scaled so that 1 is the share of one comparison. A window in single precision
@@ -87,9 +87,8 @@ class Walker:
 
     @property
     def done(self) -> bool:
-        return (
-            self.halted or self.optimal or self.budget.left <= self.costs.window * bool(self.steps)
-        )
+        least = self.costs.window if self.steps else 0  # any budget pays for a first round
+        return self.halted or self.optimal or self.budget.left <= least
 
     def round(
         self, steps: int, temperature: float = 0.0, memory: int = 1, tenure: int = 0

@@ -1,7 +1,7 @@
 """Plans against covariances and criteria."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from math import isfinite
 from statistics import fmean
 from typing import Any
@@ -10,22 +10,24 @@ import numpy as np
 
 from designopt._criteria.precision import covariance_matrix
 from designopt._criteria.scorer import Scorer
-from designopt._data import Data
 from designopt._errors import InputError, located
+from designopt._notebook import ShownInNotebooks
+from designopt._observations.data import Data, error_in
+from designopt._plan import Plan
 from designopt._planning.assessment import sample_size
 from designopt._planning.feasibility import require_memory
-from designopt._planning.generation import find_plan
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Evaluation, plain
-from designopt._planning.wording import as_html_table
+from designopt._planning.site_search import plan_site
+from designopt._resolved.plan_layout import layout_of
+from designopt._resolved.trial import ResolvedTrial
 from designopt._studies import contenders as baseline_plans
 from designopt._studies.analysis import estimator, true_criteria
 from designopt._studies.contenders import Contender
 from designopt._studies.robustness import alternatives
 from designopt._studies.uniformity import patches, realised_error
-from designopt._trial.plan import Plan
-from designopt._trial.plan_layout import layout_of
+from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
 
 
@@ -57,17 +59,13 @@ class Realised:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(ShownInNotebooks):
     """What `compare` returns. `analysis` is the covariance that the analysis assumes."""
 
     outcomes: tuple[Outcome, ...]
     realised: tuple[Realised, ...]
     analysis: str
     seed: int
-
-    def _repr_html_(self) -> str:
-        tables = (rows for rows in (self.outcomes, self.realised) if rows)
-        return "".join(as_html_table(list(vars(rows[0])), map(astuple, rows)) for rows in tables)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `--json` prints them."""
@@ -102,7 +100,8 @@ def compare(
         uniformity: a uniformity trial's data and its response, to lay each plan over.
         randomisations: how many of each plan to lay over it.
     """
-    if trial.response:
+    resolved = resolve(trial)
+    if resolved.response:
         raise InputError("compare is for treatments; score plans of a response with evaluate")
     if not 1 <= randomisations <= 100_000:
         raise InputError(f"randomisations = {randomisations} is not valid; give 1 to 100,000")
@@ -110,34 +109,38 @@ def compare(
         raise InputError('plans must be given by name, like {"mine": plan}')
     covariances = [covariances] if isinstance(covariances, str) else covariances
     options = Options.of(seed, effort)
-    require_memory(trial, options.jobs)
+    require_memory(resolved, options.jobs)
     truths = {
-        name: trial._under(text) if text else trial
-        for name, text in _truths(trial, covariances).items()
+        name: resolved.under(text) if text else resolved
+        for name, text in _truths(resolved, covariances).items()
     }
-    criteria = list(dict.fromkeys(criteria)) or [trial.criterion.name]
-    aims = {c: replace(trial.criterion, name=c) for c in criteria}  # type: ignore[arg-type]
-    assumed = analysis and trial._under(analysis)
+    criteria = list(dict.fromkeys(criteria)) or [resolved.criterion.name]
+    aims = {c: replace(resolved.criterion, name=c) for c in criteria}  # type: ignore[arg-type]
+    assumed = resolved.under(analysis) if analysis else resolved
     if uniformity:
-        patches(trial, *uniformity)  # refuse now what would be refused after the searches
+        patches(resolved, *uniformity)  # refuse now what would be refused after the searches
     rng, field = np.random.default_rng(options.seed), dict[str, Contender]()
     for name, plan in (plans or {}).items():
         with located(name):
-            own, layout = layout_of(trial, plan.plan if isinstance(plan, Evaluation) else plan)
+            own, layout = layout_of(resolved, plan.plan if isinstance(plan, Evaluation) else plan)
         field[name] = Contender(own, [layout])
     wanted = {
         f"{c}-best for {name}": replace(truth, criterion=aims[c], robust=None)
         for name, truth in truths.items()
         for c in criteria
     }
-    wanted |= {f"{c}-robust": replace(trial, criterion=aims[c]) for c in criteria if trial.robust}
+    wanted |= {
+        f"{c}-robust": replace(resolved, criterion=aims[c]) for c in criteria if resolved.robust
+    }
     for name, aim in wanted.items() if generate else ():
-        result = find_plan(aim, options, progress)
-        own, layout = layout_of(trial, result.plan)
+        result = plan_site(aim, options, progress)
+        own, layout = layout_of(resolved, result.plan)
         field[name] = Contender(own, [layout])
     if baselines:
-        like = next((c.trial for c in field.values()), trial._replicated(trial._replications[0]))
-        for name, baseline in baseline_plans.baselines(like, sample_size(trial), rng):
+        like = next(
+            (c.trial for c in field.values()), resolved.replicated(resolved.replications[0])
+        )
+        for name, baseline in baseline_plans.baselines(like, sample_size(resolved), rng):
             field[name if name not in field else f"{name} baseline"] = baseline
     if not field:
         raise InputError("there is no plan to compare; give some, or let them be generated")
@@ -146,11 +149,11 @@ def compare(
     if uniformity:
         arguments = field, analysis, *uniformity, randomisations, rng
         realised = staged(progress, "Laying the plans over the field", _realised, *arguments)
-    shown = str((assumed or trial).model.covariance)
+    shown = str(assumed.model.covariance)
     return Comparison(tuple(outcomes), tuple(realised), shown, options.seed)
 
 
-def _truths(trial: Trial, covariances: Sequence[str]) -> dict[str, str | None]:
+def _truths(trial: ResolvedTrial, covariances: Sequence[str]) -> dict[str, str | None]:
     """Each covariance by name. None stands for the trial's own, which may be a matrix."""
     if covariances:
         return {text: text for text in covariances}
@@ -158,13 +161,13 @@ def _truths(trial: Trial, covariances: Sequence[str]) -> dict[str, str | None]:
     return {own: None} | {text: text for text in alternatives(trial) if text != own}
 
 
-def _like(trial: Trial, model: Trial) -> Trial:
+def _like(trial: ResolvedTrial, model: ResolvedTrial) -> ResolvedTrial:
     return replace(trial, model=model.model, robust=None)
 
 
 def _outcomes(
     field: Mapping[str, Contender],
-    truths: Mapping[str, Trial],
+    truths: Mapping[str, ResolvedTrial],
     criteria: Sequence[str],
     analysis: str | None,
 ) -> list[Outcome]:
@@ -183,11 +186,11 @@ def _outcomes(
 
 
 def _figures(
-    contender: Contender, truths: Mapping[str, Trial], analysis: str | None
+    contender: Contender, truths: Mapping[str, ResolvedTrial], analysis: str | None
 ) -> Iterator[tuple[str, tuple[dict[str, float], dict[str, float]]]]:
     """For each truth, A and D under the right analysis and under the assumed one."""
     trial, layouts = contender.trial, contender.layouts
-    analyst = Scorer.of(trial._under(analysis) if analysis else trial)
+    analyst = Scorer.of(trial.under(analysis) if analysis else trial)
     estimators = [estimator(analyst, layout) for layout in layouts]
     for name, truth in truths.items():
         scorer, matrix = Scorer.of(under := _like(trial, truth)), covariance_matrix(under)
@@ -214,11 +217,11 @@ def _realised(
 ) -> list[Realised]:
     errors = {}
     for name, contender in field.items():
-        trial = contender.trial._under(analysis) if analysis else contender.trial
+        trial = contender.trial.under(analysis) if analysis else contender.trial
         errors[name] = realised_error(contender, trial, patches(trial, data, response), times, rng)
     best = min(error for error, _ in errors.values())
     if not best > 1e-200:
-        raise data._error(f"{response} is the same on every plot; there is no error to compare")
+        raise error_in(data, f"{response} is the same on every plot; there is no error to compare")
     return [
         Realised(name, e, se, best / e if isfinite(e) else 0.0) for name, (e, se) in errors.items()
     ]

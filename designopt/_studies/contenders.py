@@ -9,23 +9,24 @@ from designopt import designs
 from designopt._arrays import Ints
 from designopt._errors import InputError
 from designopt._planning.assessment import random_layouts
-from designopt._trial.trial import Trial
+from designopt._resolved.trial import ResolvedTrial
+from designopt._trial.resolving import resolve
 
 
 @dataclass(frozen=True, eq=False)
 class Contender:
     """One plan; or with `drawn_from`, a baseline that stands for all the plans of that trial."""
 
-    trial: Trial  # with the plan's own fillers and replication
+    trial: ResolvedTrial  # with the plan's own fillers and replication
     layouts: list[Ints]
-    drawn_from: Trial | None = None
+    drawn_from: ResolvedTrial | None = None
 
 
 def baselines(
-    trial: Trial, count: int, rng: np.random.Generator
+    trial: ResolvedTrial, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[str, Contender]]:
     """Plans made without a search. They keep the replication, but none of the trial's rules."""
-    entries = trial._site.entries
+    entries = trial.entries
     # The same plots and reps with nothing spare, so that a baseline's layouts are the trial's.
     groups = [
         replace(group, names=[name], count=None, prefix=None, factors={}, reps=int(reps))
@@ -36,19 +37,19 @@ def baselines(
             strict=True,
         )
     ]
-    fillers = trial.field.plots[~trial._site.kept].tolist()
+    fillers = trial.field.plots[~trial.ground.kept].tolist()
     field = replace(trial.field, missing=[*trial.field.missing, *fillers], fillers=())
-    families = {"random": designs.crd(field, groups)}
+    families = {"random": resolve(designs.crd(field, groups))}
     if own := [name for name, blocks in trial.blocks.items() if blocks.even][:1]:
         blocks = {name: replace(b, even=name in own) for name, b in trial.blocks.items()}
         families["rcbd"] = replace(trial, blocks=blocks, rules=(), robust=None)
     elif entries.reps.min() > 1 and np.gcd.reduce(entries.reps[~entries.control]) > 1:
-        families["rcbd"] = designs.rcbd(field, groups)
+        families["rcbd"] = resolve(designs.rcbd(field, groups))
     for name, family in families.items():
         if layouts := random_layouts(family, count, rng):
             yield name, Contender(trial, layouts, family)
     try:
-        layout = random_layouts(designs.von_boguslawski(field, groups), 1, rng)[0]
+        layout = random_layouts(resolve(designs.von_boguslawski(field, groups)), 1, rng)[0]
     except InputError:  # no rectangle tiles the field: deal the entries out in turn
         sown = np.repeat(np.arange(len(entries)), entries.reps)
         turn = np.concatenate([(np.arange(reps) + 0.5) / reps for reps in entries.reps])

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from designopt._errors import InputError
-from designopt._planning.generation import find_plan
+from designopt._parts.field import steps_of
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent
+from designopt._planning.site_search import plan_site
+from designopt._trial.resolving import at_one_site, resolve
 from designopt._trial.trial import Trial
 
 
@@ -39,6 +41,7 @@ def compare_plot_sizes(
     A size is in metres, from row to row and from column to column. The paths between plots stay as
     wide as the trial's spacing and plot_size make them.
     """
+    trial = at_one_site(trial)
     old, spacing, found = trial.model.plot_size, trial.field.spacing, []
     paths = (spacing[0] - old[0], spacing[1] - old[1]) if old and spacing else (0.0, 0.0)
     sized = [
@@ -53,8 +56,8 @@ def compare_plot_sizes(
         raise InputError("give one or more sizes, for a trial of treatments")
     for own in sized:
         result, (down, across) = (
-            find_plan(own, Options.of(seed, effort), progress),
-            own.field._steps,
+            plan_site(resolve(own), Options.of(seed, effort), progress),
+            steps_of(own.field),
         )
         assert result.sed is not None
         assert own.model.plot_size is not None

@@ -11,8 +11,9 @@ from scipy import special
 
 from designopt._criteria.precision import nuisance
 from designopt._errors import InputError
+from designopt._parts.schema import Checked, Flag, Size, Sizes, Variance
 from designopt._planning.results import Evaluation
-from designopt._trial.schema import Checked, Flag, Size, Sizes, Variance
+from designopt._trial.resolving import resolve
 
 Share = Annotated[float, Meta(gt=0, lt=1, description="a share between 0 and 1, like 0.05")]
 _MOST_REPS, _MOST_SERIES = 1000, 20_000
@@ -69,16 +70,12 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
     """
     if evaluation.sed is None:
         raise InputError("the plan has no standard errors of differences to go by")
-    trial, sed = evaluation.trial, evaluation.sed
-    entries, found = trial._site.entries, []
+    trial, sed = resolve(evaluation.trial), evaluation.sed
+    entries, found = trial.entries, []
     reps = int(
         entries.reps[~entries.control].min() if (~entries.control).any() else entries.reps.min()
     )
-    left = (
-        len(trial._site.plots)
-        - nuisance(trial._intra_block).shape[1]
-        - (len(entries) - trial._has_mean)
-    )
+    left = len(trial.plots) - nuisance(trial.intra_block).shape[1] - (len(entries) - trial.has_mean)
     kinds = [
         (name, error, left, len(entries) - 1)
         for name, error in (

@@ -3,32 +3,35 @@
 from math import isfinite
 
 from designopt._arrays import Ints
-from designopt._planning.assessment import gain_over_random, set_up
+from designopt._criteria.set_up import set_up
+from designopt._parts.model import candidate_covariances
+from designopt._planning.assessment import gain_over_random
 from designopt._planning.results import Evaluation
-from designopt._trial.trial import Trial
+from designopt._resolved.trial import ResolvedTrial
 
 
-def alternatives(trial: Trial) -> list[str]:
+def alternatives(trial: ResolvedTrial) -> list[str]:
     """A robust trial's candidates; or independent, weakly and strongly correlated errors."""
     if trial.robust:
-        return list(trial.robust._candidates())
-    variance = trial._assumed.variance
+        return list(candidate_covariances(trial.robust))
+    variance = trial.assumed_covariance.variance
     correlated = "{:.4g}*ar1(rows={rho}, cols={rho}) + {:.4g}*nugget()"
     weak, strong = (
         correlated.format(0.9 * variance, 0.1 * variance, rho=rho) for rho in (0.3, 0.9)
     )
-    own = trial._assumed.independent
-    return [f"{variance:.4g}*nugget()"] * (not own) + [weak, strong]
+    if trial.assumed_covariance.independent:
+        return [weak, strong]
+    return [f"{variance:.4g}*nugget()", weak, strong]
 
 
 def robustness(
-    trial: Trial, layout: Ints, own: Evaluation
+    trial: ResolvedTrial, layout: Ints, own: Evaluation
 ) -> list[tuple[str, float, float | None]]:
     """The criterion and the gain over random plans, under the trial's covariance and others."""
     name = trial.criterion.name
     found = [(f"{trial.model.covariance} (as planned)", getattr(own, name), own.gain)]
     for text in alternatives(trial):
-        scorer, _ = set_up(under := trial._under(text), bounded=False)
+        scorer, _ = set_up(under := trial.under(text), bounded=False)
         if isfinite(value := scorer.score(layout).of(name)):
             found.append((text, value, gain_over_random(under, scorer, value)))
     return found

@@ -6,27 +6,27 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints
 from designopt._criteria.scorer import Scorer
-from designopt._data import Data
+from designopt._observations.data import Data, error_in, places_of
 from designopt._planning.assessment import random_layouts
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Rulebook
 from designopt._search.problem import Problem
 from designopt._search.randomise import randomise
-from designopt._search.rulebook import Rulebook
 from designopt._studies.analysis import estimator
 from designopt._studies.contenders import Contender
-from designopt._trial.trial import Trial
 
 
-def patches(trial: Trial, data: Data, response: str) -> Floats:
+def patches(trial: ResolvedTrial, data: Data, response: str) -> Floats:
     """The yields under the trial's plots, for each position and reflection that fits the data."""
-    places, yields = data._places(), data.numbers(response)
+    places, yields = places_of(data), data.numbers(response)
     places -= places.min(axis=0)
     if np.prod(places.max(axis=0) + 1) > 1e6:
-        raise data._error("its rows and columns span too much; number them without gaps")
+        raise error_in(data, "its rows and columns span too much; number them without gaps")
     grid = np.full(places.max(axis=0) + 1, np.nan)
     grid[tuple(places.T)] = yields
     if len(np.unique(places, axis=0)) < len(places):
-        raise data._error("a plot is listed twice; a uniformity trial has one yield for each")
-    own = trial._site.places - trial._site.places.min(axis=0)
+        raise error_in(data, "a plot is listed twice; a uniformity trial has one yield for each")
+    own = trial.places - trial.places.min(axis=0)
     height, width = own.max(axis=0) + 1
     found = [
         turned[own[:, 0] + down, own[:, 1] + across]
@@ -35,15 +35,20 @@ def patches(trial: Trial, data: Data, response: str) -> Floats:
         for across in range(0, len(grid.T) - width + 1, 1 + len(grid.T) // 50)
     ]
     if not (found := [patch for patch in found if not np.isnan(patch).any()]):
-        raise data._error(
+        raise error_in(
+            data,
             f"the trial's {height} x {width} plots fit nowhere on its {len(grid)} x {len(grid.T)} "
-            "without a missing yield; use a smaller trial"
+            "without a missing yield; use a smaller trial",
         )
     return np.array(found)
 
 
 def realised_error(
-    contender: Contender, analysed: Trial, yields: Floats, times: int, rng: np.random.Generator
+    contender: Contender,
+    analysed: ResolvedTrial,
+    yields: Floats,
+    times: int,
+    rng: np.random.Generator,
 ) -> tuple[float, float]:
     """The mean squared error of the comparisons, and its standard error over the randomisations.
 
@@ -67,7 +72,7 @@ def _randomisations(contender: Contender, times: int, rng: np.random.Generator) 
     if contender.drawn_from:
         return random_layouts(contender.drawn_from, times, rng)
     trial, (layout,) = contender.trial, contender.layouts
-    if any(trial._faults(layout)):  # no randomisation of this trial leads to it
+    if any(trial.faults(layout)):  # no randomisation of this trial leads to it
         return [layout]
-    problem = Problem.of(trial, Scorer.of(trial), Rulebook.of(trial._site, trial._limits), None)
+    problem = Problem.of(trial, Scorer.of(trial), Rulebook.of(trial.ground, trial.limits), None)
     return [randomise(trial, problem, layout, rng) for _ in range(times)]

@@ -1,1 +1,1 @@
-"""What a trial is: its field, treatments, blocks, model and rules, and a plan for it."""
+"""A whole trial, at one site or several, and the step that resolves it."""

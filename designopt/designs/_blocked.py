@@ -7,10 +7,12 @@ from math import ceil, sqrt
 import numpy as np
 
 from designopt._errors import InputError
-from designopt._trial.blocks import Blocks
-from designopt._trial.field import Field
-from designopt._trial.field_map import find_column
-from designopt._trial.model import Model
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.field_map import find_column
+from designopt._parts.model import Model
+from designopt._parts.treatments import least_reps
+from designopt._resolved.trial import ResolvedTrial
 from designopt._trial.trial import Trial
 from designopt.designs._default_model import BLOCK_SHARE, share_of_plot_variance
 from designopt.designs._replicates import (
@@ -40,7 +42,7 @@ def latin_square(field: Field, treatments: Groups, *, model: Model | None = None
     """Each treatment once in every row and once in every column."""
     groups = groups_of(treatments)
     order = sum(map(len, groups))
-    if {field.rows, field.cols, *(group._least_reps for group in groups)} != {order}:
+    if {field.rows, field.cols, *(least_reps(group) for group in groups)} != {order}:
         raise InputError(
             f"a Latin square of {order} treatments needs rows, cols and reps all {order}; "
             "for other shapes choose row-column"
@@ -63,8 +65,8 @@ def alpha(
     blocks come from a field map's column `block`, or are near the root of a replicate's size.
     """
     rep = complete_replicates("alpha", field, treatments, replicates)
-    whole = Trial(field, groups_of(treatments), blocks={"rep": rep})
-    plots = int(np.bincount(whole._laid_factors["rep"].block).max())
+    whole = ResolvedTrial(field, groups_of(treatments), blocks={"rep": rep})
+    plots = int(np.bincount(whole.laid_factors["rep"].block).max())
     if block_size is None and (column := find_column(field.map, "block")):
         block = Blocks(column=column, within="rep")
     else:

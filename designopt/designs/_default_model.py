@@ -4,9 +4,9 @@ from math import prod
 
 import numpy as np
 
-from designopt._trial.field import Field
-from designopt._trial.model import Model
-from designopt._trial.trial import Trial
+from designopt._parts.field import Field
+from designopt._parts.model import Model
+from designopt._resolved.trial import ResolvedTrial
 from designopt.designs._replicates import Groups, groups_of, replicate_count
 
 # The middle of 52 uniformity trials (benchmarks/default_covariance.py), at a plot variance of 1.1.
@@ -53,5 +53,5 @@ def _long_axis(field: Field) -> str | None:
 
 
 def share_of_plot_variance(share: float, field: Field, treatments: Groups, model: Model) -> float:
-    variance = Trial(field, groups_of(treatments), model=model)._assumed.variance
+    variance = ResolvedTrial(field, groups_of(treatments), model=model).assumed_covariance.variance
     return float(f"{share * variance:.12g}")

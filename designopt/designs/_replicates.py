@@ -5,11 +5,12 @@ from math import gcd
 from typing import Literal
 
 from designopt._errors import InputError, suggest
-from designopt._trial.blocks import Blocks
-from designopt._trial.field import Field
-from designopt._trial.field_map import find_column
-from designopt._trial.treatments import Treatments
-from designopt._trial.trial import Trial, several
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.field_map import find_column
+from designopt._parts.treatments import Treatments, least_reps
+from designopt._parts.trial_parts import several
+from designopt._resolved.trial import ResolvedTrial
 
 Groups = Treatments | Sequence[Treatments]
 Arrangement = Literal["stacked", "side-by-side"] | tuple[int, int] | None
@@ -27,14 +28,14 @@ def tests_of(treatments: Groups) -> Sequence[Treatments]:
 
 def replicate_count(treatments: Groups) -> int:
     """How many complete replicates the test entries make."""
-    return gcd(*(group._least_reps for group in tests_of(treatments)))
+    return gcd(*(least_reps(group) for group in tests_of(treatments)))
 
 
 def complete_replicates(
     design: str, field: Field, treatments: Groups, how: Arrangement, squarest: bool = False
 ) -> Blocks:
     if (count := replicate_count(treatments)) < 2:
-        reps = sorted({group._least_reps for group in tests_of(treatments)})
+        reps = sorted({least_reps(group) for group in tests_of(treatments)})
         raise InputError(
             f"{design} needs at least 2 complete replicates, but the entries have reps = "
             f"{', '.join(map(str, reps))}; give them equal reps, or choose p-rep or augmented"
@@ -55,8 +56,8 @@ def even_parts(
     if squarest:
         shapes.sort(key=lambda blocks: elongation(field, blocks))
     for blocks in shapes:
-        trial = Trial(field, groups_of(treatments), blocks={"rep": blocks})
-        if len(trial._site.factors["rep"]) == count and not trial._limits[0].obstacle(trial._site):
+        trial = ResolvedTrial(field, groups_of(treatments), blocks={"rep": blocks})
+        if len(trial.factors["rep"]) == count and not trial.limits[0].obstacle(trial.ground):
             return blocks
     if how is not None and not isinstance(how, str):
         raise InputError(
@@ -90,4 +91,7 @@ def rectangles(field: Field, count: int, how: Arrangement) -> Iterator[Blocks]:
 def split(total: int, parts: int) -> list[int]:
     """Sizes that are as equal as can be, the larger first; one size if they are all equal."""
     each, rest = divmod(total, parts)
-    return [each + 1] * rest + [each] * (parts - rest if rest and each else not rest)
+    if rest == 0:
+        return [each]
+    sizes = [each + 1] * rest + [each] * (parts - rest)
+    return [size for size in sizes if size]

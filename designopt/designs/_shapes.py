@@ -27,7 +27,7 @@ def field_shapes(treatments: Groups) -> list[FieldShape]:
 
     def awkwardness(shape: FieldShape) -> float:
         ragged = shape.rows % replicates > 0 and shape.cols % replicates > 0
-        waste = 0.5 * (shape.spare > 0) + 20 * shape.spare / plots
+        waste = 0.5 + 20 * shape.spare / plots if shape.spare else 0
         return log(shape.rows / shape.cols) + waste + ragged
 
     shapes = {

@@ -10,10 +10,13 @@ from math import gcd
 import numpy as np
 
 from designopt._errors import InputError
-from designopt._trial.blocks import Blocks
-from designopt._trial.field import Field
-from designopt._trial.model import Model
-from designopt._trial.rules import Within
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.model import Model
+from designopt._parts.rules import Within
+from designopt._parts.treatments import least_reps
+from designopt._resolved.trial import ResolvedTrial
+from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
 from designopt.designs._default_model import (
     COVARIANCE,
@@ -43,14 +46,18 @@ def spatial(
     count = replicate_count(treatments)
     blocks = {"rep": even_parts(field, treatments, count, replicates)} if count > 1 else {}
     trial = _trial(field, treatments, blocks, model)
-    return trial if trial._covariance.independent else with_copies_spread(trial, count, replicates)
+    return (
+        trial
+        if resolve(trial).covariance.independent
+        else with_copies_spread(trial, count, replicates)
+    )
 
 
 def p_rep(
     field: Field, treatments: Groups, *, model: Model | None = None, replicates: Arrangement = None
 ) -> Trial:
     """Partial replication. An entry with k plots gets one in each of k parts of the field."""
-    count = max(group._least_reps for group in tests_of(treatments))
+    count = max(least_reps(group) for group in tests_of(treatments))
     if count < 2:
         raise InputError(
             "p-rep needs some entries with reps of 2 or more (--replicated); "
@@ -74,7 +81,7 @@ def augmented(
     there are no blocks, and the checks lie on evenly spaced diagonals.
     """
     checks = [group for group in groups_of(treatments) if group.control]
-    count = gcd(*(group._least_reps for group in checks))
+    count = gcd(*(least_reps(group) for group in checks))
     if not checks or (count < 2 and not diagonals):
         raise InputError(
             "augmented needs checks (--checks) with equal reps of 2 or more (--check-reps)"
@@ -83,12 +90,12 @@ def augmented(
         blocks = {"block": even_parts(field, treatments, count, replicates)}
         return _trial(field, treatments, blocks, model)
     trial = _trial(field, treatments, {}, model)
-    return replace(trial, rules=[Within(group="control", plots=_diagonals(trial))])
+    return replace(trial, rules=[Within(group="control", plots=_diagonals(resolve(trial)))])
 
 
-def _diagonals(trial: Trial) -> Sequence[tuple[int, int]]:
+def _diagonals(trial: ResolvedTrial) -> Sequence[tuple[int, int]]:
     """One plot for each check, on the most widely spaced diagonals that have enough."""
-    plots, entries = trial._site.plots, trial._site.entries
+    plots, entries = trial.plots, trial.entries
     wanted = int(entries.reps[entries.control].sum())
     for period in range(len(plots) // wanted, 0, -1):
         diagonal = (plots[:, 1] - plots[:, 0]) % period

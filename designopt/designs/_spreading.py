@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._planning.feasibility import easily_met
-from designopt._trial.blocks import Blocks, lay_blocks
-from designopt._trial.rules import Spread
+from designopt._parts.blocks import Blocks
+from designopt._parts.rules import Spread
+from designopt._parts.treatments import least_reps
+from designopt._resolved.factors import lay_blocks
+from designopt._search.start import easily_met
+from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
 from designopt.designs._replicates import Arrangement, rectangles, tests_of
 
@@ -21,9 +24,9 @@ def with_copies_spread(trial: Trial, parts: int, how: Arrangement) -> Trial:
     """
     if not all(isinstance(group.reps, int) for group in trial.treatments):
         return trial
-    most = max(group._least_reps for group in tests_of(trial.treatments))
+    most = max(least_reps(group) for group in tests_of(trial.treatments))
     direction = how if isinstance(how, str) else None
-    for copies in sorted(set(trial._site.entries.reps.tolist()) - {1, parts}):
+    for copies in sorted(set(resolve(trial).entries.reps.tolist()) - {1, parts}):
         if copies <= most:
             trial = next(_spread(trial, copies, direction), trial)
     return trial
@@ -36,9 +39,9 @@ def _spread(trial: Trial, copies: int, how: Arrangement) -> Iterator[Trial]:
     for blocks in (*rectangles(trial.field, copies, how), _equal_runs(trial, copies, how)):
         division = {name: replace(blocks, effect="none", even=False)}
         spread = replace(trial, blocks={**trial.blocks, **division}, rules=rules)
-        sizes = np.bincount(spread._site.factors[name].block)
+        sizes = np.bincount(resolve(spread).factors[name].block)
         alike = len(sizes) == copies and sizes.min() >= 0.75 * sizes.max()
-        if alike and easily_met(spread):
+        if alike and easily_met(resolve(spread)):
             yield spread
 
 
@@ -46,6 +49,8 @@ def _equal_runs(trial: Trial, count: int, how: Arrangement) -> Blocks:
     """Runs that wind through the field, each with the same number of plots besides its fillers."""
     plots = len(trial.field.plots)
     one_run = Blocks(sizes=[plots], along="cols" if how == "side-by-side" else "rows")
-    turns = np.sort(lay_blocks(trial.field, {"run": one_run})["run"].order[trial._site.kept])
+    turns = np.sort(
+        lay_blocks(trial.field, {"run": one_run})["run"].order[resolve(trial).ground.kept]
+    )
     starts = [part[0] for part in np.array_split(turns, count)[1:]]
     return replace(one_run, sizes=np.diff([0, *starts, plots]).tolist())

@@ -7,9 +7,10 @@ Their default covariance is the one that justifies them: sliding blocks of a rep
 from dataclasses import replace
 
 from designopt._errors import InputError
-from designopt._trial.field import Field
-from designopt._trial.model import Model
-from designopt._trial.rules import Fixed
+from designopt._parts.field import Field
+from designopt._parts.model import Model
+from designopt._parts.rules import Fixed
+from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
 from designopt.designs._replicates import Groups, groups_of
 
@@ -51,13 +52,13 @@ def von_boguslawski(
     rows, cols = min(shapes, key=sum)
     sliding = Model(f"linear(rows={rows}, cols={cols}) + nugget()")
     trial = Trial(field, groups, model=model or sliding)
-    if set(trial._site.entries.reps) != {len(field.plots) // count}:
+    if set(resolve(trial).entries.reps) != {len(field.plots) // count}:
         raise InputError(
             f"a systematic layout of this field needs reps = {len(field.plots) // count} "
             "for every treatment"
         )
     plots = field.plots
     entry = (plots[:, 0] - 1) % rows * cols + (plots[:, 1] - 1) % cols
-    names = trial._site.entries.names
+    names = resolve(trial).entries.names
     rules = [Fixed(name, plots=plots[entry == k].tolist()) for k, name in enumerate(names)]
     return replace(trial, rules=rules)

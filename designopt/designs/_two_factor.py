@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from designopt._errors import InputError
-from designopt._trial.blocks import Blocks
-from designopt._trial.field import Field
-from designopt._trial.model import Criterion, Model
-from designopt._trial.rules import Whole
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.model import Criterion, Model
+from designopt._parts.rules import Whole
 from designopt._trial.trial import Trial
 from designopt.designs._default_model import (
     BLOCK_SHARE,
@@ -42,7 +42,7 @@ def split_plot(
     rep, height, width = _replicates(field, treatments, replicate_count(treatments), replicates)
     bands = (height // levels, width) if height % levels == 0 else (height, width // levels)
     rows, cols = whole_plot or bands
-    shape = f" of {rows} x {cols}" * bool(whole_plot)
+    shape = f" of {rows} x {cols}" if whole_plot else ""
     if (
         min(rows, cols) < 1
         or height % rows

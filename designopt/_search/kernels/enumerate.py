@@ -7,8 +7,8 @@ from math import log, sqrt
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
-from designopt._compiler import helper, kernel
-from designopt._search.kernels.ledger import Ledger, enter
+from designopt._machine.compiler import helper, kernel
+from designopt._search.kernels.rule_counts import Ledger, enter
 
 
 class Tree(NamedTuple):

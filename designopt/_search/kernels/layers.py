@@ -6,7 +6,7 @@ also holds what they share: the plane of the rules, the kinds, the tabus and the
 
 from math import log
 
-from designopt._compiler import helper
+from designopt._machine.compiler import helper
 from designopt._search.kernels.lanes import WIDTH, load, splat, store, where
 from designopt._search.kernels.tiles import (
     BARRED,

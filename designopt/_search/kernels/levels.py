@@ -10,10 +10,10 @@ from math import log
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
-from designopt._compiler import helper, kernel
-from designopt._search.kernels.chance import Dice, roll
+from designopt._machine.compiler import helper, kernel
 from designopt._search.kernels.enumerate import cholesky
-from designopt._search.kernels.ledger import Ledger, swap, swap_cost
+from designopt._search.kernels.random_numbers import Dice, roll
+from designopt._search.kernels.rule_counts import Ledger, swap, swap_cost
 
 _REFUSED = 1e300
 # Rows of Fit.vectors.

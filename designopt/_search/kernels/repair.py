@@ -1,9 +1,9 @@
 """Make a layout obey the rules, and stir it, with no regard to the criterion."""
 
 from designopt._arrays import Ints
-from designopt._compiler import helper, kernel
-from designopt._search.kernels.chance import Dice, roll
-from designopt._search.kernels.ledger import Ledger, swap, swap_cost
+from designopt._machine.compiler import helper, kernel
+from designopt._search.kernels.random_numbers import Dice, roll
+from designopt._search.kernels.rule_counts import Ledger, swap, swap_cost
 
 
 @helper

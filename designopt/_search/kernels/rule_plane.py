@@ -1,8 +1,8 @@
 """Keep a window's plane of the rules up to date: the breaches that each swap would add."""
 
-from designopt._compiler import helper
+from designopt._machine.compiler import helper
 from designopt._search.kernels.lanes import peek, poke
-from designopt._search.kernels.ledger import Ledger, swap_cost
+from designopt._search.kernels.rule_counts import Ledger, swap_cost
 from designopt._search.kernels.tiles import RULES, Window, cell, is_open
 
 

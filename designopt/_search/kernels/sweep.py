@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from designopt._compiler import helper
+from designopt._machine.compiler import helper
 from designopt._search.kernels.lanes import WIDTH, load, peek, splat, store, tagged, where
 from designopt._search.kernels.layers import count, fold_strip, layer
 from designopt._search.kernels.tiles import (

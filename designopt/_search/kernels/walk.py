@@ -7,11 +7,11 @@ search bars the plots that it has just moved, and annealing adds noise before it
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints, Singles
-from designopt._compiler import helper, kernel
-from designopt._search.kernels.chance import Dice, roll
+from designopt._machine.compiler import helper, kernel
 from designopt._search.kernels.lanes import peek, poke, tag_of
 from designopt._search.kernels.layers import count, layer, take_change
-from designopt._search.kernels.ledger import Ledger, sow, swap
+from designopt._search.kernels.random_numbers import Dice, roll
+from designopt._search.kernels.rule_counts import Ledger, sow, swap
 from designopt._search.kernels.rule_plane import note_rules
 from designopt._search.kernels.sweep import sweep
 from designopt._search.kernels.tiles import (

@@ -1,0 +1,70 @@
+"""What may be said of a trial in plain answers. The names are those of the flags."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from msgspec import Meta
+
+from designopt._parts.field import Spare
+from designopt._parts.field_map import FieldMap
+from designopt._parts.kinship import Kinship
+from designopt._parts.schema import Checked, Flag, Names, Size, Text
+from designopt._parts.treatments import Factors, Treatments
+
+Count = Annotated[int, Meta(description="a whole number")]
+Shape = Annotated[tuple[int, int], Meta(description="(rows, cols)")]
+Metres = Annotated[
+    tuple[float, float], Meta(description="(from row to row, from column to column)")
+]
+
+# A count, the names, the groups themselves, or the file of an entry list.
+EntryList = int | Sequence[str] | Treatments | Sequence[Treatments] | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answers(Checked):
+    """None leaves a matter to the defaults. Values are checked by the parts that they go into."""
+
+    factors: Factors | None = None
+    reps: Size | None = None
+    replicated: Size | None = None
+    checks: (
+        Annotated[int | Sequence[str], Meta(description="a count, or a list of names")] | None
+    ) = None
+    check_reps: Size | None = None
+
+    rows: Size | None = None
+    cols: Size | None = None
+    map: FieldMap | None = None
+    spacing: Metres | None = None
+    border: Count | None = None
+    spare: Spare | None = None
+
+    design: Text | None = None
+    replicates: (
+        Annotated[str | tuple[int, int], Meta(description="a word, or (rows, cols)")] | None
+    ) = None
+    block_size: Annotated[int | Sequence[int], Meta(description="one size, or a list")] | None = (
+        None
+    )
+    latinized: Size | None = None
+    resolvable: Flag | None = None
+    diagonals: Flag | None = None
+    whole_plot: Shape | None = None
+    superblocks: Size | None = None
+    buffers: Flag | None = None
+    optimise: Flag | None = None
+    spread_checks: Shape | None = None
+    apart: Annotated[float, Meta(description="a distance, or 0")] | None = None
+
+    covariance: Text | None = None
+    plot_size: Metres | None = None
+    trend: Names | None = None
+    genetic_variance: Annotated[float, Meta(description="a number")] | None = None
+    kinship: Kinship | None = None
+
+    @property
+    def design_name(self) -> str:
+        return self.design or "spatial"

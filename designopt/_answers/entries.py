@@ -1,0 +1,97 @@
+"""The groups of treatments that plain answers describe."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+from designopt._answers.answers import Answers, EntryList
+from designopt._errors import InputError, located
+from designopt._files.inputs import read_treatments
+from designopt._parts.treatments import Treatments, least_reps
+from designopt._parts.trial_parts import several
+from designopt._resolved.entries import Entries
+
+
+def treatments_for(given: EntryList | None, answers: Answers) -> list[Treatments]:
+    if answers.factors is not None:
+        return [_factorial(answers)]
+    assert given is not None
+    design = answers.design_name
+    usual = {"augmented": 1, "latin-square": 1, "p-rep": 2 if answers.replicated else None}
+    reps = answers.reps or usual.get(design)
+    groups = _groups(given, reps, answers)
+    if answers.replicated:
+        groups = _partly_replicated(groups, answers.replicated)
+    if answers.checks is not None:
+        groups = _with_checks(groups, answers.checks, reps or max(map(least_reps, groups)))
+    if answers.check_reps:
+        if not any(group.control for group in groups):
+            raise InputError("--check-reps needs checks; name them with --checks")
+        groups = [replace(g, reps=answers.check_reps) if g.control else g for g in groups]
+    if design == "latin-square" and answers.reps is None:
+        groups = [replace(group, reps=sum(map(len, groups))) for group in groups]
+    Entries.of(groups)  # which refuses a name that is there twice
+    return groups
+
+
+def _groups(given: EntryList, reps: int | None, answers: Answers) -> list[Treatments]:
+    if isinstance(given, str | os.PathLike):
+        return read_treatments(given, reps=reps)
+    items: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+    if any(isinstance(item, Treatments) for item in items):
+        if answers.reps:
+            raise InputError("groups of Treatments bring their own reps; leave reps out")
+        return list(several("treatments", items, Treatments))
+    if reps is None:
+        raise InputError("--reps is missing; say how many plots each entry gets")
+    with located("--treatments"):
+        if isinstance(given, Iterable):
+            return [Treatments(items, reps=reps)]
+        return [Treatments(count=items[0], reps=reps)]
+
+
+def _factorial(answers: Answers) -> Treatments:
+    if (
+        answers.reps is None
+        or answers.checks is not None
+        or answers.check_reps
+        or answers.replicated
+    ):
+        raise InputError("--factor needs --reps, and does not go with checks or --replicated")
+    with located("--factor"):
+        return Treatments(factors=answers.factors or {}, reps=answers.reps)
+
+
+def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatments]:
+    tests = sum(len(group) for group in groups if not group.control)
+    if replicated > tests:
+        raise InputError(f"--replicated {replicated} exceeds the {tests} entries; give fewer")
+    result = []
+    for group in groups:
+        head = len(group) if group.control else min(replicated, len(group))
+        replicated -= 0 if group.control else head
+        for start, stop, reps in ((0, head, least_reps(group)), (head, len(group), 1)):
+            if stop > start:
+                count = None if group.names else stop - start
+                result.append(replace(group, names=group.names[start:stop], count=count, reps=reps))
+    return result
+
+
+def _with_checks(
+    groups: list[Treatments], checks: int | Sequence[str], reps: int
+) -> list[Treatments]:
+    """Checks that are already in the entry list are marked; the others are added."""
+    with located("--checks"):
+        if isinstance(checks, int):
+            return [*groups, Treatments(count=checks, prefix="Check", reps=reps, control=True)]
+        names = Treatments(checks, reps=reps).names
+    result = []
+    for group in groups:
+        result += [
+            replace(group, names=list(run), control=group.control or is_check)
+            for is_check, run in groupby(group.names, key=names.__contains__)
+        ] or [group]
+    new = [name for name in names if not any(name in group.names for group in groups)]
+    return [*result, Treatments(new, reps=reps, control=True)] if new else result

@@ -1,0 +1,62 @@
+"""The field that plain answers describe, or some that would fit."""
+
+from collections.abc import Callable
+from math import ceil
+
+from designopt import designs
+from designopt._answers.answers import Answers
+from designopt._errors import InputError
+from designopt._parts.field import Field
+from designopt._parts.field_map import extent
+from designopt._parts.treatments import Treatments
+from designopt._planning.feasibility import require_degrees_of_freedom
+from designopt._trial.resolving import resolve
+from designopt._trial.trial import Trial
+from designopt.designs._replicates import elongation
+
+_SUGGESTIONS = 6
+
+
+def field_for(
+    answers: Answers, groups: list[Treatments], design: Callable[[Field], Trial]
+) -> Field:
+    plots, count = sum(group.plots for group in groups), sum(map(len, groups))
+    rows, cols = answers.rows or 0, answers.cols or 0
+    if answers.map:
+        rows, cols = rows or extent(answers.map)[0], cols or extent(answers.map)[1]
+    if not (rows or cols):
+        rows = {"latin-square": count, "mitscherlich": 1}.get(answers.design_name, 0)
+    if not (rows or cols):
+        raise InputError(_fields_that_fit(groups, design))
+    return Field(
+        rows or ceil(plots / cols),
+        cols or ceil(plots / rows),
+        map=answers.map,
+        spacing=answers.spacing or answers.plot_size,
+        spare=answers.spare,
+        border=answers.border or 0,
+    )
+
+
+def _fields_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) -> str:
+    good, poor, refusals = list[str](), list[str](), list[InputError]()
+    for shape in designs.field_shapes(groups):
+        try:
+            trial = design(Field(shape.rows, shape.cols, spare="block-fillers"))
+            require_degrees_of_freedom(resolve(trial).intra_block)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        size = f"--rows {shape.rows} --cols {shape.cols}"
+        spare = f" --spare block-fillers   ({shape.spare} spare)" if shape.spare else ""
+        # The short lines of a narrow replicate would be blocks too small to pay.
+        narrow = "rep_col" in trial.blocks and elongation(trial.field, trial.blocks["rep"]) > 2
+        (poor if narrow else good).append(size + spare)
+        if len(good) == _SUGGESTIONS:
+            break
+    fitting = [*good, *poor][:_SUGGESTIONS]
+    if not fitting:
+        raise refusals[0]
+    plots = sum(group.plots for group in groups)
+    heading = f"give the field's --rows and --cols. These fit the {plots} plots, either way round:"
+    return "\n  ".join([heading, *fitting])

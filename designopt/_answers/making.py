@@ -1,0 +1,121 @@
+"""Make a trial from plain answers."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from designopt import designs
+from designopt._answers.answers import Answers, EntryList
+from designopt._answers.apart import with_copies_apart
+from designopt._answers.entries import treatments_for
+from designopt._answers.field import field_for
+from designopt._errors import InputError, InputWarning, located, suggest
+from designopt._parts.blocks import Blocks
+from designopt._parts.field import Field
+from designopt._parts.model import Criterion, Model
+from designopt._parts.rules import Apart, Spread
+from designopt._parts.schema import build
+from designopt._parts.treatments import Treatments
+from designopt._planning.progress import Progress, silent
+from designopt._trial.resolving import resolve
+from designopt._trial.trial import Trial
+
+_DESIGNS: Mapping[str, Callable[..., Trial]] = {
+    name.replace("_", "-"): getattr(designs, name)
+    for name in designs.__all__
+    if name not in ("FieldShape", "field_shapes")
+}
+# Unrestricted randomisation, or a fixed pattern, is the whole point of these designs.
+_MAY_TOUCH = ("crd", "latin-square", "mitscherlich", "von-boguslawski", "strip-plot")
+# The answers that only some designs take, each with its flag.
+_OF_A_DESIGN = {
+    "replicates": "--replicates",
+    "block_size": "--block-size",
+    "latinized": "--latinized",
+    "resolvable": "--not-resolvable",
+    "diagonals": "--diagonals",
+    "whole_plot": "--whole-plot",
+    "superblocks": "--superblocks",
+    "buffers": "--buffers",
+    "optimise": "--optimise-whole-plots",
+}
+
+
+def make_trial(
+    treatments: EntryList | None = None, *, progress: Progress = silent, **answers: Any
+) -> Trial:
+    """The trial that the same flags of `designopt generate` would build, with all their defaults.
+
+        make_trial(30, reps=4, rows=12, cols=10)
+        make_trial("entries.xlsx", design="alpha", reps=3, cols=6, checks=["Standard"])
+        make_trial(factors={"date": 2, "variety": 18}, design="split-plot", reps=4, cols=6)
+
+    Args:
+        treatments: a count, a list of names, the file of an entry list, or groups of `Treatments`.
+        answers: any of the flags that describe a trial, with _ for -. Pairs are tuples, `map`
+            is a `FieldMap`, and `kinship` a `Kinship` or `Pedigree`. `resolvable` and `optimise`
+            are spelt as the named designs spell them.
+
+    Without `rows`, `cols` or a `map`, the InputError lists fields that would fit.
+    """
+    said = build(Answers, answers)
+    if (treatments is None) == (said.factors is None):
+        raise InputError("give either treatments or factors")
+    groups = treatments_for(treatments, said)
+    design = _design(said, groups)
+    trial = _with_model(design(field_for(said, groups, design)), said)
+    if said.design == "spatial" and not said.covariance and resolve(trial).covariance.independent:
+        note = "too few treatments for a safe spatial plan in this field, so errors are independent"
+        warnings.warn(f"{note}; give --covariance to optimise anyway", InputWarning, stacklevel=2)
+    if said.factors:
+        trial = replace(trial, criterion=Criterion(contrasts="factorial"))
+    return _with_rules(trial, said, progress)
+
+
+def _design(answers: Answers, groups: list[Treatments]) -> Callable[[Field], Trial]:
+    """The named design, lacking only its field."""
+    if (name := answers.design_name) not in _DESIGNS:
+        raise InputError(f"there is no design '{name}'; {suggest(name, _DESIGNS)}")
+    own = {key: value for key in _OF_A_DESIGN if (value := getattr(answers, key)) is not None}
+    for key in own:
+        if key not in inspect.signature(_DESIGNS[name]).parameters:
+            raise InputError(f"{_OF_A_DESIGN[key]} does not go with --design {name}; see --help")
+    if name == "strip-plot" and isinstance(answers.block_size, Sequence):
+        own["block_size"] = next(iter(answers.block_size), None)
+        note = (
+            "the blocks of a strip-plot are all of one size, so only the first --block-size counts"
+        )
+        warnings.warn(note, InputWarning, stacklevel=3)
+    model = None
+    if answers.covariance is not None:
+        model = Model(answers.covariance, plot_size=answers.plot_size)
+    elif answers.plot_size:
+        raise InputError("--plot-size needs the --covariance of points that is to be averaged")
+    return lambda field: _DESIGNS[name](field, groups, model=model, **own)
+
+
+def _with_model(trial: Trial, answers: Answers) -> Trial:
+    asked = answers.trend or ()
+    model = replace(
+        trial.model,
+        trend=[*asked, *(name for name in trial.model.trend if name not in asked)],
+        genetic_variance=answers.genetic_variance,
+        kinship=answers.kinship,
+    )
+    return replace(trial, model=model)
+
+
+def _with_rules(trial: Trial, answers: Answers, progress: Progress) -> Trial:
+    if answers.spread_checks:
+        rows, cols = answers.spread_checks
+        blocks = {**trial.blocks, "tile": Blocks(rows=rows, cols=cols, effect="none")}
+        spread = Spread(group="control", over="tile")
+        trial = replace(trial, blocks=blocks, rules=[*trial.rules, spread])
+    if answers.apart:
+        with located("--apart"):
+            return replace(trial, rules=[*trial.rules, Apart(answers.apart)])
+    if answers.apart == 0 or answers.design in _MAY_TOUCH:
+        return trial
+    return with_copies_apart(trial, progress)

@@ -1,0 +1,73 @@
+"""What an expression leaves to be estimated, as numbers of about one size with bounds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import log
+
+import numpy as np
+
+from designopt._arrays import Floats
+from designopt._covariance.expression import Covariance
+from designopt._covariance.models import MODELS
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A parameter of a term. Lengths and rates are searched by their logarithms."""
+
+    term: int
+    name: str
+    measure: str
+    bounds: tuple[float, float]
+    likely: tuple[float, float]  # where to start from
+
+    def value(self, x: float) -> float:
+        if self.measure in ("distance", "rate"):
+            return float(np.exp(x))
+        return float(np.degrees(x) % 180) if self.measure == "angle" else float(x)
+
+
+def unknowns(
+    covariance: Covariance, idle: frozenset[str], least: float, most: float, extent: dict[str, int]
+) -> list[Unknown]:
+    """`least` and `most` are the distances in the data, and `extent` its rows and columns."""
+
+    def each() -> Iterator[Unknown]:
+        for k, term in enumerate(covariance.terms):
+            for name in term.unknown(idle):
+                domain = MODELS[term.model].domains[name]
+                top, plots = domain.high, extent.get(name, 2)
+                bounds, likely = {
+                    "correlation": (
+                        (-0.999 * top, 0.999 * top),
+                        (0, 0.25 if term.model == "nn1" else 0.95 * top),
+                    ),
+                    "rate": ((log(1e-3), log(20)), (log(0.05), log(2))),
+                    "plots": ((1, 10 * plots), (1.5, max(2, min(plots, 12)))),
+                    "distance": (
+                        (log(least / 20), log(20 * most)),
+                        (log(least / 2), log(most / 1.5)),
+                    ),
+                    "angle": ((-10, 10), (0, np.pi)),
+                }[domain.measure]
+                yield Unknown(k, name, domain.measure, bounds, likely)
+
+    return list(each())
+
+
+def filled(covariance: Covariance, unknown: list[Unknown], x: Floats) -> Covariance:
+    """The covariance with values for its unknown parameters."""
+    parameters = [dict(term.parameters) for term in covariance.terms]
+    for one, value in zip(unknown, x, strict=True):
+        parameters[one.term][one.name] = one.value(value)
+    terms = zip(covariance.terms, parameters, strict=True)
+    return Covariance(tuple(replace(term, parameters=own, asked=()) for term, own in terms))
+
+
+def scattered(unknown: list[Unknown], count: int) -> Floats:
+    """Starting points that cover the likely values evenly (a Kronecker sequence), the middle
+    first."""
+    primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
+    shares = (0.5 + np.outer(np.arange(count), np.sqrt(np.resize(primes, len(unknown))))) % 1
+    low, high = np.array([one.likely for one in unknown]).reshape(-1, 2).T
+    return np.asarray(low + shares * (high - low))

@@ -1,0 +1,119 @@
+"""Export a plan. A new format is a function from a `Book` to bytes, and a line in FORMATS."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+
+from designopt._errors import InputError, RuleError, listed, suggest
+from designopt._files.storage import PathLike, require_writable, write_bytes
+from designopt._names import distinct
+from designopt._plan import Plan
+from designopt._planning.evaluation import AnyPlan
+from designopt._planning.results import by_site
+from designopt._resolved.plan_layout import completed
+from designopt._trial.resolving import AnyTrial, resolve_sites
+from designopt._views.book import Book, safe_word
+
+
+@dataclass(frozen=True)
+class Format:
+    endings: tuple[str, ...]  # of the file names that ask for it
+    maker: str  # module:function, imported only when needed
+    joint: bool = False  # whether it takes the books of all sites, and makes one file of them
+
+
+FORMATS: Mapping[str, Format] = {
+    "fieldbook": Format((".fieldbook.csv", ".fieldbook.xlsx"), "_files.apps:fieldbook", joint=True),
+    "breedbase": Format((".breedbase.csv", ".breedbase.xlsx"), "_files.apps:breedbase"),
+    "brapi": Format((".json",), "_files.apps:brapi", joint=True),
+    "csv": Format((".csv",), "_files.field_book:as_csv", joint=True),
+    "xlsx": Format((".xlsx",), "_files.workbook:as_workbook", joint=True),
+    "pdf": Format((".pdf",), "_views.maps:as_pdf"),
+    "png": Format((".png",), "_views.maps:as_png"),
+    "svg": Format((".svg",), "_views.maps:as_svg"),
+    "html": Format((".html", ".htm"), "_views.report:as_html"),
+}
+_NOT_IN_FIELD_BOOK_NAMES = '?<>*|"'
+
+
+def format_of(path: Path, to: str | None = None) -> str:
+    """The format that a file is to have, by its name unless `to` says."""
+    by_name = next(
+        (key for key, f in FORMATS.items() if path.name.lower().endswith(f.endings)), None
+    )
+    if to is None and by_name is None:
+        endings = [ending for f in FORMATS.values() for ending in f.endings]
+        raise InputError(f"{path}: end the name in one of {', '.join(sorted(endings, key=len))}")
+    if to is not None and to not in FORMATS:
+        raise InputError(f"there is no format '{to}'; {suggest(to, FORMATS)}")
+    chosen = to or by_name or ""
+    if by_name and not any(
+        ending.endswith(path.suffix.lower()) for ending in FORMATS[chosen].endings
+    ):
+        raise InputError(
+            f"{path} is no name for a {chosen} file; end it in {FORMATS[chosen].endings[0]}"
+        )
+    if chosen == "fieldbook" and set(path.name) & set(_NOT_IN_FIELD_BOOK_NAMES):
+        raise InputError(
+            f"{path}: Field Book refuses a name with any of {_NOT_IN_FIELD_BOOK_NAMES}"
+        )
+    return chosen
+
+
+def export(
+    trial: AnyTrial,
+    plan: AnyPlan,
+    path: PathLike,
+    *,
+    to: str | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Write a plan as a field book, a map, a report, or another tool's file.
+
+    The plan keeps its own plot numbers and orders. Where it has none, it gets the trial's. Of
+    several sites, maps, reports and Breedbase files are one a site, with the site's name in theirs.
+
+    Args:
+        plan: a plan or, so that a report can show the search, what `generate` returned.
+        to: csv, xlsx, pdf, png, svg, html, fieldbook, breedbase or brapi; by default, by the name.
+        force: replace a file that exists.
+
+    Returns the files written. Raises RuleError, and writes nothing, if the plan breaks a rule.
+    """
+    form, paths = FORMATS[format_of(Path(path), to)], files_of(trial, Path(path), to)
+    for own in paths:
+        require_writable(own, force)
+    make = resolve_name(f"designopt.{form.maker}")
+    books = _books(trial, plan, Path(path).suffix.lower())
+    for own, contents in zip(paths, [books] if form.joint else books, strict=True):
+        write_bytes(own, make(contents), force)
+    return paths
+
+
+def files_of(trial: AnyTrial, path: Path, to: str | None = None) -> list[Path]:
+    """The files that an export writes."""
+    sites = [name for name in resolve_sites(trial).fields if name]
+    if not sites or FORMATS[format_of(path, to)].joint:
+        return [path]
+    words: list[str] = []
+    for name in sites:
+        words.append(distinct(safe_word(name) or "site", words))
+    stem, dot, ending = path.name.partition(".")
+    return [path.with_name(f"{stem}-{word}{dot}{ending}") for word in words]
+
+
+def _books(whole: AnyTrial, given: AnyPlan, suffix: str) -> list[Book]:
+    sites, books = resolve_sites(whole), []
+    plan, scored = (given, {}) if isinstance(given, Plan) else (given.plan, by_site(given))
+    parts = sites.split(plan)
+    faults = list(sites.seed_faults(sown.plan for sown in parts.values()))
+    for site, sown in parts.items():
+        faults += sown.trial.faults(sown.layout)
+        complete = completed(sown.trial, sown.layout, sown.plan)
+        books.append(Book(sown.trial, complete, sown.layout, scored.get(site), suffix, whole, site))
+    if faults:
+        raise RuleError(
+            f"the plan breaks its trial's rules: {listed(faults, most=2)}; see evaluate"
+        )
+    return books

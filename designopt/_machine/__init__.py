@@ -1,0 +1,1 @@
+"""What depends on the computer: cores, threads, BLAS, and compiled code."""

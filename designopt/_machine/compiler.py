@@ -1,0 +1,86 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from pickle import UnpicklingError
+from typing import Any, TypeVar, cast
+
+import numba
+
+from designopt._machine.cache import CacheFolder, cache_home
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    # Named flags: fastmath=True would also assume that no NaN ever turns up.
+    "fastmath": {"contract", "nsz"},
+    "error_model": "numpy",
+    # Kernels allocate nothing, so counting references to their arrays would be pure cost.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+uncached: set[str] = set()  # the kernels for which the cache could not be used
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk if there is a place."""
+    sources = Path(function.__code__.co_filename).parent
+    folder = CacheFolder(cache_home() / f"{function.__name__}-{_fingerprint(sources)}")
+    compiled = _cached(function, folder) if folder.prepare() else _uncached(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        known = len(compiled.overloads)
+        try:
+            result = compiled(*arguments)
+        except (OSError, EOFError, UnpicklingError):
+            # Kernels touch no file, so this is the cache's doing, and the kernel has not yet run.
+            uncached.add(function.__name__)
+            if len(compiled.overloads) == known:  # it failed to load, and not just to save
+                compiled = _uncached(function)
+            return compiled(*arguments)
+        if len(compiled.overloads) > known and compiled.stats.cache_misses:
+            folder.seal()
+        return result
+
+    return cast(Function, call)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call, into its callers."""
+    compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, compiler(function))
+
+
+def _cached(function: Callable[..., Any], folder: CacheFolder) -> Any:
+    # Numba reads this setting as it wraps a function. Other packages' functions keep their own.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder.path)
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba found no place to write
+        return _uncached(function)
+    finally:
+        config.CACHE_DIR = theirs
+    # Where it cannot write in the folder, Numba turns to the package's own.
+    in_folder = Path(compiled.stats.cache_path).is_relative_to(folder.path)
+    return compiled if in_folder else _uncached(function)
+
+
+def _uncached(function: Callable[..., Any]) -> Any:
+    uncached.add(function.__name__)
+    return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    """Numba notices edits only to a kernel's own file, but kernels use their neighbours' too."""
+    digest = hashlib.sha256(os.fsencode(folder) + os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
+    for source in [Path(__file__), *sorted(folder.glob("*.py"))]:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:8]

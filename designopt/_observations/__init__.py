@@ -1,0 +1,1 @@
+"""What was observed in a field, and where."""

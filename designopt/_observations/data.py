@@ -1,0 +1,94 @@
+"""Observations from a field: a harvest, a uniformity trial or a soil survey."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._errors import InputError, suggest
+from designopt._numbers import parse_numbers
+
+
+class Data:
+    """Columns of equal length, among them `row` and `col`, or `x` and `y`.
+
+    Anything with `items()` will do, such as a dict of lists or a data frame. A value that is
+    missing is None, NaN, "NA" or empty. `lines` and `source` say where in a file each came from.
+    """
+
+    def __init__(
+        self,
+        columns: Mapping[str, Iterable[Any]],
+        *,
+        decimal: str | None = None,
+        lines: Sequence[int] | None = None,
+        source: Path | None = None,
+    ) -> None:
+        self.columns = {
+            str(name): [str(value) for value in values] for name, values in columns.items()
+        }
+        self.decimal, self.source = decimal, source
+        if len({len(values) for values in self.columns.values()}) != 1:
+            raise InputError("the data's columns must all have the same length")
+        if not (has_columns(self, "row", "col") or has_columns(self, "x", "y")):
+            raise InputError("the data need the columns row and col, or x and y")
+        self.lines = lines
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __repr__(self) -> str:
+        return f"<Data: {len(self)} observations of {', '.join(self.columns)}>"
+
+    def labels(self, name: str) -> list[str]:
+        """A column as text, found whatever its letter case."""
+        found = (
+            name if name in self.columns else {c.lower(): c for c in self.columns}.get(name.lower())
+        )
+        if found is None:
+            raise error_in(self, f"there is no column '{name}'; {suggest(name, self.columns)}")
+        return self.columns[found]
+
+    def numbers(self, name: str, *, complete: bool = False) -> Floats:
+        """A column as numbers, with NaN for those that are missing unless it must be `complete`."""
+        return parse_numbers(
+            self.labels(name),
+            self.decimal,
+            lambda k, why: error_in(self, f"{name} {why}", k),
+            complete=complete,
+        )
+
+
+def places_of(data: Data) -> Ints:
+    """The (row, col) of each observation."""
+    places = np.column_stack([data.numbers(name, complete=True) for name in ("row", "col")])
+    if (wrong := ((places % 1 != 0) | (np.abs(places) > 1e6)).any(axis=1)).any():
+        k = wrong.argmax()
+        raise error_in(data, "row and col must be whole numbers; for distances use x and y", k)
+    return places.astype(np.int64)
+
+
+def at_site(data: Data, site: str) -> Data:
+    """The observations at one of several sites."""
+    sites = data.labels("site")
+    if not (kept := [k for k, name in enumerate(sites) if name == site]):
+        raise error_in(data, f"there is no site '{site}'; {suggest(site, sites)}")
+    columns = {name: [cells[k] for k in kept] for name, cells in data.columns.items()}
+    lines = [data.lines[k] for k in kept] if data.lines else None
+    return Data(columns, decimal=data.decimal, lines=lines, source=data.source)
+
+
+def line_of(data: Data, k: int) -> str:
+    return f"line {data.lines[k]}" if data.lines else f"observation {k + 1}"
+
+
+def error_in(data: Data, message: str, k: int | np.integer | None = None) -> InputError:
+    """An error that names the file, and the line of observation k."""
+    parts = [data.source, None if k is None else line_of(data, int(k)), message]
+    return InputError(": ".join(str(part) for part in parts if part))
+
+
+def has_columns(data: Data, *names: str) -> bool:
+    return {name.lower() for name in names} <= {name.lower() for name in data.columns}

@@ -1,0 +1,114 @@
+"""The observations of one variable that can be used, and where they lie."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, classes
+from designopt._observations.data import Data, error_in, has_columns, line_of, places_of
+from designopt._parts.field import Field, steps_of
+
+Spacing = tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    data: Data
+    name: str
+    at: Ints  # which of the data's observations these are
+    values: Floats
+    xy: Floats
+    places: Ints | None  # (row, col), if the data have them
+    steps: tuple[float, float]
+
+    @classmethod
+    def of(
+        cls, data: Data, name: str, spacing: Spacing, limits: tuple[int, int], job: str
+    ) -> "Sample":
+        values, (xy, places, steps) = data.numbers(name), located_by(data, spacing)
+        wanted = ~np.isnan(values)
+        if has_columns(data, "role"):
+            wanted &= [role.lower() not in ("filler", "border") for role in data.labels("role")]
+        at = np.flatnonzero(wanted)
+        if not limits[0] <= len(at) <= limits[1]:
+            raise error_in(
+                data,
+                f"{name} has {len(at):,} observations; {job} takes {limits[0]} to {limits[1]:,}",
+            )
+        if np.ptp(values[at]) == 0:
+            raise error_in(
+                data, f"{name} is {values[at[0]]:g} everywhere; there is nothing to estimate"
+            )
+        _refuse_duplicates(data, at, xy[at])
+        return cls(
+            data, name, at, values[at], xy[at], None if places is None else places[at], steps
+        )
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def factor(self, name: str) -> tuple[Ints, list[str]]:
+        """Each observation's level, and the levels. "rep:block" is blocks within replicates."""
+        columns = (
+            [self.data.labels(name)]
+            if has_columns(self.data, name)
+            else map(self.data.labels, name.split(":"))
+        )
+        parts = [[column[k] for k in self.at] for column in columns]
+        for part in parts:
+            if "" in part:
+                raise error_in(self.data, f"{name} is empty; fill it in", self.at[part.index("")])
+        labels = [":".join(cells) for cells in zip(*parts, strict=True)]
+        levels = sorted(set(labels), key=lambda label: (len(label) * label.isdecimal(), label))
+        number = {level: k for k, level in enumerate(levels)}
+        return np.array([number[label] for label in labels]), levels
+
+    def trends(self, names: Sequence[str]) -> Floats:
+        return trend_columns(self.data, self.at, self.xy, names)
+
+
+def located_by(
+    data: Data, spacing: Spacing, surveyed: bool = True
+) -> tuple[Floats, Ints | None, tuple[float, float]]:
+    """x and y of every observation: its own, or its col and row times the spacing."""
+    steps = steps_of(Field(1, 1, spacing=spacing))
+    if has_columns(data, "x", "y") and not (
+        surveyed and spacing and has_columns(data, "row", "col")
+    ):
+        xy = np.column_stack([data.numbers(name, complete=True) for name in "xy"])
+        if surveyed:
+            _refuse_degrees(data, xy)
+        return xy, None, steps
+    places = places_of(data)
+    return (places * steps)[:, ::-1].astype(np.float64), places, steps
+
+
+def trend_columns(data: Data, at: Ints, xy: Floats, names: Sequence[str]) -> Floats:
+    """Each name is a column, x or y, or a product of them such as x*y."""
+    columns = np.ones((len(at), len(names)))
+    for column, name in zip(columns.T, names, strict=True):
+        for part in [name] if has_columns(data, name) else map(str.strip, name.split("*")):
+            column *= xy[:, "xy".index(part)] if part in ("x", "y") else data.numbers(part)[at]
+        if (missing := at[np.isnan(column)]).size:
+            raise error_in(data, f"the trend {name} is missing; give a number", missing[0])
+    return columns
+
+
+def _refuse_duplicates(data: Data, at: Ints, xy: Floats) -> None:
+    place = classes(*xy.T)
+    if (counts := np.bincount(place)).max() > 1:
+        first, second = at[place == counts.argmax()][:2].tolist()
+        raise error_in(
+            data,
+            f"{line_of(data, first)} and {line_of(data, second)} are at the same place; "
+            "average them, drop one, or give one site at a time",
+        )
+
+
+def _refuse_degrees(data: Data, xy: Floats) -> None:
+    extent, size = np.ptp(xy, axis=0).max(), np.abs(xy).max()
+    if len(xy) > 2 and 0 < extent < min(1, size / 4) and 1 < size <= 180:
+        raise error_in(
+            data, "x and y look like degrees of longitude and latitude; project them to metres"
+        )

@@ -1,1 +1,0 @@
-"""The files that designopt makes for people and for other tools."""

@@ -1,0 +1,137 @@
+"""The field: which plots there are, and where they lie."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from designopt._arrays import Flags, Ints
+from designopt._errors import InputError
+from designopt._parts.field_map import FieldMap
+from designopt._parts.schema import MOST_CELLS, MOST_PLOTS, Checked, Places, Positive, Size, Sizes
+
+Spare = Literal["fillers", "block-fillers", "checks"]
+Spacing = Annotated[
+    tuple[Positive, Positive],
+    Meta(description="[metres between rows, metres between columns], both above 0"),
+]
+
+
+@dataclass(frozen=True)
+class Field(Checked):
+    """A grid of plots. Rows and columns count from 1, leaving out borders and buffers.
+
+    Attributes:
+        missing: plots that cannot be sown.
+        map: the plots that exist, if not all do, with block labels and covariates.
+        spacing: metres between the centres of neighbouring rows, and of neighbouring columns.
+        spare: what plots left over become: "fillers" at the end of the field, "block-fillers"
+            shared among the blocks, or extra "checks".
+        fillers: plots that hold a filler in any case.
+        border: the depth, in plots, of a border all round.
+        buffer_rows, buffer_cols: the rows and columns after which a buffer is sown.
+    """
+
+    rows: Size
+    cols: Size
+    _: KW_ONLY
+    missing: Places = ()
+    map: FieldMap | None = None
+    spacing: Spacing | None = None
+    spare: Spare | None = None
+    fillers: Places = ()
+    border: Annotated[int, Meta(ge=0, le=20, description="a depth in plots, 0 to 20")] = 0
+    buffer_rows: Sizes = ()
+    buffer_cols: Sizes = ()
+
+    def _check(self) -> None:
+        cells = self.rows * self.cols
+        size = (len(self.map.plots) if self.map else cells) - len(set(self.missing))
+        shape = f"rows = {self.rows} and cols = {self.cols}"
+        if size > MOST_PLOTS:
+            raise InputError(
+                f"{shape} make {size:,} plots; the limit is {MOST_PLOTS:,}, so split the trial"
+            )
+        if cells > MOST_CELLS:
+            raise InputError(
+                f"{shape} span more than {MOST_CELLS:,} places; number the map's rows and "
+                "columns from 1, without gaps"
+            )
+        require_inside(self, "missing", self.missing)
+        require_inside(self, "map", self.map.plots if self.map else ())
+        require_inside(self, "fillers", self.fillers)
+        if not len(self.plots):
+            raise InputError("missing covers every plot; leave some to sow")
+        if gone := set(self.fillers) - set(map(tuple, self.plots.tolist())):
+            raise InputError(f"fillers has {list(min(gone))}, which is missing from the field")
+        for key, size in (("buffer_rows", self.rows), ("buffer_cols", self.cols)):
+            after = getattr(self, key)
+            if len(after) > MOST_PLOTS or any(line >= size for line in after):
+                raise InputError(
+                    f"{key} = {list(after)[:10]} is not valid; a buffer lies between two of "
+                    f"the {size} {key[-4:]}, so give numbers below {size}"
+                )
+
+    @cached_property
+    def plots(self) -> Ints:
+        """The (row, col) of every plot that can be sown, row by row."""
+        exists = grid_of(self, self.map.plots) if self.map else True
+        return np.argwhere(exists & ~grid_of(self, self.missing)) + 1
+
+    def places(self, plots: Ints) -> Ints:
+        """Where plots lie in a plan, whose rows and columns count borders and buffers too."""
+        buffers = [
+            np.searchsorted(sorted(after), line)
+            for after, line in zip((self.buffer_rows, self.buffer_cols), plots.T, strict=True)
+        ]
+        return np.asarray(plots + self.border + np.column_stack(buffers))
+
+    @cached_property
+    def borders(self) -> Ints:
+        """The places of the border and buffer plots. They follow a map's outline."""
+        if not (self.border or self.buffer_rows or self.buffer_cols):
+            return np.empty((0, 2), np.int64)
+        from scipy.ndimage import binary_fill_holes  # slow to import
+
+        outline = grid_of(self, self.map.plots) if self.map else ~grid_of(self, ())
+        lines = []
+        for size, after in ((self.rows, self.buffer_rows), (self.cols, self.buffer_cols)):
+            # A buffer runs as far as the row or column that it follows.
+            lines.append(np.sort(np.r_[np.arange(size), np.array(after, int) - 1]))
+        sown = np.pad(outline[np.ix_(*lines)], self.border)
+        # A hole in the map, such as a tree, gets no border.
+        hole = binary_fill_holes(sown) & ~sown
+        for _ in range(self.border):
+            sown |= np.roll(sown, 1, 0) | np.roll(sown, -1, 0)
+            sown |= np.roll(sown, 1, 1) | np.roll(sown, -1, 1)
+        sown[tuple(self.places(np.argwhere(outline) + 1).T - 1)] = False
+        return np.argwhere(sown & ~hole) + 1
+
+
+def require_inside(field: Field, key: str, plots: Places) -> None:
+    for row, col in plots:
+        if row > field.rows or col > field.cols:
+            raise InputError(
+                f"{key} has [{row}, {col}], outside the field; "
+                f"give rows 1 to {field.rows} and cols 1 to {field.cols}"
+            )
+
+
+def grid_of(field: Field, plots: Places) -> Flags:
+    """A rows x cols grid that is true at the given plots."""
+    grid = np.zeros((field.rows, field.cols), bool)
+    for row, col in plots:
+        grid[row - 1, col - 1] = True
+    return grid
+
+
+def steps_of(field: Field) -> tuple[float, float]:
+    """The distance between neighbouring rows, and between neighbouring columns."""
+    return field.spacing or (1.0, 1.0)
+
+
+def unit_of(field: Field) -> str:
+    """The unit of distances."""
+    return "m" if field.spacing else "plots"

@@ -1,0 +1,81 @@
+"""A field of any outline, with what is known about each plot."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from designopt._arrays import Floats, Ints
+from designopt._errors import InputError, suggest
+from designopt._numbers import parse_numbers
+from designopt._parts.schema import Attachment
+
+
+class FieldMap(Attachment):
+    """The plots that exist, as (row, col), and columns with one value for each.
+
+    A column may hold block labels, areas or a covariate such as a soil scan. `decimal` is the
+    decimal mark of numbers that are given as text, where they do not show it.
+    """
+
+    def __init__(
+        self,
+        plots: Iterable[tuple[int, int]],
+        columns: Mapping[str, Iterable[object]] | None = None,
+        *,
+        decimal: str | None = None,
+        source: Path | None = None,
+    ) -> None:
+        self.plots = tuple((int(row), int(col)) for row, col in plots)
+        self.columns = {
+            name: tuple(str(value) for value in values) for name, values in (columns or {}).items()
+        }
+        self.decimal, self.source = decimal, source
+        if not self.plots or min(map(min, self.plots)) < 1:
+            raise InputError("a map needs at least one plot, and rows and columns count from 1")
+        for (row, col), times in Counter(self.plots).items():
+            if times > 1:
+                raise InputError(f"the map lists row {row}, col {col} {times} times; list it once")
+        for name, values in self.columns.items():
+            if len(values) != len(self.plots):
+                raise InputError(
+                    f"the map's '{name}' has {len(values)} values for {len(self.plots)} plots"
+                )
+
+    def __repr__(self) -> str:
+        return f"<FieldMap of {len(self.plots)} plots with columns {list(self.columns)}>"
+
+    def _content(self) -> tuple[object, ...]:
+        return self.plots, tuple(self.columns.items())
+
+
+def find_column(field_map: FieldMap | None, name: str) -> str | None:
+    """The map's own spelling of a column's name, whatever the letter case."""
+    known = field_map.columns if field_map else {}
+    return next((column for column in known if column.lower() == name.lower()), None)
+
+
+def labels(field_map: FieldMap | None, name: str, plots: Ints) -> list[str]:
+    """The values of one column at the given plots."""
+    if field_map is None:
+        raise InputError(f"'{name}' must be a column of the field map, but the field has no map")
+    column = find_column(field_map, name)
+    if column is None:
+        raise InputError(f"the map has no column '{name}'; {suggest(name, field_map.columns)}")
+    by_plot = dict(zip(field_map.plots, field_map.columns[column], strict=True))
+    return [by_plot[row, col] for row, col in plots.tolist()]
+
+
+def covariate(field_map: FieldMap | None, name: str, plots: Ints) -> Floats:
+    """The values of one column at the given plots, as numbers."""
+
+    def complain(k: int, why: str) -> InputError:
+        return InputError(f"the map's '{name}' at row {plots[k, 0]}, col {plots[k, 1]} {why}")
+
+    return parse_numbers(
+        labels(field_map, name, plots), field_map.decimal if field_map else None, complain
+    )
+
+
+def extent(field_map: FieldMap) -> tuple[int, int]:
+    """The rows and columns of the smallest field that holds a map."""
+    return max(row for row, _ in field_map.plots), max(col for _, col in field_map.plots)

@@ -1,0 +1,97 @@
+"""How entries are related: a kinship matrix, given as it is or worked out from a pedigree."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from designopt._arrays import Floats
+from designopt._errors import InputError, listed
+from designopt._parts.schema import Attachment, numbers
+
+_MOST_INDIVIDUALS = 20_000
+
+
+class Kinship(Attachment):
+    """A symmetric relationship matrix and the names of its rows. It may be singular.
+
+    The entries' covariance is the model's genetic variance times this matrix.
+    """
+
+    def __init__(self, names: Iterable[str], matrix: ArrayLike, *, source: Path | None = None):
+        self.names = tuple(str(name) for name in names)
+        self.source = source
+        given = numbers(matrix, "the kinship")
+        if repeated := [name for name, times in Counter(self.names).items() if times > 1]:
+            raise InputError(f"the kinship matrix lists {listed(repeated)} twice; list each once")
+        if not self.names or given.shape != (len(self.names),) * 2:
+            raise InputError(
+                f"the kinship matrix has shape {given.shape} for {len(self.names)} names; "
+                "it needs a row and a column for each"
+            )
+        # Printed matrices are rounded, so the two halves may differ in their last digit.
+        if len(lopsided := np.argwhere(np.abs(given - given.T) > 2e-3 * np.abs(given).max())):
+            i, j = lopsided[0]
+            raise InputError(
+                f"the kinship of {self.names[i]} and {self.names[j]} differs from its mirror "
+                "image; the matrix must be symmetric"
+            )
+        self.matrix: Floats = (given + given.T) / 2
+        self.matrix.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self.names)} entries>"
+
+    def _content(self) -> tuple[object, ...]:
+        return self.names, self.matrix.tobytes()
+
+
+class Pedigree(Kinship):
+    """The additive relationship matrix of (name, parent, parent) lines, in any order.
+
+    An unknown parent is None. A parent without a line of its own is a founder.
+    """
+
+    def __init__(
+        self, lines: Iterable[tuple[str, str | None, str | None]], *, source: Path | None = None
+    ):
+        parents: dict[str, list[str]] = {}
+        for name, *pair in lines:
+            known = sorted(parent for parent in pair if parent)
+            if parents.setdefault(name, known) != known:
+                raise InputError(f"the pedigree gives {name} two sets of parents; keep one")
+        try:
+            names = list(TopologicalSorter(parents).static_order())
+        except CycleError as loop:
+            raise InputError(
+                f"the pedigree has a loop: {' -> '.join(loop.args[1])}, each a parent of the "
+                "next; correct one of them"
+            ) from None
+        if len(names) > _MOST_INDIVIDUALS:
+            raise InputError(
+                f"the pedigree has {len(names):,} individuals; the limit is "
+                f"{_MOST_INDIVIDUALS:,}, so drop those that are no ancestors of the entries"
+            )
+        number = {name: k for k, name in enumerate(names)}
+        matrix = np.eye(len(names))
+        for k, name in enumerate(names):  # the tabular method: parents come first
+            above = [number[parent] for parent in parents.get(name, ())]
+            matrix[k, :k] = matrix[:k, k] = matrix[above, :k].sum(axis=0) / 2
+            if len(above) == 2:
+                matrix[k, k] += matrix[above[0], above[1]] / 2
+        super().__init__(names, matrix, source=source)
+
+
+def positions(kinship: Kinship, names: Sequence[str]) -> list[int]:
+    """The rows of the matrix that belong to the given entries."""
+    number = {name: k for k, name in enumerate(kinship.names)}
+    if absent := [f"'{name}'" for name in names if name not in number]:
+        kind = "pedigree" if isinstance(kinship, Pedigree) else "kinship matrix"
+        founders = ", with 0 for an unknown parent" if isinstance(kinship, Pedigree) else ""
+        raise InputError(
+            f"the {kind} lacks {listed(absent)}; add every entry, spelt as in the trial{founders}"
+        )
+    return [number[name] for name in names]

@@ -1,0 +1,61 @@
+"""Plot numbers, and the orders of sowing and harvest. None of them changes what is sown where."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from designopt._arrays import Ints, classes, members
+from designopt._parts.schema import Checked, Text
+
+Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Route(Checked):
+    """A way through the field, from a `corner` of the map; by default, that of row 1, col 1."""
+
+    corner: Corner | None = None
+    along: Literal["rows", "cols"] = "rows"
+    path: Literal["serpentine", "straight"] = "serpentine"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Numbering(Route):
+    """The route along which plots are numbered, and how.
+
+    Attributes:
+        first: the first number.
+        by: a block factor, to number by it instead: 101, 102, ..., 201, ... With 100 plots or more
+            in a block, numbers run 1001, ..., 2001, ...
+        row_one: whether maps show row 1 at the "top" or the "bottom".
+        sowing, harvest: their own routes; by default, the same.
+    """
+
+    first: Annotated[int, Meta(ge=1, le=10**9, description="a whole number, 1 or more")] = 1
+    by: Text | None = None
+    row_one: Literal["top", "bottom"] = "top"
+    sowing: Route | None = None
+    harvest: Route | None = None
+
+
+def turns(route: Route, row_one: str, places: Ints) -> Ints:
+    """Each place's turn on a route, from 0."""
+    vertical, horizontal = (route.corner or f"{row_one}-left").split("-")
+    signs = (1 if vertical == row_one else -1, 1 if horizontal == "left" else -1)
+    line, step = (places * signs).T[:: 1 if route.along == "rows" else -1]
+    line = classes(line)  # so that a serpentine turns round even across a buffer
+    return classes(line, np.where((line % 2 == 1) & (route.path == "serpentine"), -step, step))
+
+
+def plot_numbers(numbering: Numbering, places: Ints, blocks: Mapping[str, Ints]) -> Ints:
+    turn = turns(numbering, numbering.row_one, places)
+    if numbering.by is None:
+        return turn + numbering.first
+    groups, numbers = members(blocks[numbering.by]), np.empty_like(turn)
+    step = 10 ** max(2, len(str(max(map(len, groups)))))
+    for k, plots in enumerate(groups, start=1):
+        numbers[plots] = k * step + classes(turn[plots]) + 1
+    return numbers

@@ -1,0 +1,129 @@
+"""The rules a plan must obey."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, ClassVar
+
+from msgspec import Meta
+
+from designopt._errors import InputError
+from designopt._parts.schema import Checked, Flag, Names, Places, Positive, Size, Text
+
+Span = Annotated[tuple[Size, Size], Meta(description="[first, last], counted from 1")]
+
+
+class Rule(Checked):
+    """Something that every plan must obey."""
+
+    kind: ClassVar[str]  # its name in a trial file
+
+
+@dataclass(frozen=True, kw_only=True)
+class AboutEntries(Rule):
+    """A rule about the named `treatments` and the members of a `group`."""
+
+    treatments: Names = ()
+    group: Text | None = None
+
+    def _require_choice(self) -> None:
+        if not self.treatments and self.group is None:
+            raise InputError(f'{self.kind} needs treatments = [...] or a group, like "control"')
+
+
+@dataclass(frozen=True)
+class Apart(AboutEntries):
+    """Copies of an entry lie at least `distance` apart, centre to centre, in the field's unit.
+
+    Without a distance they must not touch, at a side or at a corner. The rule holds for all
+    entries, unless `treatments` or a `group` are given.
+    """
+
+    kind: ClassVar[str] = "apart"
+    distance: Positive | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spread(AboutEntries):
+    """The total count of some `treatments` or a `group` is even `over` a block factor.
+
+    With `copies`, it is instead each entry that has so many plots, whose own count is even.
+    """
+
+    kind: ClassVar[str] = "spread"
+    over: Text
+    copies: Size | None = None
+
+    def _check(self) -> None:
+        if self.copies is None:
+            self._require_choice()
+
+
+@dataclass(frozen=True)
+class Fixed(Rule):
+    """A `treatment` is sown on the given `plots`. Any other copies of it are free."""
+
+    kind: ClassVar[str] = "fixed"
+    treatment: Text
+    _: KW_ONLY
+    plots: Places
+
+
+@dataclass(frozen=True, kw_only=True)
+class AboutArea(AboutEntries):
+    """A rule about the plots that fit all of `rows`, `cols`, `plots` and `where`."""
+
+    rows: Span | None = None
+    cols: Span | None = None
+    plots: Places = ()
+    where: (
+        Annotated[Mapping[str, str | int], Meta(description='a map column, like {soil = "wet"}')]
+        | None
+    ) = None
+
+    def _check(self) -> None:
+        self._require_choice()
+        if not (self.rows or self.cols or self.plots or self.where):
+            raise InputError(f"{self.kind} needs an area: give rows, cols, plots or where")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Within(AboutArea):
+    """Some `treatments` or a `group` are kept to an area.
+
+    The area is the plots that fit all of `rows` and `cols` (each [first, last]), `plots`, and
+    `where` (columns of the field map and their values).
+    """
+
+    kind: ClassVar[str] = "within"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outside(AboutArea):
+    """Some `treatments` or a `group` are kept out of an area, given as for `Within`."""
+
+    kind: ClassVar[str] = "outside"
+
+
+@dataclass(frozen=True)
+class Whole(Rule):
+    """A treatment `factor` has one level in each block of the block factor `over`.
+
+    Those blocks are whole plots or strips, and get their levels at random. With `optimise` the
+    search places them too, which tends to put the levels in the same order in every replicate.
+    """
+
+    kind: ClassVar[str] = "whole"
+    factor: Text
+    _: KW_ONLY
+    over: Text
+    optimise: Flag = False
+
+
+def drawn_factors(rules: Iterable[Rule]) -> list[str]:
+    """The treatment factors whose whole plots or strips are randomised."""
+    return [rule.factor for rule in rules if isinstance(rule, Whole) and not rule.optimise]
+
+
+RULES: Mapping[str, type[Rule]] = {
+    rule.kind: rule for rule in (Apart, Spread, Fixed, Within, Outside, Whole)
+}

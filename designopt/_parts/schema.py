@@ -1,0 +1,168 @@
+"""Check the parts of a trial against their annotations, whether from a file or from Python."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, reduce
+from operator import or_
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+from numpy.typing import ArrayLike
+
+from designopt._arrays import Floats
+from designopt._errors import InputError, located, suggest
+
+MOST_PLOTS = 12_000
+# Lags are tabulated over the enclosing rectangle, so a thin outline is limited too.
+MOST_CELLS = 1_000_000
+
+Size = Annotated[int, Meta(ge=1, le=10**15, description="a whole number, 1 or more")]
+Variance = Annotated[float, Meta(ge=0, le=1e50, description="a number, 0 or more")]
+Positive = Annotated[float, Meta(ge=1e-50, le=1e50, description="a number above 0")]
+Flag = Annotated[bool, Meta(description="true or false")]
+Text = Annotated[str, Meta(description="text in quotes")]
+Names = Annotated[Sequence[str], Meta(description='a list of names in quotes, like ["A", "B"]')]
+Sizes = Annotated[Sequence[Size], Meta(description="a list of whole numbers, each 1 or more")]
+Places = Annotated[
+    Sequence[tuple[Size, Size]], Meta(description="a list of [row, col] pairs, like [[1, 1]]")
+]
+
+
+class Attachment(ABC):
+    """A table that belongs to a trial. A saved trial refers to `source`, the file it came from."""
+
+    source: Path | None
+    from_arrays: ClassVar[bool] = False  # whether a bare array may stand for one
+
+    @abstractmethod
+    def _content(self) -> tuple[object, ...]:
+        """What makes two of them equal."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Attachment) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+
+def numbers(given: ArrayLike, what: str) -> Floats:
+    """A read-only copy of an array of finite numbers."""
+    try:
+        array = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, in rows of equal length") from None
+    if len(wrong := np.argwhere(~(np.abs(array) < 1e50))):
+        raise InputError(f"{what} at {(wrong[0] + 1).tolist()} is not a finite number")
+    array.flags.writeable = False
+    return array
+
+
+class Checked:
+    """A frozen dataclass that checks its fields when built, and turns lists into tuples."""
+
+    def __post_init__(self) -> None:
+        for name, (hint, attachment) in _hints(type(self)).items():
+            value = getattr(self, name)
+            if (
+                attachment
+                and isinstance(value, np.ndarray)
+                and getattr(attachment, "from_arrays", False)
+            ):
+                with located(name):
+                    object.__setattr__(self, name, value := attachment(value))
+            if attachment and isinstance(value, attachment):
+                continue
+            value = _plain(value)
+            try:
+                converted = msgspec.convert(value, hint)
+            except msgspec.ValidationError:
+                remedy = (
+                    f"give a {attachment.__name__}" if hint is NoneType else _remedy(value, hint)
+                )
+                raise InputError(f"{name} = {_shown(value)} is not valid; {remedy}") from None
+            if isinstance(converted, list):
+                converted = tuple(converted)
+            object.__setattr__(self, name, converted)
+        self._check()
+
+    def _check(self) -> None:
+        """Checks that concern several fields together."""
+
+
+Part = TypeVar("Part", bound=Checked)
+
+
+def build(kind: type[Part], table: Mapping[str, Any], also: Sequence[str] = ()) -> Part:
+    """One part of a trial from its table in a file. `also` lists keys the caller dealt with."""
+    fields = dataclasses.fields(kind)  # type: ignore[arg-type]
+    require_known(table, [*(field.name for field in fields), *also])
+    for field in fields:
+        if (
+            field.default is field.default_factory is dataclasses.MISSING
+            and field.name not in table
+        ):
+            raise InputError(
+                f"{field.name} is missing; {_remedy(None, _hints(kind)[field.name][0])}"
+            )
+    return kind(**table)
+
+
+def require_known(table: Mapping[str, Any], keys: Sequence[str]) -> None:
+    for key in table:
+        if key not in keys:
+            raise InputError(f"there is no key '{key}'; {suggest(key, keys)}")
+
+
+def _annotations(kind: type) -> dict[str, Any]:
+    """For each field, the part of its type that msgspec can check, and any class of our own."""
+    hints, split = get_type_hints(kind, include_extras=True), {}
+    for field in dataclasses.fields(kind):
+        hint = hints[field.name]
+        options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+        tables = [x for x in options if isinstance(x, type) and issubclass(x, Attachment | Checked)]
+        plain = reduce(or_, (x for x in options if x not in tables)) if tables else hint
+        split[field.name] = plain, next(iter(tables), None)
+    return split
+
+
+_hints: Callable[[type], dict[str, Any]] = cache(_annotations)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's own."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value
+
+
+def _shown(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _remedy(value: object, hint: Any) -> str:
+    """What the outermost description or list of choices in an annotation asks for."""
+    if get_origin(hint) is Literal:
+        return suggest(str(value), get_args(hint))
+    for meta in reversed(get_args(hint)):
+        if isinstance(meta, Meta) and meta.description:
+            return f"give {meta.description}"
+    inner = get_args(hint)
+    return _remedy(value, inner[0]) if inner else f"give a {hint.__name__}"

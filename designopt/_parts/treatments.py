@@ -1,0 +1,135 @@
+"""The treatments, in groups as the user gives them."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from itertools import product
+from math import prod
+from typing import Annotated
+
+from msgspec import Meta
+
+from designopt._errors import InputError
+from designopt._parts.schema import MOST_PLOTS, Checked, Flag, Names, Size, Text
+
+MOST_COMBINATIONS = 2000
+
+Factors = Annotated[
+    Mapping[str, Size | Sequence[str]],
+    Meta(description='levels by factor, like {date = ["early", "late"], variety = 18}'),
+]
+Details = Annotated[
+    Mapping[str, Mapping[str, str]],
+    Meta(description='text by column and name, like {lot = {A = "7"}}'),
+]
+# Not tuple[Size, Size]: beside a bounded int in a union, that crashes msgspec 0.23.
+_Range = Annotated[Sequence[Size], Meta(min_length=2, max_length=2)]
+Reps = Annotated[Size | _Range, Meta(description="a whole number, 1 or more, or [least, most]")]
+
+
+@dataclass(frozen=True)
+class Treatments(Checked):
+    """A group of treatments, each sown on `reps` plots.
+
+    Give their `names`, or a `count`. Counted treatments are named by their position in the whole
+    list ("1", "2", ...) or, with `prefix="L"`, as L1, L2, ... `control` marks checks, and `group`
+    is a name by which rules can refer to all of these treatments.
+
+    Or give `factors`, each with its levels or their count: the treatments are then all their
+    combinations, named like "early:3".
+
+    `reps=(least, most)` leaves the replication to the search. All treatments of the group then get
+    the same, unless `equal` is false. `details` has columns for the field book, such as a seed lot,
+    each with its text by treatment.
+    """
+
+    names: Names = ()
+    _: KW_ONLY
+    count: Size | None = None
+    prefix: Text | None = None
+    factors: Factors = field(default_factory=dict)
+    reps: Reps
+    equal: Flag = True
+    control: Flag = False
+    group: Text | None = None
+    details: Details = field(default_factory=dict)
+
+    def _check(self) -> None:
+        if bool(self.names) + bool(self.count) + bool(self.factors) != 1:
+            raise InputError("give either names or count or factors (or, in a trial file, file)")
+        self._check_factors()
+        if not self.count and self.prefix is not None:
+            raise InputError(f"prefix = '{self.prefix}' goes with count; leave it out with names")
+        if reps_range(self)[0] > reps_range(self)[1]:
+            raise InputError(f"reps = {list(reps_range(self))} is not valid; give [least, most]")
+        if self.plots > MOST_PLOTS:
+            raise InputError(
+                f"{len(self):,} treatments with reps = {self.reps} need {self.plots:,} plots; "
+                f"the limit is {MOST_PLOTS:,}, so split the trial"
+            )
+        object.__setattr__(self, "names", tuple(name.strip() for name in self.names))
+        if own := set(self.names):
+            details = {
+                key: {n: x for n, x in column.items() if n in own}
+                for key, column in self.details.items()
+            }
+            object.__setattr__(self, "details", details)
+        for name in names_of(self, 0):
+            if not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+                raise InputError(
+                    f"the name {name!r} is empty or has a control character; retype it"
+                )
+
+    def _check_factors(self) -> None:
+        factors = {name: x if isinstance(x, int) else tuple(x) for name, x in self.factors.items()}
+        object.__setattr__(self, "factors", factors)
+        if factors and (len(self) > MOST_COMBINATIONS or not isinstance(self.reps, int)):
+            raise InputError(
+                f"factors need fixed reps, and at most {MOST_COMBINATIONS:,} combinations"
+            )
+        for name, levels in self.levels.items():
+            if (
+                not name
+                or len(set(levels)) < max(2, len(levels))
+                or ":" in "".join([name, *levels])
+            ):
+                raise InputError(
+                    f"the factor '{name}' needs two or more different levels, and no "
+                    "colon in any name"
+                )
+
+    def __len__(self) -> int:
+        sizes = [x if isinstance(x, int) else len(x) for x in self.factors.values()]
+        return min(prod(sizes), 10**15) if sizes else self.count or len(self.names)
+
+    @property
+    def levels(self) -> dict[str, Sequence[str]]:
+        """The names of each factor's levels."""
+        return {
+            name: [str(k + 1) for k in range(x)] if isinstance(x, int) else x
+            for name, x in self.factors.items()
+        }
+
+    @property
+    def plots(self) -> int:
+        """The plots that the group needs, at the least."""
+        return len(self) * least_reps(self)
+
+
+def least_reps(group: Treatments) -> int:
+    return reps_range(group)[0]
+
+
+def reps_range(group: Treatments) -> tuple[int, int]:
+    return (
+        (group.reps, group.reps) if isinstance(group.reps, int) else (group.reps[0], group.reps[1])
+    )
+
+
+def names_of(group: Treatments, before: int) -> Sequence[str]:
+    """The names, when `before` treatments precede this group."""
+    if group.factors:
+        return [":".join(levels) for levels in product(*group.levels.values())]
+    if group.prefix is not None:
+        return [f"{group.prefix.lstrip()}{k + 1}" for k in range(len(group))]
+    return group.names or [str(before + k + 1) for k in range(len(group))]

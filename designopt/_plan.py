@@ -1,0 +1,137 @@
+"""A plan: what is sown where. It stands on its own, so any trial that fits can score it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Literal
+
+from designopt._errors import InputError
+from designopt._names import distinct
+from designopt._notebook import ShownInNotebooks
+
+Role = Literal["test", "control", "filler", "border"]
+FILLER, BORDER = "Filler", "Border"
+# The field book's own columns, and the attribute of a plot that each shows.
+COLUMNS = {"plot": "number"} | {
+    key: key for key in ("row", "col", "treatment", "role", "sowing_order", "harvest_order")
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One plot of a plan. `row` and `col` count from 1 over all that is sown, borders included."""
+
+    row: int
+    col: int
+    treatment: str
+    role: Role = "test"
+    _: KW_ONLY
+    blocks: Mapping[str, str] = field(default_factory=dict)
+    levels: Mapping[str, float] = field(default_factory=dict)  # of quantitative factors
+    details: Mapping[str, str] = field(default_factory=dict)  # any other columns
+    number: int | None = None  # borders have none, and are not harvested
+    sowing_order: int | None = None
+    harvest_order: int | None = None
+    site: str | None = None  # in a plan for several
+
+    @property
+    def label(self) -> str:
+        """The treatment with its levels, as maps show it."""
+        levels = joined(self.levels)
+        return self.treatment if levels in ("", self.treatment) else f"{self.treatment}/{levels}"
+
+
+def joined(levels: Mapping[str, float]) -> str:
+    return "/".join(f"{level:.4g}" for level in levels.values())
+
+
+@dataclass(frozen=True)
+class Plan(ShownInNotebooks):
+    """The plots of a field and their treatments, row by row."""
+
+    plots: Sequence[Plot]
+    _: KW_ONLY
+    made_by: str | None = None  # the version and the seed
+
+    def __post_init__(self) -> None:
+        sites = {site: k for k, site in enumerate(dict.fromkeys(p.site for p in self.plots))}
+        plots = tuple(sorted(self.plots, key=lambda plot: (sites[plot.site], plot.row, plot.col)))
+        object.__setattr__(self, "plots", plots)
+        if not plots:
+            raise InputError("the plan has no plots")
+        for (_, row, col), times in Counter((p.site, p.row, p.col) for p in plots).items():
+            if times > 1:
+                raise InputError(f"the plan has row {row}, col {col} {times} times; list it once")
+
+    @classmethod
+    def from_grid(cls, grid: Iterable[Iterable[object]]) -> "Plan":
+        """A plan from rows of treatment names. None stands where no entry is sown."""
+        return cls(
+            [
+                Plot(row, col, str(name))
+                for row, line in enumerate(grid, start=1)
+                for col, name in enumerate(line, start=1)
+                if name is not None
+            ]
+        )
+
+    def at(self, site: str) -> "Plan":
+        """The part of a plan for several sites that is at one of them."""
+        return replace(self, plots=[replace(p, site=None) for p in self if p.site == site])
+
+    def grid(self) -> list[list[str | None]]:
+        """The treatment names, row by row, with None where nothing is sown."""
+        return laid_out(self, {(plot.row, plot.col): plot.treatment for plot in self})
+
+    def levels(self, factor: str) -> list[list[float | None]]:
+        """The levels of one quantitative factor, in the same form."""
+        return laid_out(self, {(plot.row, plot.col): plot.levels.get(factor) for plot in self})
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        """The field book by columns: `pandas.DataFrame(plan.to_columns())` is a data frame."""
+        plots = in_book_order(self)
+        own = ({"site": "site"} if plots[0].site is not None else {}) | COLUMNS
+        columns = {heading: [getattr(plot, key) for plot in plots] for heading, key in own.items()}
+        for (kind, name), heading in book_headings(self).items():
+            columns[heading] = [getattr(plot, kind).get(name) for plot in plots]
+        return columns | {"made_by": [self.made_by] * len(plots)}
+
+    def __iter__(self) -> Iterator[Plot]:
+        return iter(self.plots)
+
+    def __len__(self) -> int:
+        return len(self.plots)
+
+    def __repr__(self) -> str:
+        return f"<Plan of {len(self)} plots>"
+
+
+def in_book_order(plan: Plan) -> list[Plot]:
+    """By site and plot number. Borders, which have none, come last."""
+    sites = list(dict.fromkeys(plot.site for plot in plan))
+    return sorted(plan, key=lambda p: (sites.index(p.site), p.number is None, p.number or 0))
+
+
+def book_headings(plan: Plan) -> dict[tuple[str, str], str]:
+    """The field book's heading for each of the plan's levels, blocks and details."""
+    found, taken = {}, [*COLUMNS, "made_by"]
+    if plan.plots[0].site:
+        taken.append("site")
+    for kind in ("levels", "blocks", "details"):
+        for name in dict.fromkeys(name for plot in plan for name in getattr(plot, kind)):
+            clash = kind == "blocks" and name.lower() in COLUMNS  # a factor may be called "row"
+            taken.append(distinct(f"{name}_block" if clash else name, taken))
+            found[kind, name] = taken[-1]
+    return found
+
+
+def require_one_site(plan: Plan) -> None:
+    if plan.plots[0].site != plan.plots[-1].site:
+        raise InputError("the plan covers several sites; take one, or use a trial with sites")
+
+
+def laid_out(plan: Plan, values: Mapping[tuple[int, int], Any]) -> list[list[Any]]:
+    """Values by row and column as a grid, with None where there is none."""
+    require_one_site(plan)
+    rows, cols = (range(1, max(line) + 1) for line in zip(*values, strict=True))
+    return [[values.get((row, col)) for col in cols] for row in rows]

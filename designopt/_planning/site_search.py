@@ -1,0 +1,153 @@
+"""Find the plan of one site, among the replications that its trial allows."""
+
+import time
+from concurrent.futures import wait
+from dataclasses import replace
+from functools import cache
+
+from designopt._arrays import Ints
+from designopt._errors import Inestimable, RuleError
+from designopt._machine.blas import one_blas_thread
+from designopt._machine.threads import in_background
+from designopt._parts.field import Field
+from designopt._parts.model import Model
+from designopt._parts.response import Response
+from designopt._parts.treatments import Treatments
+from designopt._plan import Plan
+from designopt._planning.assessment import assess
+from designopt._planning.feasibility import require_memory
+from designopt._planning.job import Job, first_part
+from designopt._planning.options import Method, Options
+from designopt._planning.progress import Progress, silent, staged
+from designopt._planning.results import Interrupted, Replication, Result
+from designopt._resolved.plan_layout import plan_of
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.swap_search import inestimable
+from designopt._version import VERSION
+
+_FULL_SEARCHES = 4  # more replications than this share the work of this many
+
+
+def plan_site(trial: ResolvedTrial, options: Options, progress: Progress = silent) -> Result:
+    require_memory(trial, options.jobs, timed=bool(options.time_limit))
+    with one_blas_thread():
+        complete = options.method == "complete"
+        staged(progress, "Loading the search", _warm_up, bool(trial.response), complete)
+        return _Generation(trial, options, progress).run()
+
+
+class _Generation:
+    """A job for each replication considered. Only the best so far is kept."""
+
+    def __init__(self, trial: ResolvedTrial, options: Options, progress: Progress) -> None:
+        self._trial, self._options, self._progress = trial, options, progress
+        self._started = time.perf_counter()
+        self._job: Job | None = None
+        self._layout: Ints | None = None
+        self._tried: list[Replication] = []
+        self._swaps, self._complete = 0, False
+
+    def run(self) -> Result:
+        try:
+            self._search()
+            return staged(self._progress, "Scoring the plan", self._result, self._wind_up())
+        except KeyboardInterrupt:
+            if self._job is None or not self._job.has_plan:
+                raise
+            layout = self._wind_up()
+            scoring = in_background(self._result, layout)
+            result = scoring.result() if wait([scoring], 0.3).done else None
+            raise Interrupted(self._plan(layout), self._options.seed, result) from None
+
+    def _search(self) -> None:
+        choices, options, refusals = self._trial.replications, self._options, []
+        deadline = self._started + options.time_limit if options.time_limit else None
+        if len(choices) > _FULL_SEARCHES and not deadline and options.method != "complete":
+            options = replace(options, effort=(options.effort or 1) * _FULL_SEARCHES / len(choices))
+        for k, groups in enumerate(choices):
+            stage = (
+                f"Searching replication {k + 1} of {len(choices)}"
+                if len(choices) > 1
+                else "Searching"
+            )
+            job = Job(self._trial.replicated(groups), options, self._progress, stage)
+            if self._job is None or not self._job.has_plan:
+                self._job = job
+            try:
+                job.search(first_part(deadline, len(choices) - k))
+            except (Inestimable, RuleError) as refusal:  # another replication may do
+                refusals.append(refusal)
+            self._swaps += job.steps
+            if len(choices) > 1:
+                self._weigh(job)
+        if len(refusals) == len(choices):
+            raise refusals[0]
+        self._complete = options.method == "complete"
+
+    def _weigh(self, job: Job) -> None:
+        """Note a replication's best plan, and keep its job if it is the best so far."""
+        reps = tuple(job.trial.entries.reps.tolist())
+        if not job.has_plan:
+            self._tried.append(Replication(reps, None, None))
+            return
+        score = job.task.scorer.score(job.found)
+        value = score.of(job.trial.criterion.name)
+        if all(tried.value is None or value < tried.value for tried in self._tried):
+            self._job = job
+        self._tried.append(
+            Replication(reps, value, float(score.A * job.task.scorer.comparisons.count))
+        )
+
+    def _wind_up(self) -> Ints:
+        assert self._job is not None
+        if self._layout is None:
+            self._seconds = time.perf_counter() - self._started
+            self._layout = self._job.layout()
+        return self._layout
+
+    def _plan(self, layout: Ints) -> Plan:
+        assert self._job is not None
+        return plan_of(
+            self._job.trial, layout, f"designopt {VERSION} with seed {self._options.seed}"
+        )
+
+    def _result(self, layout: Ints) -> Result:
+        job = self._job
+        assert job is not None
+        candidates = [(own.task.scorer, own.found) for own in job.candidates if own.has_plan]
+        evaluation = assess(
+            job.trial,
+            job.task.scorer,
+            job.task.bounds,
+            layout,
+            self._plan(layout),
+            candidates,
+            randomised=True,
+        )
+        if evaluation.faults:
+            raise inestimable()
+        proved = self._complete or (evaluation.optimal and not self._tried)
+        return Result(
+            **vars(replace(evaluation, optimal=proved)),
+            seed=self._options.seed,
+            seconds=self._seconds,
+            method=job.method,
+            swaps=self._swaps,
+            replications=tuple(self._tried),
+            history=job.history(),
+        )
+
+
+@cache
+def _warm_up(response: bool, complete: bool) -> None:
+    """Compile or load the kernels that a search needs, so that no time limit pays for that."""
+    trial = ResolvedTrial(
+        Field(2, 2),
+        [] if response else [Treatments(count=2, reps=2)],
+        model=Model("exponential(1)"),
+        response=Response("x", levels={"x": [0, 1]}) if response else None,
+    )
+    method: Method = "complete" if complete and not response else "exchange"
+    job = Job(trial, Options(0, 0.005 if response else None, None, 1, method), silent)
+    job.search()
+    job.layout()

@@ -1,0 +1,1 @@
+"""A trial worked out into plots, entries, factors and limits, for the other packages."""

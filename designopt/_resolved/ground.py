@@ -1,0 +1,35 @@
+"""A trial's parts resolved into arrays over the plots that are observed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from designopt._arrays import Flags, Ints
+from designopt._parts.field import Field
+from designopt._resolved.entries import Entries
+from designopt._resolved.factorial import Factorial
+from designopt._resolved.factors import Factor
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """What is to be sown, and where it can go. Fillers and borders are not among the plots.
+
+    A *layout* is an array with the number of the entry on each of these plots.
+    """
+
+    field: Field
+    entries: Entries
+    plots: Ints  # (row, col) as the trial counts them
+    factors: Mapping[str, Factor]
+    factorial: Factorial | None
+    kept: Flags  # of each of the field's plots: whether it is one of these
+
+    @cached_property
+    def places(self) -> Ints:
+        """(row, col) as a plan counts them, with borders and buffers."""
+        return self.field.places(self.plots)
+
+    def describe(self, plot: int) -> str:
+        row, col = self.places[plot]
+        return f"row {row}, col {col}"

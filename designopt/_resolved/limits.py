@@ -1,0 +1,167 @@
+"""The few kinds of limit that every rule comes down to.
+
+The search knows only these. Each can list its faults in a layout, in plain NumPy and apart from
+the search's own book-keeping, and can say when it is impossible on its face.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._arrays import Flags, Ints, bands, members
+from designopt._errors import counted, listed
+from designopt._resolved.ground import Ground
+
+
+@dataclass(frozen=True, eq=False)
+class Quota:
+    """Each tally's counts in the blocks of a factor differ by at most 1.
+
+    A tally counts the plots of one entry, or of a group of entries together.
+    """
+
+    rule: str
+    factor: str
+    tally: Ints  # of each entry, from 0; -1 for entries that are not counted
+    names: tuple[str, ...]  # of each tally
+
+    def bounds(self, ground: Ground) -> tuple[Ints, Ints]:
+        """The fewest and the most plots that each tally may have in a block."""
+        totals = np.bincount(self.tally + 1, ground.entries.reps)[1:].astype(np.int64)
+        blocks = len(ground.factors[self.factor])
+        return totals // blocks, -(-totals // blocks)
+
+    def faults(self, ground: Ground, layout: Ints) -> Iterator[str]:
+        factor = ground.factors[self.factor]
+        counts = np.zeros((len(self.names) + 1, len(factor)), np.int32)
+        np.add.at(counts, (self.tally[layout], factor.block), 1)
+        for k in np.flatnonzero(np.ptp(counts[:-1], axis=1) > 1):
+            most, fewest = counts[k].argmax(), counts[k].argmin()
+            yield (
+                f"{self.names[k]} is uneven over {self.factor}: "
+                f"{counted(counts[k, most], 'plot')} in {self.factor} {factor.labels[most]} "
+                f"but {counts[k, fewest]} in {self.factor} {factor.labels[fewest]}"
+            )
+
+    def obstacle(self, ground: Ground) -> str | None:
+        factor = ground.factors[self.factor]
+        fewest, most = (int(bound.sum()) for bound in self.bounds(ground))
+        most += int(ground.entries.reps[self.tally < 0].sum())
+        for label, size in zip(factor.labels, np.bincount(factor.block).tolist(), strict=True):
+            if not fewest <= size <= most:
+                share = f"at least {fewest}" if size < fewest else f"at most {most}"
+                return (
+                    f"{self.factor} {label} has {counted(size, 'plot')} "
+                    f"but an even share of the treatments takes {share}"
+                )
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Ban:
+    """Some entries must keep off some plots."""
+
+    rule: str
+    entries: Flags
+    plots: Flags
+
+    def faults(self, ground: Ground, layout: Ints) -> Iterator[str]:
+        for plot in np.flatnonzero(self.entries[layout] & self.plots).tolist():
+            name = ground.entries.names[layout[plot]]
+            yield f"{name} must not be at {ground.describe(plot)}: {self.rule}"
+
+    def obstacle(self, ground: Ground) -> str | None:
+        need, room = int(ground.entries.reps[self.entries].sum()), int((~self.plots).sum())
+        if need <= room:
+            return None
+        return f"it leaves {counted(room, 'plot')} for treatments that need {need}"
+
+
+@dataclass(frozen=True, eq=False)
+class Pin:
+    """Some plots must hold one given entry."""
+
+    rule: str
+    entry: int
+    plots: Ints
+
+    def faults(self, ground: Ground, layout: Ints) -> Iterator[str]:
+        wanted = ground.entries.names[self.entry]
+        for plot in self.plots[layout[self.plots] != self.entry]:
+            found = ground.entries.names[layout[plot]]
+            yield f"{ground.describe(plot)} is fixed to {wanted} but holds {found}"
+
+    def obstacle(self, ground: Ground) -> str | None:
+        reps = int(ground.entries.reps[self.entry])
+        if len(self.plots) <= reps:
+            return None
+        return f"it lists {len(self.plots)} plots for a treatment with reps = {reps}"
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """Copies of the same entry must not lie at certain lags from each other."""
+
+    rule: str
+    entries: Flags
+    too_close: Flags  # by the rows and the columns between two plots
+
+    def faults(self, ground: Ground, layout: Ints) -> Iterator[str]:
+        for entry, copies in enumerate(members(layout)):
+            if self.entries[entry] and len(copies) > 1 and (pairs := self._pairs(ground, copies)):
+                name = ground.entries.names[entry]
+                yield f"{name} is too close to itself at {pairs}: {self.rule}"
+
+    def _pairs(self, ground: Ground, copies: Ints) -> str:
+        places, pairs = ground.places[copies], []
+        for band in bands(len(copies)):
+            lags = np.abs(places[band, None] - places)
+            close = np.triu(self.too_close[lags[..., 0], lags[..., 1]], band.start + 1)
+            pairs += [(copies[band][i], copies[j]) for i, j in np.argwhere(close)[:50]]
+        described = (f"({ground.describe(i)} and {ground.describe(j)})" for i, j in pairs)
+        return listed(described, most=3)
+
+    def obstacle(self, ground: Ground) -> str | None:
+        # A rectangle whose corners are too close to each other holds one copy at the most.
+        places, room = ground.places - ground.places.min(axis=0), len(ground.places)
+        for height, width in enumerate(self.too_close.sum(axis=1).tolist(), start=1):
+            if width:
+                tiles = places // (height, width)
+                room = min(room, len(np.unique(tiles[:, 0] * len(self.too_close.T) + tiles[:, 1])))
+        reps = np.where(self.entries, ground.entries.reps, 0)
+        if reps.max() <= room:
+            return None
+        name = ground.entries.names[reps.argmax()]
+        return f"{name} has {reps.max()} copies but the field has room for at most {room}"
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform:
+    """Each block of a factor holds one level of a treatment factor: a whole plot or a strip."""
+
+    rule: str
+    factor: str
+    level: Ints  # of each entry
+    optimise: bool
+
+    def faults(self, ground: Ground, layout: Ints) -> Iterator[str]:
+        factor = ground.factors[self.factor]
+        for label, plots in zip(factor.labels, members(factor.block), strict=True):
+            if np.ptp(self.level[layout[plots]]):
+                yield f"{self.factor} {label} holds several levels: {self.rule}"
+
+    def obstacle(self, ground: Ground) -> str | None:
+        sizes, levels = np.bincount(ground.factors[self.factor].block), int(self.level.max()) + 1
+        if np.ptp(sizes):
+            return (
+                f"its blocks have {sizes.min()} to {sizes.max()} plots, and must all be of one size"
+            )
+        return (
+            f"{len(sizes)} blocks cannot be shared among {levels} levels"
+            if len(sizes) % levels
+            else None
+        )
+
+
+Limit = Quota | Ban | Pin | Separation | Uniform

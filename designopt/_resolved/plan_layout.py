@@ -1,0 +1,151 @@
+"""Between a plan, which people read, and a layout, which the algebra does."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._arrays import Ints
+from designopt._errors import InputError, listed, located
+from designopt._parts.numbering import plot_numbers, turns
+from designopt._parts.treatments import names_of, reps_range
+from designopt._plan import BORDER, FILLER, Plan, Plot, Role, joined, require_one_site
+from designopt._resolved.entries import Entries
+from designopt._resolved.trial import ResolvedTrial
+
+
+def plan_of(trial: ResolvedTrial, layout: Ints, made_by: str | None = None) -> Plan:
+    """The plan that a layout stands for, with its fillers, borders, blocks and numbers."""
+    field, factors, numbering = trial.field, trial.field_factors, trial.numbering
+    places = field.places(field.plots)
+    numbers = plot_numbers(
+        numbering, places, {name: f.block for name, f in factors.items()}
+    ).tolist()
+    harvest = (turns(numbering.harvest or numbering, numbering.row_one, places) + 1).tolist()
+    everywhere = np.vstack([places, field.borders])
+    sowing = (turns(numbering.sowing or numbering, numbering.row_one, everywhere) + 1).tolist()
+    contents, plots = _contents(trial, layout), []
+    for k, (row, col) in enumerate(everywhere.tolist()):
+        if k >= len(places):
+            plots.append(Plot(row, col, BORDER, "border", sowing_order=sowing[k]))
+            continue
+        plot = next(contents) if trial.ground.kept[k] else Plot(row, col, FILLER, "filler")
+        blocks = {name: factor.labels[factor.block[k]] for name, factor in factors.items()}
+        plots.append(
+            replace(
+                plot,
+                blocks=blocks,
+                number=numbers[k],
+                sowing_order=sowing[k],
+                harvest_order=harvest[k],
+            )
+        )
+    return Plan(plots, made_by=made_by)
+
+
+def _contents(trial: ResolvedTrial, layout: Ints) -> Iterator[Plot]:
+    entries, candidates = trial.entries, trial.candidates
+    groups = [group for group in trial.treatments for _ in range(len(group))]
+    rows = np.column_stack([trial.places, trial.entries_of(layout), layout]).tolist()
+    for row, col, entry, candidate in rows:
+        name, levels = entries.names[entry], candidates.levels_of(candidate) if candidates else {}
+        role: Role = "control" if entries.control[entry] else "test"
+        columns = groups[entry].details if groups else {}
+        details = {key: column[name] for key, column in columns.items() if name in column}
+        if factorial := trial.factorial:
+            details = dict(zip(factorial.levels, name.split(":"), strict=True)) | details
+        yield Plot(row, col, name or joined(levels), role, levels=levels, details=details)
+
+
+def completed(trial: ResolvedTrial, layout: Ints, given: Plan) -> Plan:
+    """`plan_of`, keeping what the given plan has of its own: columns, and numbers if it has all."""
+    plan, old = plan_of(trial, layout, given.made_by), {(p.row, p.col): p for p in given}
+    pairs = [(plot, old.get((plot.row, plot.col), Plot(0, 0, ""))) for plot in plan]
+    kept = []
+    for key in ("number", "sowing_order", "harvest_order"):
+        values = [getattr(own, key) for plot, own in pairs if getattr(plot, key)]
+        if all(values) and len(set(values)) == len(values):
+            kept.append(key)
+    known = {name.lower() for plot in plan for name in (*plot.blocks, *plot.levels, *plot.details)}
+    plots = []
+    for plot, own in pairs:
+        # A field book renames a column that would repeat one of its headings.
+        extra = {
+            k: x
+            for k, x in own.details.items()
+            if not {k.lower(), re.sub(r"_(block|\d+)$", "", k.lower())} & known
+        }
+        orders = {key: getattr(own, key) for key in kept if getattr(plot, key)}
+        plots.append(replace(plot, details={**plot.details, **extra}, **orders))
+    return replace(plan, plots=plots)
+
+
+def layout_of(trial: ResolvedTrial, plan: Plan) -> tuple[ResolvedTrial, Ints]:
+    """A plan's layout, and the trial with the plan's own fillers and choice of replication."""
+    require_one_site(plan)
+    names, candidates = trial.entries.names, trial.candidates
+    padding = {FILLER, BORDER} - set(names)
+    sown = {
+        (plot.row, plot.col): plot
+        for plot in plan
+        if plot.role in ("test", "control") and plot.treatment not in padding
+    }
+    trial = _with_fillers_of(_with_replication_of(trial, sown.values()), set(sown))
+    number = {name: k for k, name in enumerate(names)}
+    layout = []
+    for plot in (sown[row, col] for row, col in trial.places.tolist()):
+        with located(f"the plan at row {plot.row}, col {plot.col}"):
+            name = plot.treatment if trial.treatments else ""
+            entry = number[name] if name in number else trial.entries.number(name)
+            if candidates:
+                combination = candidates.combination_of({**plot.details, **plot.levels})
+                entry = entry * len(candidates.combinations) + combination
+        layout.append(entry)
+    return trial, np.array(layout)
+
+
+def _with_replication_of(trial: ResolvedTrial, plots: Iterable[Plot]) -> ResolvedTrial:
+    """The plan's own replication if the ranges allow it, and otherwise the nearest that they do."""
+    if trial.replications[0] == trial.treatments:
+        return trial
+    counts, before, exact = Counter(plot.treatment for plot in plots), 0, []
+    for group in trial.treatments:
+        names, before = names_of(group, before), before + len(group)
+        low, high = reps_range(group)
+        if not group.equal and all(low <= counts[name] <= high for name in names):
+            bare = replace(group, names=names, count=None, prefix=None)
+            exact += [replace(bare, names=[name], reps=counts[name]) for name in names]
+        else:
+            exact.append(group)
+    trial = replace(trial, treatments=exact) if len(exact) > len(trial.treatments) else trial
+    wanted = np.array([counts[name] for name in trial.entries.names])
+    nearest = min(trial.replications, key=lambda g: np.abs(Entries.of(g).reps - wanted).sum())
+    return trial.replicated(nearest)
+
+
+def _with_fillers_of(trial: ResolvedTrial, sown: set[tuple[int, int]]) -> ResolvedTrial:
+    field = trial.field
+    places = map(tuple, field.places(field.plots).tolist())
+    plots = dict(zip(places, map(tuple, field.plots.tolist()), strict=True))
+    if strays := sown - set(plots):
+        raise InputError(
+            f"the plan has entries outside the trial's plots, at {_places(strays)}; "
+            "check the field's rows, cols, missing and border"
+        )
+    expected = set(map(tuple, trial.places.tolist()))
+    if sown == expected:
+        return trial
+    if len(sown) != len(expected):
+        raise InputError(
+            f"the plan has entries on {len(sown)} plots but the trial has {len(expected)}; "
+            f"they differ at {_places(sown ^ expected)}"
+        )
+    fillers = [plot for place, plot in plots.items() if place not in sown]
+    with located("with the fillers where the plan has them"):
+        return replace(trial, field=replace(field, fillers=fillers))
+
+
+def _places(places: Iterable[tuple[int, ...]]) -> str:
+    return listed((f"(row {row}, col {col})" for row, col in sorted(places)), most=3)

@@ -1,0 +1,67 @@
+"""The covariance of a trial's errors, put together from its model and its minimax inflation."""
+
+import numpy as np
+
+from designopt._arrays import Floats
+from designopt._covariance import Covariance, idle_axes, parse
+from designopt._errors import InputError, located
+from designopt._parts.field import steps_of
+from designopt._parts.field_map import covariate
+from designopt._parts.model import Minimax, Model
+from designopt._parts.tables import PlotMatrix
+from designopt._resolved.ground import Ground
+
+
+def assumed(ground: Ground, model: Model) -> Covariance:
+    if isinstance(model.covariance, PlotMatrix):
+        covariance = _matrix("covariance", ground, model.covariance)
+    else:
+        covariance = parse(model.covariance)
+        with located(f'covariance = "{model.covariance}"'):
+            covariance.require_parameters(idle_axes(ground.places))
+            if size := model.plot_size:
+                covariance = covariance.over(size)
+    if (
+        model.plot_size
+        and (np.array(model.plot_size) > np.array(steps_of(ground.field)) * (1 + 1e-9)).any()
+    ):
+        raise InputError(
+            f"plot_size = {list(model.plot_size)} exceeds the field's spacing, so plots would "
+            "overlap; give spacing in metres, at least as large"
+        )
+    if model.plot_variance is None:
+        return covariance
+    with located("plot_variance"):
+        return covariance + Covariance((), (_plot_variances(ground, model),))
+
+
+def inflated(ground: Ground, covariance: Covariance, minimax: Minimax) -> Covariance:
+    """Wiens and Zhou's least favourable covariance."""
+    nugget = parse("nugget()")
+    if isinstance(minimax.k, PlotMatrix):
+        k = _matrix("k", ground, minimax.k)
+    else:
+        k = covariance.spatial if minimax.k == "spatial" else nugget
+    return covariance + minimax.alpha * nugget + minimax.beta * k
+
+
+def _matrix(key: str, ground: Ground, given: PlotMatrix) -> Covariance:
+    if len(given.matrix) != len(ground.kept):
+        raise InputError(
+            f"{key} is a matrix of {len(given.matrix)} rows but the field has {len(ground.kept)} "
+            "plots; give a row and a column for each plot, row by row"
+        )
+    return Covariance((), (given.matrix[np.ix_(ground.kept, ground.kept)],))
+
+
+def _plot_variances(ground: Ground, model: Model) -> Floats:
+    if isinstance(model.plot_variance, str):
+        variances = covariate(ground.field.map, model.plot_variance, ground.plots)
+        if variances.min() < 0:
+            place = ground.describe(int(variances.argmin()))
+            raise InputError(f"it is {variances.min():g} at {place}; a variance is 0 or more")
+        return variances
+    variances = np.array(model.plot_variance, np.float64)
+    if len(variances) != len(ground.kept):
+        raise InputError(f"it has {len(variances)} numbers for {len(ground.kept)} plots")
+    return variances[ground.kept]

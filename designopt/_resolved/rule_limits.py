@@ -1,0 +1,132 @@
+"""Each kind of rule as the limit that it sets on a layout."""
+
+from functools import singledispatch
+
+import numpy as np
+
+from designopt._arrays import Flags
+from designopt._errors import InputError, listed, suggest
+from designopt._parts.field import grid_of, require_inside, steps_of, unit_of
+from designopt._parts.field_map import labels
+from designopt._parts.rules import (
+    AboutArea,
+    AboutEntries,
+    Apart,
+    Fixed,
+    Outside,
+    Rule,
+    Spread,
+    Whole,
+    Within,
+)
+from designopt._resolved.ground import Ground
+from designopt._resolved.limits import Ban, Limit, Pin, Quota, Separation, Uniform
+
+
+@singledispatch
+def limit_of(rule: Rule, ground: Ground) -> Limit:
+    """The rule in the terms that the search and the checker know."""
+    raise TypeError(f"{type(rule).__name__} sets no limit")
+
+
+@limit_of.register
+def _apart(rule: Apart, ground: Ground) -> Limit:
+    rows, cols = np.indices(tuple(np.ptp(ground.places, axis=0) + 1))
+    if rule.distance is None:
+        too_close, wording = np.maximum(rows, cols) <= 1, "do not touch"
+    else:
+        down, across = steps_of(ground.field)
+        too_close = np.hypot(rows * down, cols * across) < rule.distance * (1 - 1e-9)
+        wording = f"lie at least {rule.distance:g} {unit_of(ground.field)} apart"
+    words = f"copies of {_whom(rule) or 'an entry'} {wording}"
+    return Separation(words, _chosen(rule, ground), too_close)
+
+
+@limit_of.register
+def _spread(rule: Spread, ground: Ground) -> Limit:
+    chosen, over = _chosen(rule, ground), _block_factor(ground, rule.over)
+    if rule.copies is None:
+        words = f"{_whom(rule)} spread evenly over {over}"
+        return Quota(words, over, np.where(chosen, 0, -1), (f"the total of {_whom(rule)}",))
+    chosen &= ground.entries.reps == rule.copies
+    whom = f"entry of {_whom(rule)}" if _whom(rule) else "entry"
+    if not chosen.any():
+        raise InputError(f"no {whom} has {rule.copies} plots; change copies, or drop the rule")
+    names = tuple(ground.entries.names[k] for k in np.flatnonzero(chosen))
+    tally = np.where(chosen, np.cumsum(chosen) - 1, -1)
+    return Quota(f"every {whom} with {rule.copies} plots even over {over}", over, tally, names)
+
+
+@limit_of.register
+def _fixed(rule: Fixed, ground: Ground) -> Limit:
+    require_inside(ground.field, "plots", rule.plots)
+    found = np.flatnonzero(grid_of(ground.field, rule.plots)[tuple(ground.plots.T - 1)])
+    if lost := set(rule.plots) - set(map(tuple, ground.plots[found].tolist())):
+        raise InputError(f"plots has {list(min(lost))}, which is missing or holds a filler")
+    where = listed(map(list, rule.plots), most=3)
+    return Pin(f"{rule.treatment} fixed at {where}", ground.entries.number(rule.treatment), found)
+
+
+@limit_of.register
+def _within_area(rule: Within, ground: Ground) -> Limit:
+    inside, area = _area(rule, ground)
+    return Ban(f"{_whom(rule)} kept to {area}", _chosen(rule, ground), ~inside)
+
+
+@limit_of.register
+def _outside_area(rule: Outside, ground: Ground) -> Limit:
+    inside, area = _area(rule, ground)
+    return Ban(f"{_whom(rule)} kept out of {area}", _chosen(rule, ground), inside)
+
+
+@limit_of.register
+def _whole(rule: Whole, ground: Ground) -> Limit:
+    levels = ground.factorial.level_of if ground.factorial else {}
+    if rule.factor not in levels:
+        raise InputError(
+            f"factor = '{rule.factor}' is no factor of the treatments; "
+            f"{suggest(rule.factor, levels)}"
+        )
+    words = f"one level of {rule.factor} in each {_block_factor(ground, rule.over)}"
+    return Uniform(words, rule.over, levels[rule.factor], rule.optimise)
+
+
+def _chosen(rule: AboutEntries, ground: Ground) -> Flags:
+    entries = ground.entries
+    chosen = np.full(len(entries), not rule.treatments and rule.group is None)
+    chosen[[entries.number(name) for name in rule.treatments]] = True
+    return chosen if rule.group is None else chosen | entries.in_group(rule.group)
+
+
+def _whom(rule: AboutEntries) -> str:
+    group = [] if rule.group is None else [f"group {rule.group}"]
+    return listed([*group, *rule.treatments], most=3)
+
+
+def _area(rule: AboutArea, ground: Ground) -> tuple[Flags, str]:
+    """Which plots lie in the rule's area, and that area in words."""
+    field, plots, parts = ground.field, ground.plots, []
+    inside = np.ones(len(plots), bool)
+    for axis, (key, span) in enumerate((("rows", rule.rows), ("cols", rule.cols))):
+        if span:
+            extent = getattr(field, key)
+            if not span[0] <= span[1] <= extent:
+                raise InputError(f"{key} = {list(span)} must be [first, last] in 1 to {extent}")
+            inside &= (span[0] <= plots[:, axis]) & (plots[:, axis] <= span[1])
+            parts.append(f"{key} {span[0]} to {span[1]}")
+    if rule.plots:
+        require_inside(field, "plots", rule.plots)
+        inside &= grid_of(field, rule.plots)[tuple(plots.T - 1)]
+        parts.append(f"plots {listed(map(list, rule.plots), most=3)}")
+    for column, value in (rule.where or {}).items():
+        if str(value) not in (known := labels(field.map, column, field.plots)):
+            raise InputError(f"no plot has {column} = '{value}'; {suggest(str(value), known)}")
+        inside &= np.array(labels(field.map, column, plots)) == str(value)
+        parts.append(f"{column} = {value}")
+    return inside, ", ".join(parts)
+
+
+def _block_factor(ground: Ground, name: str) -> str:
+    if name not in ground.factors:
+        raise InputError(f"over = '{name}' is not a block factor; {suggest(name, ground.factors)}")
+    return name

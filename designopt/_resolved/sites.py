@@ -1,0 +1,50 @@
+"""The sites of a trial. A trial at one site is the simple case, and its site has no name."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from designopt._arrays import Ints
+from designopt._parts.field import Field
+from designopt._plan import Plan
+from designopt._resolved.entries import Entries
+from designopt._resolved.plan_layout import layout_of
+from designopt._resolved.trial import ResolvedTrial
+
+SiteName = str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sown:
+    """One site's part of a plan, with that site's trial and the layout."""
+
+    trial: ResolvedTrial
+    plan: Plan
+    layout: Ints
+
+    @classmethod
+    def of(cls, trial: ResolvedTrial, plan: Plan) -> "Sown":
+        trial, layout = layout_of(trial, plan)
+        return cls(trial, plan, layout)
+
+
+@dataclass(frozen=True, eq=False)
+class OneSite:
+    """It answers to the same questions as `SeveralSites`."""
+
+    trial: ResolvedTrial
+
+    @property
+    def fields(self) -> Mapping[SiteName, Field]:
+        return {None: self.trial.field}
+
+    @property
+    def entries(self) -> Entries:
+        return self.trial.entries
+
+    def split(self, plan: Plan) -> dict[SiteName, Sown]:
+        """Raises InputError if the plan does not fit the trial."""
+        return {None: Sown.of(self.trial, plan)}
+
+    def seed_faults(self, plans: Iterable[Plan]) -> Iterable[str]:
+        """What is wrong with the sites' plans together, beyond the faults of each."""
+        return ()

@@ -1,0 +1,48 @@
+"""What a trial's block factors are to each other."""
+
+from collections.abc import Mapping
+
+from designopt._arrays import Ints
+from designopt._resolved.factors import Factor
+from designopt._resolved.ground import Ground
+
+
+def _describes_soil(name: str, factor: Factor) -> bool:
+    """The random rows and columns that spatial designs add are no blocks of the design."""
+    return (
+        name in ("field_row", "field_col")
+        and bool(factor.variance)
+        and not (factor.blocks.even or factor.blocks.classical)
+    )
+
+
+def design_blocks(factors: Mapping[str, Factor]) -> dict[str, Ints]:
+    """The factors that make strata."""
+    return {
+        name: f.block for name, f in factors.items() if f.modelled and not _describes_soil(name, f)
+    }
+
+
+def is_complete(factor: Factor, ground: Ground) -> bool:
+    """Whether all of the factor's blocks must hold the same treatments."""
+    return factor.blocks.even and not any(ground.entries.reps % len(factor))
+
+
+def incomplete_blocks(ground: Ground) -> list[str]:
+    """The factors of the design whose blocks may hold different treatments."""
+    return [x for x in design_blocks(ground.factors) if not is_complete(ground.factors[x], ground)]
+
+
+def nest(factors: Mapping[str, Factor]) -> list[str]:
+    """The replicates (or else the first blocks), and the blocks nested in them, coarsest first."""
+    names: list[str] = []
+    for name, factor in sorted(factors.items(), key=lambda item: not item[1].blocks.even):
+        if _describes_soil(name, factor):
+            continue
+        if not names or (
+            factor.modelled
+            and factor.nested_in(factors[names[-1]])
+            and len(factor) > len(factors[names[-1]])
+        ):
+            names.append(name)
+    return names

@@ -1,0 +1,247 @@
+"""A trial at one ground, resolved."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._covariance import MODELS, Covariance, parse
+from designopt._errors import InputError, counted, located, suggest
+from designopt._parts.field_map import covariate, find_column
+from designopt._parts.kinship import positions
+from designopt._parts.model import candidate_covariances
+from designopt._parts.rules import Fixed, Whole, Within
+from designopt._parts.tables import Contrasts, aligned
+from designopt._parts.treatments import Treatments
+from designopt._parts.trial_parts import TrialParts
+from designopt._plan import BORDER, FILLER
+from designopt._resolved.candidates import Candidates
+from designopt._resolved.entries import Entries
+from designopt._resolved.factorial import Factorial
+from designopt._resolved.factors import Factor, lay_blocks
+from designopt._resolved.ground import Ground
+from designopt._resolved.limits import Limit, Quota
+from designopt._resolved.plot_errors import assumed, inflated
+from designopt._resolved.replication import replications
+from designopt._resolved.rule_limits import limit_of
+from designopt._resolved.spare import settle
+
+
+@dataclass(frozen=True)
+class ResolvedTrial(TrialParts):
+    """A trial's parts, and all that follows from them. Building one checks that they fit together.
+
+    Each attribute is worked out once, when it is first wanted.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for checked in ("limits", "trends", "covariance", "has_mean", "under_candidates"):
+            getattr(self, checked)
+        if self.model.kinship:
+            positions(self.model.kinship, self.entries.names)
+        if clash := next(_clashes(self), None):
+            raise InputError(clash)
+
+    @property
+    def entries(self) -> Entries:
+        return self.ground.entries
+
+    @property
+    def plots(self) -> Ints:
+        """The (row, col) of each plot that holds an entry."""
+        return self.ground.plots
+
+    @property
+    def places(self) -> Ints:
+        """The same as a plan counts them, with borders and buffers."""
+        return self.ground.places
+
+    @property
+    def factors(self) -> Mapping[str, Factor]:
+        """The block factors over those plots."""
+        return self.ground.factors
+
+    @cached_property
+    def replications(self) -> list[tuple[Treatments, ...]]:
+        """The groups with fixed reps, for each choice that their ranges allow."""
+        if all(isinstance(group.reps, int) for group in self.treatments):
+            return [tuple(self.treatments)]
+        alike = not (
+            self.model.kinship or self.rules or isinstance(self.criterion.contrasts, Contrasts)
+        )
+        plots = len(self.field.plots) - len(set(self.field.fillers))
+        return replications(self.treatments, plots, alike)
+
+    def replicated(self, groups: Sequence[Treatments]) -> "ResolvedTrial":
+        return self if groups == self.treatments else replace(self, treatments=groups)
+
+    def under(self, covariance: str) -> "ResolvedTrial":
+        """The same trial with another covariance. Its genetic variance stays as it is."""
+        of_plots = any(MODELS[term.model].of_plots for term in parse(covariance).terms)
+        size, genetic = None if of_plots else self.model.plot_size, self.genetic_variance
+        model = replace(self.model, covariance=covariance, plot_size=size, genetic_variance=genetic)
+        return replace(self, model=model, robust=None)
+
+    @cached_property
+    def under_candidates(self) -> list["ResolvedTrial"]:
+        return [
+            self.under(text) for text in (candidate_covariances(self.robust) if self.robust else ())
+        ]
+
+    @cached_property
+    def intra_block(self) -> "ResolvedTrial":
+        """The trial as the search and the efficiency factor see it: classical blocks are fixed."""
+        fixed = {name: replace(x, effect="fixed") for name, x in self.blocks.items() if x.classical}
+        return replace(self, blocks={**self.blocks, **fixed}) if fixed else self
+
+    def optimising_units(self) -> "ResolvedTrial":
+        rules = [replace(x, optimise=True) if isinstance(x, Whole) else x for x in self.rules]
+        return self if tuple(rules) == self.rules else replace(self, rules=rules)
+
+    @cached_property
+    def laid_factors(self) -> dict[str, Factor]:
+        return lay_blocks(self.field, self.blocks)
+
+    @cached_property
+    def field_factors(self) -> dict[str, Factor]:
+        """The block factors over all of the field's plots, fillers too."""
+        return {
+            name: f.without_empty_runs(self.ground.kept) for name, f in self.laid_factors.items()
+        }
+
+    @cached_property
+    def factorial(self) -> Factorial | None:
+        if not any(group.factors for group in self.treatments):
+            return None
+        if self.treatments[1:] or self.response:
+            raise InputError("factors must be the only group of treatments, with no response")
+        return Factorial(self.treatments[0].levels)
+
+    @cached_property
+    def contrasts(self) -> Contrasts | None:
+        """The comparisons as a matrix, unless they are of a kind that needs none."""
+        kind = self.criterion.contrasts
+        if kind != "factorial":
+            return kind if isinstance(kind, Contrasts) else None
+        if self.factorial is None:
+            raise InputError('contrasts = "factorial" needs treatments with factors')
+        return self.factorial.contrasts(self.entries.names, self.criterion.weights)
+
+    @cached_property
+    def ground(self) -> Ground:
+        named = {p for r in self.rules if isinstance(r, Fixed | Within) for p in r.plots}
+        reserved = np.array([tuple(plot) in named for plot in self.field.plots.tolist()])
+        factors = self.laid_factors
+        if self.response and not self.treatments:
+            entries = Entries.anonymous(len(self.field.plots) - len(set(self.field.fillers)))
+        else:  # where reps are ranges, the first choice stands for all until one is made
+            entries = Entries.of(self.replications[0])
+        entries, kept = settle(self.field, entries, factors, reserved)
+        observed = {name: factor.among(kept) for name, factor in factors.items()}
+        return Ground(self.field, entries, self.field.plots[kept], observed, self.factorial, kept)
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        entries = self.entries
+        limits: list[Limit] = [
+            Quota(f"every treatment even over {name}", name, np.arange(len(entries)), entries.names)
+            for name, blocks in self.blocks.items()
+            if blocks.even
+        ]
+        for number, rule in enumerate(self.rules, start=1):
+            with located(f"rule {number} ({rule.kind})"):
+                limits.append(limit_of(rule, self.ground))
+        return tuple(limits)
+
+    @cached_property
+    def assumed_covariance(self) -> Covariance:
+        return assumed(self.ground, self.model)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The covariance of the errors, with the minimax inflation."""
+        return inflated(self.ground, self.assumed_covariance, self.minimax)
+
+    @cached_property
+    def candidates(self) -> Candidates | None:
+        names = self.entries.names if self.treatments else ()
+        return Candidates.of(self.response, names) if self.response else None
+
+    @property
+    def estimated(self) -> Sequence[str]:
+        """What the comparisons are among: the entries, or a response's coefficients."""
+        return self.candidates.coefficients if self.candidates else self.entries.names
+
+    @cached_property
+    def contrast_matrix(self) -> Floats:
+        assert self.contrasts is not None
+        return aligned(self.contrasts, self.estimated, snap=not self.response)
+
+    @cached_property
+    def has_mean(self) -> bool:
+        """Whether the overall mean is a nuisance effect, as it is unless a comparison sees it."""
+        if self.contrasts:
+            sums = np.abs(self.contrast_matrix.sum(axis=1)) / np.abs(self.contrast_matrix).sum(
+                axis=1
+            )
+            return bool(sums.max() < 1e-9) and not self.response
+        return self.criterion.contrasts != "means" and not self.candidates
+
+    def entries_of(self, layout: Ints) -> Ints:
+        """The entry on each plot, whatever levels it has besides."""
+        return layout // len(self.candidates.combinations) if self.candidates else layout
+
+    @cached_property
+    def genetic_variance(self) -> float | None:
+        """None where the entries are fixed."""
+        if self.model.kinship and not self.model.genetic_variance:
+            return self.assumed_covariance.variance
+        return self.model.genetic_variance
+
+    @cached_property
+    def trends(self) -> Floats:
+        """One column for each trend."""
+        ground, field_map = self.ground, self.field.map
+        axes = dict(zip(("row", "col"), ground.places.T, strict=True))
+        trends = np.empty((len(ground.plots), len(self.model.trend)))
+        for k, name in enumerate(self.model.trend):
+            if name not in axes and find_column(field_map, name) is None:
+                known = [*axes, *(field_map.columns if field_map else ())]
+                raise InputError(f"trend has '{name}', which is unknown; {suggest(name, known)}")
+            trends[:, k] = axes[name] if name in axes else covariate(field_map, name, ground.plots)
+        return trends
+
+    def faults(self, layout: Ints) -> Iterator[str]:
+        """Every way in which a layout breaks the replication or a rule."""
+        entries, layout = self.entries, self.entries_of(layout)
+        counts = np.bincount(layout, minlength=len(entries))
+        for k in np.flatnonzero(counts != entries.reps):
+            yield f"{entries.names[k]} has {counted(counts[k], 'plot')}, not {entries.reps[k]}"
+        for limit in self.limits:
+            yield from limit.faults(self.ground, layout)
+
+
+def _clashes(trial: ResolvedTrial) -> Iterator[str]:
+    """Parts that make no sense together. What only a search cannot do is the search's to say."""
+    control, by, contrasts = trial.entries.control, trial.numbering.by, trial.criterion.contrasts
+    for name, sown in ((FILLER, not trial.ground.kept.all()), (BORDER, len(trial.field.borders))):
+        if sown and name in trial.entries.names:
+            yield f"an entry is called {name}, like the plots that are no entries; rename it"
+    if by is not None and by not in trial.blocks:
+        yield f"numbering by = '{by}' is not a block factor; {suggest(by, trial.blocks)}"
+    if by and trial.numbering.first != 1:
+        yield "numbering has both first and by; give one of them"
+    if contrasts == "control" and (control.all() or not control.any()):
+        yield (
+            'contrasts = "control" needs both checks and other entries; '
+            "mark the checks, and only them, with control = true"
+        )
+    if trial.minimax.gamma and not (trial.response and trial.criterion.name == "A"):
+        yield "gamma is the bias of a response formula under A; add a response, or leave gamma out"
+    if trial.response and (trial.genetic_variance or contrasts == "control"):
+        yield 'a response does not go with random entries or contrasts = "control"'
+    if trial.robust and len(trial.replications) > 1:
+        yield "robust needs one replication to compare plans under; give fixed reps"

@@ -1,0 +1,131 @@
+"""Complete search: score every layout, and so prove which is best."""
+
+from math import lgamma, log
+from typing import Self
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, classes, members
+from designopt._errors import InputError
+from designopt._parts.model import candidate_covariances
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Rulebook
+from designopt._search.effort import Budget
+from designopt._search.kernels.enumerate import Tree, next_layouts, score_layouts
+from designopt._search.problem import Problem, exchangeable
+from designopt._search.randomise import mirrors
+from designopt._search.search import Ability, Found, Search
+from designopt._search.task import Task
+
+_MOST_WORK = 120  # at effort 1
+_BATCH = 20_000
+_SHARES = 16  # of the layouts, however many cores take them on
+
+
+def layout_count(trial: ResolvedTrial, rulebook: Rulebook) -> float:
+    """The logarithm of about how many layouts there are, up to relabelling."""
+    layout, free = rulebook.blank.layout, rulebook.free
+    parts = (
+        members(rulebook.complete[0][free])
+        if rulebook.complete and len(free) == len(layout)
+        else [free]
+    )
+    copies = np.bincount(rulebook.packets) // len(parts)
+    logs = sum(lgamma(len(plots) + 1) - sum(lgamma(k + 1) for k in copies) for plots in parts)
+    return logs - sum(lgamma(k + 1) for k in np.bincount(exchangeable(trial, rulebook)))
+
+
+def _total_work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
+    """The work that complete search would take. Refuses, with the count, if that is hopeless."""
+    n, v, logs = len(trial.plots), len(trial.entries), layout_count(trial, rulebook)
+    models = len(candidate_covariances(trial.robust)) if trial.robust else 1
+    work = logs + log(1e-9 * (40 + models * (n * n + v**3) / 2))
+    if work > log(_MOST_WORK * effort):
+        digits = logs / log(10)
+        raise InputError(
+            f"method complete would have to score about {10 ** (digits % 1):.1f}e{int(digits)} "
+            "plans, with relabellings left out; use method auto"
+            + (", or raise effort" if work < log(1e5) else "")
+        )
+    return float(np.exp(work))
+
+
+class CompleteSearch(Search):
+    """One share of the layouts."""
+
+    methods = ("complete",)
+    abilities = frozenset({Ability.FIXED_PLOTS, Ability.COVARIANCES})
+
+    @classmethod
+    def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
+        return cls(task.trial, task.problem, budget, number)
+
+    @staticmethod
+    def restarts(trial: ResolvedTrial, jobs: int, timed: bool) -> int:
+        return _SHARES
+
+    @staticmethod
+    def work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
+        return _total_work(trial, rulebook, effort) / _SHARES
+
+    def __init__(self, trial: ResolvedTrial, problem: Problem, budget: Budget, share: int):
+        self.budget, self.steps, self.halted = budget, 0, False
+        self.best: Found | None = None
+        self._trial, self._problem, self._share = trial, problem, share
+
+    def run(self) -> None:
+        problem, blank = self._problem, self._problem.rulebook.blank
+        tree, found = self._tree(), np.empty((_BATCH, problem.plots), np.int64)
+        ledger = blank._replace(
+            layout=np.full(problem.plots, -1), counts=blank.counts.copy(), crowd=blank.crowd.copy()
+        )
+        each = 1e-9 * len(problem.layers) * (problem.plots**2 + problem.entries**3)
+        while tree.at[0] >= 0 and not self.halted:
+            layouts = found[: next_layouts(ledger, tree, self._share, _SHARES, found)]
+            losses = self._losses(layouts)
+            self.steps += len(layouts)
+            self.budget.work += each * len(layouts)
+            if losses.min(initial=np.inf) < (self.best.loss if self.best else np.inf):
+                self.best = Found(layouts[losses.argmin()].copy(), float(losses.min()))
+
+    def _losses(self, layouts: Ints) -> Floats:
+        problem, v = self._problem, self._problem.entries
+        none, prior, work = np.empty((v, 0)), np.empty((v, v)), np.empty((2, v, v))
+        root = (
+            np.ascontiguousarray(problem.comparisons.root()) if problem.criterion == "A" else none
+        )
+        losses = np.empty((len(problem.layers), len(layouts)))
+        for layer, row in zip(problem.layers, losses, strict=True):
+            layer.put_prior(prior)
+            basis = none if layer.basis is None else layer.basis
+            score_layouts(layer.precision, prior, basis, root, layouts, work, row)
+        singular = (losses == 1e300).any(axis=0)
+        return np.where(singular, np.inf, problem.loss(np.where(singular, 1, losses).T))
+
+    def _tree(self) -> Tree:
+        problem, rulebook = self._problem, self._problem.rulebook
+        blank, v = rulebook.blank, problem.entries
+        elder, eldest, younger = _chains(exchangeable(self._trial, rulebook))
+        # Distances make every plot unlike any other, whatever the model says.
+        apart = np.arange(problem.plots) if blank.reach.max() >= 0 else np.zeros(problem.plots, int)
+        pinned = np.where(blank.layout < 0, -1, np.arange(problem.plots))
+        return Tree(
+            pinned=blank.layout,
+            left=np.bincount(rulebook.packets, minlength=v),
+            used=np.zeros(v, np.int64),
+            elder=elder,
+            eldest=eldest,
+            younger=younger,
+            twin=_chains(classes(problem.twin, apart, pinned, *blank.banned))[0],
+            mirrors=np.array(mirrors(self._trial, problem), np.int64).reshape(-1, problem.plots),
+            scratch=np.zeros((2, v), np.int64),
+            at=np.zeros(2, np.int64),
+        )
+
+
+def _chains(numbers: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each item, the one before it in its class, the first, and the one after; or -1."""
+    before, first, after = np.full((3, len(numbers)), -1)
+    for items in members(numbers):
+        before[items[1:]], first[items], after[items[:-1]] = items[:-1], items[0], items[1:]
+    return before, first, after

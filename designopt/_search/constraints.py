@@ -1,0 +1,170 @@
+"""A trial's limits as the arrays that kernels read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from designopt._arrays import Flags, Ints, classes
+from designopt._resolved.ground import Ground
+from designopt._resolved.limits import Ban, Limit, Pin, Quota, Separation, Uniform
+from designopt._search.kernels.rule_counts import Ledger, count_in
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The whole plots or strips of one factor."""
+
+    block: Ints  # of each plot
+    level: Ints  # of each entry
+    optimise: bool
+    held: Ints | None = None  # the level of each unit, once they have been drawn for good
+
+
+@dataclass(frozen=True, eq=False)
+class Rulebook:
+    """What the rules allow. Every restart opens its own ledger from it."""
+
+    blank: Ledger  # nothing counted in; the layout has the pinned entries, and -1 elsewhere
+    free: Ints  # the plots that are not pinned
+    packets: Ints  # the entries that go on them, one for each plot
+    standing: Ints  # of each entry: the rules treat entries with the same number alike
+    complete: tuple[Ints, ...]  # factors in whose blocks every entry has a set number of plots
+    units: tuple[Units, ...]
+
+    @classmethod
+    def of(cls, ground: Ground, limits: Sequence[Limit]) -> "Rulebook":
+        reps, pinned = ground.entries.reps, np.full(len(ground.plots), -1)
+        for limit in limits:
+            if isinstance(limit, Pin):
+                pinned[limit.plots] = limit.entry
+        quotas = [limit for limit in limits if isinstance(limit, Quota)]
+        blank = Ledger(
+            layout=pinned,
+            **_quotas(ground, quotas),
+            **_bans(ground, [limit for limit in limits if isinstance(limit, Ban)]),
+            **_separations(ground, [limit for limit in limits if isinstance(limit, Separation)]),
+        )
+        held = np.bincount(pinned + 1, minlength=len(reps) + 1)[1:]
+        own = np.where(held > 0, np.arange(len(reps)), -1)
+        in_groups = [q.tally >= 0 for q in quotas]  # all in one tally, or each in its own
+        complete = [
+            ground.factors[q.factor].block
+            for q in quotas
+            if len(q.names) == len(reps) and np.array_equal(*q.bounds(ground))
+        ]
+        return cls(
+            blank,
+            np.flatnonzero(pinned < 0),
+            np.repeat(np.arange(len(reps)), reps - held),
+            classes(reps, own, blank.ban, blank.reach, *in_groups),
+            tuple(complete),
+            tuple(
+                Units(ground.factors[u.factor].block, u.level, u.optimise)
+                for u in limits
+                if isinstance(u, Uniform)
+            ),
+        )
+
+    def ledger(self, layout: Ints) -> Ledger:
+        blank = self.blank
+        ledger = blank._replace(
+            layout=layout.copy(), counts=blank.counts.copy(), crowd=np.zeros_like(blank.crowd)
+        )
+        count_in(ledger)
+        return ledger
+
+    def keeps_units(self, layout: Ints) -> bool:
+        """The ledger does not count these, since no single swap could mend one."""
+        return all(classes(u.block, u.level[layout]).max() == u.block.max() for u in self.units)
+
+    def holding(self, layout: Ints) -> "Rulebook":
+        """The same rules, with the units that are not to be optimised held as in this layout."""
+        units = []
+        for own in self.units:
+            first_plots = np.unique(own.block, return_index=True)[1]
+            units.append(own if own.optimise else replace(own, held=own.level[layout[first_plots]]))
+        return replace(self, units=tuple(units))
+
+    @property
+    def binding(self) -> bool:
+        """Whether a swap within the blocks of the first complete factor can break a rule."""
+        blank = self.blank
+        quotas = len(blank.block) - bool(self.complete)
+        return bool(quotas or blank.ban.max() >= 0 or blank.reach.max() >= 0)
+
+
+def breaches(ledger: Ledger) -> int:
+    """How far a layout is from obeying the rules."""
+    counts, layout, plots = ledger.counts, ledger.layout, np.arange(len(ledger.layout))
+    over = np.where(counts == _NO_BLOCK, 0, counts - ledger.most[:, None]).clip(0).sum()
+    under = (ledger.fewest[:, None] - counts).clip(0).sum()
+    banned, crowded = ledger.ban[layout] >= 0, ledger.reach[layout] >= 0
+    trespasses = ledger.banned[ledger.ban[layout[banned]], plots[banned]].sum()
+    close_ends = ledger.crowd[ledger.crowd_of[layout[crowded]], plots[crowded]].sum()
+    return int(over + under + trespasses + close_ends // 2)
+
+
+# Pads the counts of a factor with fewer blocks than another; such a block is never short.
+_NO_BLOCK = np.iinfo(np.int16).max
+
+
+def _quotas(ground: Ground, quotas: Sequence[Quota]) -> dict[str, Any]:
+    block = np.empty((len(quotas), len(ground.plots)), np.int64)
+    tally = np.empty((len(quotas), len(ground.entries)), np.int64)
+    rows = [np.empty((0, 3), np.int64)]
+    for k, quota in enumerate(quotas):
+        factor = ground.factors[quota.factor]
+        block[k] = factor.block
+        tally[k] = np.where(quota.tally < 0, -1, quota.tally + sum(map(len, rows)))
+        rows.append(
+            np.column_stack([*quota.bounds(ground), np.full(len(quota.names), len(factor))])
+        )
+    fewest, most, blocks = np.vstack(rows).T.copy()
+    counts = (np.arange(blocks.max(initial=1)) >= blocks[:, None]) * np.int16(_NO_BLOCK)
+    return {"block": block, "tally": tally, "fewest": fewest, "most": most, "counts": counts}
+
+
+def _combinations(chosen: Sequence[Flags], entries: int) -> tuple[Ints, Flags]:
+    """For each entry, which combination of limits applies (-1: none), and those combinations."""
+    applies = np.array(chosen, bool).reshape(len(chosen), entries).T
+    limited, number = applies.any(axis=1), np.full(entries, -1)
+    if not limited.any():
+        return number, applies[:0]
+    combinations, inverse = np.unique(applies[limited], axis=0, return_inverse=True)
+    number[limited] = inverse.ravel()
+    return number, combinations
+
+
+def _bans(ground: Ground, bans: Sequence[Ban]) -> dict[str, Any]:
+    ban, combinations = _combinations([ban.entries for ban in bans], len(ground.entries))
+    plots = np.array([ban.plots for ban in bans], bool).reshape(len(bans), len(ground.plots))
+    return {"ban": ban, "banned": (combinations @ plots).astype(np.int16)}
+
+
+def _separations(ground: Ground, separations: Sequence[Separation]) -> dict[str, Any]:
+    replicated = ground.entries.reps > 1
+    chosen = [separation.entries & replicated for separation in separations]
+    reach, combinations = _combinations(chosen, len(ground.entries))
+    places = ground.places - ground.places.min(axis=0)
+    plot_at = np.full(places.max(axis=0) + 1, -1)
+    plot_at[tuple(places.T)] = np.arange(len(places))
+    tables = np.array([s.too_close for s in separations], bool).reshape(-1, plot_at.size)
+    too_close = (combinations @ tables).reshape(-1, *plot_at.shape)
+    signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    signed = [
+        np.unique((np.argwhere(t)[1:, None] * signs).reshape(-1, 2), axis=0) for t in too_close
+    ]
+    lags = np.zeros((len(signed), max(map(len, signed), default=0), 2), np.int64)
+    for k, found in enumerate(signed):
+        lags[k, : len(found)] = found
+    return {
+        "reach": reach,
+        "too_close": too_close,
+        "lags": lags,
+        "places": np.ascontiguousarray(places),
+        "plot_at": plot_at,
+        "crowd_of": np.cumsum(reach >= 0) - 1,
+        "crowd": np.zeros(((reach >= 0).sum(), len(places)), np.int16),
+    }

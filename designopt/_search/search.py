@@ -1,0 +1,86 @@
+"""What every search has in common: it says what it can do, and makes one restart."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar, Self
+
+import numpy as np
+
+from designopt._arrays import Ints
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Rulebook
+from designopt._search.effort import LEAST_WORK, Budget, default_work
+from designopt._search.randomise import randomise
+from designopt._search.task import Task
+
+_RESTARTS = 2
+
+
+class Ability(Enum):
+    """Something that a trial may ask of a search, beyond placing entries under the usual rules."""
+
+    LEVELS = "choose levels"
+    UNITS = "move whole plots or strips"
+    FIXED_PLOTS = "keep fixed plots"
+    COVARIANCES = "weigh several covariances"
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    layout: Ints
+    loss: float
+
+
+class Search(ABC):
+    """One restart. Other threads read `best`, so it is only ever replaced whole."""
+
+    methods: ClassVar[tuple[str, ...]]
+    abilities: ClassVar[frozenset[Ability]]
+
+    budget: Budget
+    best: Found | None
+    steps: int
+    halted: bool
+
+    @classmethod
+    @abstractmethod
+    def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
+        """The restart with this number."""
+
+    @abstractmethod
+    def run(self) -> None:
+        """Search until the budget is spent, the optimum is reached, or it is told to stop."""
+
+    @property
+    def optimal(self) -> bool:
+        """Whether `best` has reached a bound, so that later restarts need not run."""
+        return False
+
+    @staticmethod
+    def restarts(trial: ResolvedTrial, jobs: int, timed: bool) -> int:
+        """Two, on any machine, so that a seed gives one plan and few cores mean no extra work.
+
+        Against the clock no plan can be repeated anyway, so there is one for each core, as far as
+        their matrices fit in 2 GB.
+        """
+        each = 8 * _models(trial) * len(trial.entries) ** 2
+        return min(jobs, max(_RESTARTS, int(2e9 / each))) if timed else _RESTARTS
+
+    @staticmethod
+    def work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
+        """For each restart."""
+        return _models(trial) * max(LEAST_WORK, effort * default_work(len(trial.plots)))
+
+    @staticmethod
+    def prepare(task: Task) -> None:
+        """Build what the restarts share, before their threads start."""
+        _ = task.problem
+
+    @staticmethod
+    def randomised(task: Task, layout: Ints, rng: np.random.Generator) -> Ints:
+        return randomise(task.trial, task.problem, layout, rng)
+
+
+def _models(trial: ResolvedTrial) -> int:
+    return max(1, len(trial.under_candidates))

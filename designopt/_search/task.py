@@ -1,0 +1,44 @@
+"""All that the restarts of one search share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from designopt._arrays import Ints
+from designopt._criteria.bounds import Bounds
+from designopt._criteria.scorer import Scorer
+from designopt._criteria.set_up import AnyScorer
+from designopt._parts.model import candidate_covariances
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Rulebook
+from designopt._search.problem import Problem
+from designopt._search.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    trial: ResolvedTrial
+    method: str
+    rulebook: Rulebook
+    first: Ints  # a layout that obeys the rules, to fall back on
+    scorer: AnyScorer
+    bounds: Bounds | None
+    # For a robust trial: each candidate covariance's own task, and its best layout.
+    candidates: Sequence[tuple["Task", Ints]] = ()
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The arrays that a search by swaps reads."""
+        assert isinstance(self.scorer, Scorer)
+        if (robust := self.trial.robust) is None:
+            return Problem.of(self.trial, self.scorer, self.rulebook, self.bounds)
+        bests = []
+        for task, layout in self.candidates:
+            state = State(task.problem)
+            state.reset(layout)
+            bests.append(state.loss)
+        shares = np.array(list(candidate_covariances(robust).values()))
+        problems = [task.problem for task, _ in self.candidates]
+        return Problem.joining(problems, np.array(bests), shares if robust.aim == "mean" else None)

@@ -1,0 +1,176 @@
+"""Whole plots and strips, which move as units.
+
+Swapping two units of k plots is k swaps at once: an update of rank 2k, scored from the same G and
+H as a single swap. Plots within whole plots are left to the ordinary walker.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, classes, members
+from designopt._search.constraints import breaches
+from designopt._search.effort import Budget, Costs
+from designopt._search.methods import METHODS
+from designopt._search.problem import Problem
+from designopt._search.search import Ability, Found, Search
+from designopt._search.start import draw
+from designopt._search.state import State
+from designopt._search.task import Task
+from designopt._search.walker import Walker
+
+_NUMBERS_A_STEP = 400_000  # limits how many swaps of units one step scores
+_STEPS_PER_UNIT, _TENURE = 12, 5
+
+
+class UnitSearch(Search):
+    """One restart: tabu search among the units, then the method among the plots within them."""
+
+    methods = tuple(METHODS)
+    abilities = frozenset({Ability.UNITS, Ability.COVARIANCES})
+
+    @classmethod
+    def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
+        return cls(task.problem, task.method, task.first, budget, rng)
+
+    def __init__(
+        self, problem: Problem, method: str, first: Ints, budget: Budget, rng: np.random.Generator
+    ):
+        self.budget, self.steps, self.halted = budget, 0, False
+        self.best: Found | None = None
+        self._problem, self._method, self._first, self._rng = problem, method, first, rng
+        self._state, self._moves = State(problem), list(_moves(problem))
+        self._units = sum(int(units.block.max()) + 1 for units in problem.rulebook.units)
+
+    def run(self) -> None:
+        rulebook = self._problem.rulebook
+        for tries in range(1_000_000):
+            if self.halted or (self.budget.left <= 0 and (self.best or tries > 20)):
+                return
+            layout = draw(rulebook, self._rng, patience=0.1)
+            self.budget.work += 1e-3
+            if not self._offer(layout := self._first.copy() if layout is None else layout):
+                continue
+            cells = self._cells(layout)
+            if classes(cells, layout).max() == cells.max():  # no factor varies within the units
+                if not self._moves:
+                    return
+                self._swap_units(layout, _STEPS_PER_UNIT * self._units, until=0)
+                continue
+            layout = self._swap_units(layout, self._units, until=0.7 * self.budget.left)
+            self._swap_units(self._swap_plots(layout), 3, until=-np.inf)
+
+    def _cells(self, layout: Ints) -> Ints:
+        """The sets of plots within which single swaps leave the units whole."""
+        levels = (units.level[layout] for units in self._problem.rulebook.units)
+        return classes(self._problem.part, *levels)
+
+    def _offer(self, layout: Ints) -> bool:
+        """Move the state to a layout. False if some comparison cannot be estimated."""
+        if estimable := self._state.reset(layout):
+            self._note(Found(layout.copy(), self._state.loss))
+        return estimable
+
+    def _note(self, found: Found | None) -> None:
+        if found and (self.best is None or found.loss < self.best.loss):
+            self.best = found
+
+    def _swap_plots(self, layout: Ints) -> Ints:
+        problem = self._problem
+        walker = Walker(replace(problem, part=self._cells(layout)), self.budget, self._rng)
+        walker.start_from(layout)
+        start, longest = self.budget.spent, 20 * problem.plots**2 * walker.costs.step
+        span = max(min(self.budget.total - start, longest), 1e-9)
+
+        def clock() -> float:
+            self._note(walker.best)
+            return 1 if self.halted else (self.budget.spent - start) / span
+
+        METHODS[self._method](walker, clock)
+        self.steps += walker.steps
+        assert walker.best is not None
+        self._offer(walker.best.layout)
+        return walker.best.layout.copy()
+
+    def _swap_units(self, layout: Ints, steps: int, until: float) -> Ints:
+        """Returns the best layout met. It stops early when only `until` of the budget is left."""
+        best, free_at = (
+            Found(layout.copy(), self._state.loss),
+            np.zeros((len(self._moves), len(layout))),
+        )
+        for step in range(steps if self._moves else 0):
+            if self.halted or self.budget.left <= until:
+                break
+            plots, pairs = self._moves[number := step % len(self._moves)]
+            most = max(4, _NUMBERS_A_STEP // (4 * pairs.shape[2] ** 2))
+            pairs = pairs[self._rng.permutation(len(pairs))[:most]]
+            losses, turn = self._losses(layout, plots, pairs), step // len(self._moves)
+            held = (free_at[number, plots[pairs[:, :, 0]]] > turn).any(axis=1) & (
+                losses >= best.loss
+            )
+            idle = np.abs(losses - self._state.loss) < 1e-10 * abs(self._state.loss)
+            for k in np.argsort(np.where(held | idle, np.inf, losses))[:20]:
+                if (
+                    np.isfinite(losses[k])
+                    and not (held | idle)[k]
+                    and self._make(layout, plots[pairs[k]])
+                ):
+                    free_at[number, plots[pairs[k, :, 0]]] = (
+                        turn + 1 + self._rng.integers(_TENURE, size=2)
+                    )
+                    break
+            if self._state.loss < best.loss:
+                best = Found(layout.copy(), self._state.loss)
+        self._offer(best.layout)
+        return best.layout
+
+    def _make(self, layout: Ints, pair: Ints) -> bool:
+        """Swap two units in place, if the rules allow it."""
+        rulebook, moved = self._problem.rulebook, layout.copy()
+        moved[pair] = layout[pair[::-1]]
+        if not rulebook.keeps_units(moved) or breaches(rulebook.ledger(moved)):
+            return False
+        if not self._offer(moved):
+            return not self._offer(layout)
+        layout[:], self.steps = moved, self.steps + 1
+        return True
+
+    def _losses(self, layout: Ints, plots: Ints, pairs: Ints) -> Floats:
+        """The loss after each swap of units. `pairs` [swap, 2, k] are positions among the plots."""
+        problem, m, k = self._problem, len(plots), pairs.shape[2]
+        # U = [packet j - packet i, plot i - plot j], one column for each of the k swaps.
+        plus, minus = (
+            np.hstack([pairs[:, 1], m + pairs[:, 0]]),
+            np.hstack([pairs[:, 0], m + pairs[:, 1]]),
+        )
+
+        def forms(matrix: Floats) -> Floats:
+            same, other = ((a[:, :, None], b[:, None]) for a, b in ((plus, plus), (minus, minus)))
+            across = matrix[plus[:, :, None], minus[:, None]]
+            return np.asarray(matrix[same] + matrix[other] - across - across.transpose(0, 2, 1))
+
+        losses = np.empty((len(pairs), len(problem.layers)))
+        for own, view, loss in zip(
+            losses.T, self._state.views(layout, plots), self._state.losses, strict=True
+        ):
+            core = forms(view.square) + np.eye(2 * k, k=k) + np.eye(2 * k, k=-k)
+            growth = np.linalg.slogdet(core)[1]
+            core[lost := growth < -14] = np.eye(2 * k)  # such a swap disconnects the design
+            if problem.criterion == "A":
+                weighted = forms(problem.comparisons.between(view.against_entries))
+                growth = np.linalg.solve(core, weighted).trace(axis1=1, axis2=2)
+            own[:] = np.where(lost, np.nan, loss - growth)
+        self.budget.work += 4e-4 + 2 * Costs.of(problem, m).window + 6e-8 * losses.size * 4 * k * k
+        return np.nan_to_num(problem.loss(losses), nan=np.inf)
+
+
+def _moves(problem: Problem) -> Iterator[tuple[Ints, Ints]]:
+    """For each replicate and kind of unit not held: its plots, and every pair of their units."""
+    for plots in members(problem.part):
+        for units in problem.rulebook.units:
+            pairs = list(combinations(members(classes(units.block[plots])), 2))
+            if pairs and units.held is None:
+                yield plots, np.array(pairs)

@@ -1,0 +1,63 @@
+"""Lay a view of the state out as a window, in the form that a walk reads."""
+
+import numpy as np
+
+from designopt._arrays import Ints
+from designopt._search.kernels import tiles
+from designopt._search.kernels.lanes import WIDTH, aligned
+from designopt._search.problem import Problem
+from designopt._search.state import State, View
+
+
+class Frame:
+    """Room for windows of one size, reused from round to round."""
+
+    def __init__(self, problem: Problem, size: int) -> None:
+        self._problem = problem
+        self._tile = tiles.H + 4 * WIDTH if problem.criterion == "A" else tiles.H
+        layers = len(problem.layers)
+        ends = np.cumsum(size - np.arange(0, size, WIDTH))
+        self._strips = (ends - size) * self._tile
+        self._tiles = aligned(layers * int(ends[-1]) * self._tile)
+        self._notes = aligned(layers * len(ends) * tiles.NOTES)
+        self._fractions = aligned(tiles.FRACTIONS * size)
+        self._note_of = np.arange(size) // WIDTH * tiles.NOTES + np.arange(size) % WIDTH
+
+    def fill(self, state: State, views: list[View], plots: Ints, scale: float) -> tiles.Window:
+        """`scale` is the energy of one unit of loss."""
+        problem = self._problem
+        models = problem.by_model(state.losses)
+        window = tiles.Window(
+            plots=plots,
+            twin=problem.twin[plots],
+            part=problem.part[plots],
+            tile=self._tile,
+            strips=self._strips,
+            tiles=self._tiles,
+            notes=self._notes,
+            fractions=self._fractions,
+            depth=problem.depth,
+            weights=np.empty(0) if problem.weights is None else problem.weights,
+            standing=scale * (models - models.max()),
+        )
+        self._notes[:] = 0
+        self._notes[self._note_of + tiles.KIND] = problem.kind[views[0].entries]
+        rooms = zip(
+            self._tiles.reshape(len(views), -1), self._notes.reshape(len(views), -1), strict=True
+        )
+        for k, (view, (own_tiles, own_notes)) in enumerate(zip(views, rooms, strict=True)):
+            layer = window._replace(tiles=own_tiles, notes=own_notes)
+            tiles.pack(layer, view.square, tiles.G, tiles.OF_G, 1.0)
+            if problem.criterion == "A":
+                weighted = problem.comparisons.between(view.against_entries).astype(
+                    float, copy=False
+                )
+                tiles.pack(layer, weighted, tiles.H, tiles.OF_H, scale / problem.references[k])
+        return window
+
+    def typical_rise(self) -> float | None:
+        """What a plot's cheapest swap typically costs, as of the last sweep."""
+        # Plot j is compared only with the plots after it, so the first half has the most choice.
+        lowest = self._notes[self._note_of[: (len(self._note_of) + 1) // 2] + tiles.LOWEST]
+        rises = np.sort(lowest[(lowest > 0) & (lowest < 100)])
+        return float(rises[len(rises) // 2]) if len(rises) else None

@@ -1,1 +1,0 @@
-"""Planning and scoring a trial at several sites."""

@@ -1,0 +1,148 @@
+"""Run many searches on an executor. docs/studies.md describes the folder that they fill."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from designopt._errors import InputError, RuleError
+from designopt._files.plan_file import write_plan
+from designopt._files.storage import PathLike, write_bytes
+from designopt._files.table import csv_bytes
+from designopt._files.trial_writer import table_bytes, trial_text
+from designopt._machine.cores import cores
+from designopt._machine.threads import TICK
+from designopt._plan import Plan
+from designopt._planning.generation import generate
+from designopt._planning.options import Method, Options
+from designopt._planning.progress import Progress, silent
+from designopt._trial.resolving import AnyTrial
+from designopt._version import VERSION
+
+FORMAT = 1
+_SUMMARY = "summary.csv"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One search of a sweep: its figures and the name of its plan's file, or its `error`."""
+
+    trial: str
+    seed: int
+    A: float | None = None
+    D: float | None = None
+    seconds: float | None = None
+    plan: str | None = None
+    error: str | None = None
+
+
+def sweep(
+    trials: Mapping[str, AnyTrial | InputError],
+    folder: PathLike,
+    *,
+    seeds: Iterable[int] = (1,),
+    effort: float | None = None,
+    method: Method = "auto",
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> list[Run]:
+    """Generate a plan for each named trial and seed, and save each in `folder` as it ends.
+
+    Searches already saved there are not run again, unless their trial or options have changed.
+    One that fails is reported and stops no other; a trial that could not even be read may be
+    passed as its error. By default the searches share this machine's cores, one each.
+    """
+    folder, runs = _prepared(Path(folder)), dict[tuple[str, int], Run | None]()
+    options = [Options.of(seed, effort, None, 1, method) for seed in dict.fromkeys(seeds)]
+    pool, pending = (
+        executor or ThreadPoolExecutor(cores()),
+        dict[Future[Any], tuple[str, int, Path]](),
+    )
+    try:
+        for name, trial in trials.items():
+            for option in options:
+                if isinstance(trial, InputError):
+                    runs[name, option.seed] = Run(trial=name, seed=option.seed, error=str(trial))
+                    continue
+                record = folder / f"{_stem(name, trial, option)}.json"
+                runs[name, option.seed] = _saved(record)
+                if runs[name, option.seed] is None:
+                    pending[pool.submit(_search, trial, option)] = name, option.seed, record
+        while pending:
+            progress("Searching", 1 - len(pending) / len(runs))
+            for future in wait(pending, 10 * TICK, FIRST_COMPLETED).done:
+                name, seed, record = pending.pop(future)
+                runs[name, seed] = _keep(future, name, seed, record)
+    finally:
+        for future in pending:
+            future.cancel()
+        if executor is None:
+            pool.shutdown(wait=False)
+        done = [run for run in runs.values() if run]
+        lines = [list(Run.__annotations__), *(list(asdict(run).values()) for run in done)]
+        write_bytes(folder / _SUMMARY, csv_bytes(lines), force=True)
+    return done
+
+
+def _search(trial: AnyTrial, options: Options) -> tuple[Plan, dict[str, Any]]:
+    result = generate(
+        trial, seed=options.seed, effort=options.effort, jobs=1, method=options.method
+    )
+    return result.plan, result.to_dict()
+
+
+def _prepared(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        summary = folder / _SUMMARY
+        foreign = summary.exists() and b"trial,seed,A,D," not in summary.read_bytes()[:30]
+    except OSError as error:
+        raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
+    if foreign:
+        raise InputError(f"{summary} is not a sweep's summary; choose another folder")
+    return folder
+
+
+def _stem(name: str, trial: AnyTrial, options: Options) -> str:
+    """A file name that is the same exactly when the search would be."""
+    text = trial_text(
+        trial, lambda key, table: (key, hashlib.sha256(table_bytes(table)).hexdigest())
+    )
+    asked = json.dumps([name, text, options.effort or 1.0, options.method])
+    readable = re.sub(r"[^A-Za-z0-9.]+", "-", name)[:60].strip("-.")
+    return f"{readable}-seed{options.seed}-{hashlib.sha256(asked.encode()).hexdigest()[:10]}"
+
+
+def _saved(record: Path) -> Run | None:
+    try:
+        saved = json.loads(record.read_bytes())
+        run = Run(**saved["run"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return run if record.with_suffix(".csv").exists() else None
+
+
+def _keep(future: Future[Any], name: str, seed: int, record: Path) -> Run:
+    try:
+        plan, figures = future.result()
+    except Exception as error:
+        known = isinstance(error, InputError | RuleError)
+        return Run(
+            trial=name, seed=seed, error=str(error) if known else f"{type(error).__name__}: {error}"
+        )
+    path = record.with_suffix(".csv")
+    run = Run(
+        trial=name,
+        seed=seed,
+        plan=path.name,
+        **{key: figures[key] for key in ("A", "D", "seconds")},
+    )
+    write_plan(plan, path, force=True)
+    # The record comes last: with it the search counts as done.
+    saved = {"format": FORMAT, "version": VERSION, "run": asdict(run), "result": figures}
+    write_bytes(record, json.dumps(saved).encode(), force=True)
+    return run

@@ -1,1 +1,0 @@
-"""Many searches, each saved as it ends."""

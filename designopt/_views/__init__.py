@@ -1,0 +1,1 @@
+"""All that people look at: words, tables, maps, charts and the report."""

@@ -1,0 +1,50 @@
+"""A comparison as a heat map."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from designopt._studies.comparison import Comparison
+from designopt._views.study_tables import Panel, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def draw_heat_map(figure: "Figure", comparison: Comparison) -> None:
+    key, shown = panels(comparison)
+    widths = [len(panel.columns) + 0.3 for panel in shown]
+    plans = [textwrap.shorten(name, 40, placeholder="...") or name[-40:] for name in shown[0].plans]
+    size = (
+        1 + 0.075 * max(map(len, plans)) + 0.62 * sum(max(w, 3.2) for w in widths),
+        1.5 + 0.3 * len(plans) + 0.17 * len(key),
+    )
+    figure.set_size_inches(max(size[0], 7), size[1])
+    all_axes = figure.subplots(
+        1, len(shown), sharey=True, squeeze=False, width_ratios=[max(w, 2) for w in widths]
+    )[0]
+    for axes, panel in zip(all_axes, shown, strict=True):
+        _draw(axes, panel)
+    all_axes[0].set_yticks(range(len(plans)), plans)
+    figure.suptitle(
+        "Efficiency, % of the best plan (each panel has its own colour scale)",
+        fontsize="medium",
+        fontweight="bold",
+    )
+    figure.supxlabel("\n".join(key), fontsize="small", x=0.01, ha="left")
+
+
+def _draw(axes: "Axes", panel: Panel) -> None:
+    # One very poor baseline must not squeeze all the other plans into one colour.
+    lowest = min(0.98, float(np.quantile(panel.efficiency, 0.2)))
+    axes.imshow(panel.efficiency, cmap="cividis", vmin=lowest, vmax=1, aspect="auto")
+    for (row, col), share in np.ndenumerate(panel.efficiency):
+        colour = "black" if share > (1 + lowest) / 2 else "white"
+        axes.text(
+            col, row, f"{100 * share:.1f}", ha="center", va="center", color=colour, fontsize=9
+        )
+    axes.set_xticks(range(len(panel.columns)), panel.columns)
+    axes.set_title(textwrap.fill(panel.title, 12 + 6 * len(panel.columns)), fontsize=9)
+    axes.tick_params(length=0, labelsize=9)

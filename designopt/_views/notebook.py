@@ -1,0 +1,65 @@
+"""Plans and results as HTML, for a notebook."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+from functools import singledispatch
+from html import escape
+
+from designopt._plan import Plan, laid_out
+from designopt._planning.results import Evaluation, SitesResult
+from designopt._studies.comparison import Comparison
+from designopt._trial.resolving import resolve
+from designopt._views.result_wording import describe_result, describe_sites
+from designopt._views.trial_wording import Lines, describe_trial
+
+
+@singledispatch
+def as_notebook_html(thing: object) -> str:
+    raise TypeError(f"{type(thing).__name__} has no view for a notebook")
+
+
+@as_notebook_html.register
+def _evaluation(evaluation: Evaluation) -> str:
+    about = _facts(describe_trial(resolve(evaluation.trial)))
+    return about + _plan(evaluation.plan) + _facts(describe_result(evaluation))
+
+
+@as_notebook_html.register
+def _sites(result: SitesResult) -> str:
+    return _facts(describe_sites(result)) + _plan(result.plan)
+
+
+@as_notebook_html.register
+def _comparison(comparison: Comparison) -> str:
+    tables = (rows for rows in (comparison.outcomes, comparison.realised) if rows)
+    return "".join(_table(list(vars(rows[0])), map(astuple, rows)) for rows in tables)
+
+
+@as_notebook_html.register
+def _plan(plan: Plan) -> str:
+    if sites := [site for site in dict.fromkeys(plot.site for plot in plan) if site]:
+        return "".join(f"<h4>{escape(site)}</h4>{_plan(plan.at(site))}" for site in sites)
+    tags = {"test": "span", "control": "b", "filler": "i", "border": "i"}
+    cells = {(p.row, p.col): f"<{tags[p.role]}>{escape(p.label)}</{tags[p.role]}>" for p in plan}
+    grid = laid_out(plan, cells)
+    top = "".join(f"<th>{col + 1}</th>" for col in range(len(grid[0])))
+    rows = (
+        f"<th>{k}</th>" + "".join(f"<td>{x or ''}</td>" for x in row)
+        for k, row in enumerate(grid, 1)
+    )
+    # These classes keep a notebook from setting a name with $ in it as maths.
+    body = "".join(f"<tr>{row}</tr>" for row in (f"<th></th>{top}", *rows))
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+
+
+def _facts(lines: Lines) -> str:
+    cell = 'style="text-align: left"'
+    rows = (f"<tr><th {cell}>{escape(a)}</th><td {cell}>{escape(b)}</td></tr>" for a, b in lines)
+    return f"<table>{''.join(rows)}</table>"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    top = "".join(f"<th>{escape(word)}</th>" for word in header)
+    cells = ([f"{x:.5g}" if isinstance(x, float) else escape(str(x)) for x in row] for row in rows)
+    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
+    return f"<table><tr>{top}</tr>{body}</table>"

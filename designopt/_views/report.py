@@ -1,0 +1,75 @@
+"""One self-contained page about a plan. Jinja escapes everything that goes into it."""
+
+from collections import defaultdict
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from designopt._planning.evaluation import score_site
+from designopt._planning.results import Evaluation, Result
+from designopt._resolved.sites import Sown
+from designopt._studies.robustness import robustness
+from designopt._views import r_models
+from designopt._views.book import Book
+from designopt._views.result_wording import describe_result
+from designopt._views.style import FILLS, OUTLINES, WORDS, edges, rows_downwards, side_name
+from designopt._views.trial_wording import describe_trial
+
+_CHART = 560, 170  # the plotting area of the search's progress, in pixels
+
+
+def as_html(book: Book) -> bytes:
+    evaluation = book.evaluation or score_site(Sown(book.trial, book.plan, book.layout))
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("designopt._views", "."), autoescape=True, trim_blocks=True
+    )
+    page = pages.get_template("report.html").render(
+        title=book.title,
+        made_by=book.plan.made_by,
+        trial=list(describe_trial(book.trial)),
+        figures=list(describe_result(evaluation)),
+        rows=_rows(book),
+        letters=min(16, max(4, *(len(plot.label) for plot in book.numbered))),
+        fills=FILLS,
+        outlines=OUTLINES,
+        outlined=book.outlined,
+        roles={
+            role: word for role, word in WORDS.items() if any(p.role == role for p in book.plan)
+        },
+        criterion=book.trial.criterion.name,
+        robustness=robustness(book.trial, book.layout, evaluation),
+        progress=_progress(evaluation),
+        asreml=r_models.asreml(book),
+        nlme=r_models.nlme(book),
+    )
+    return page.encode()
+
+
+def _rows(book: Book) -> list[tuple[int, list[dict[str, Any] | None]]]:
+    marks: dict[tuple[int, int], list[str]] = defaultdict(list)
+    for row, col, side, level in edges(book):
+        marks[row, col].append(f"{side_name(side, book.trial.numbering.row_one)}{level}")
+    entries: dict[str, int] = {}
+    cells = {
+        (p.row, p.col): {
+            "plot": p,
+            "classes": " ".join([p.role, *marks[p.row, p.col]]),
+            "entry": entries.setdefault(p.label, len(entries))
+            if p.role in ("test", "control")
+            else None,
+        }
+        for p in book.plan
+    }
+    cols = range(1, max(plot.col for plot in book.plan) + 1)
+    return [(row, [cells.get((row, col)) for col in cols]) for row in rows_downwards(book)]
+
+
+def _progress(evaluation: Evaluation) -> dict[str, Any] | None:
+    if not isinstance(evaluation, Result) or len(evaluation.history) < 2:
+        return None
+    seconds, above = np.array(evaluation.history).T
+    end, top = max(evaluation.seconds, seconds[-1]), max(above[0], 1e-9)
+    x, y = np.r_[seconds, end] / end * _CHART[0], (1 - above / top) * _CHART[1]
+    steps = "".join(f"V{y[k]:.1f}H{x[k + 1]:.1f}" for k in range(len(y)))
+    return {"path": f"M{x[0]:.1f} 0{steps}", "seconds": end, "top": 100 * top, "size": _CHART}

@@ -1,0 +1,165 @@
+"""The figures of a plan in words: pairs of a heading and its text."""
+
+from itertools import groupby
+from math import isfinite
+
+from designopt._criteria.summaries import StandardErrors
+from designopt._errors import counted
+from designopt._parts.field import unit_of
+from designopt._parts.model import Minimax
+from designopt._parts.rules import drawn_factors
+from designopt._planning.results import Evaluation, Result, SitesResult
+from designopt._trial.resolving import resolve
+from designopt._views.trial_wording import Lines
+
+_MOST_FAULTS = 50
+_COMPARISONS = {
+    "pairwise": "a difference",
+    "control": "a difference from a check",
+    "means": "an entry's mean",
+    "factorial": "an effect's contrasts",
+}
+
+
+def describe_result(evaluation: Evaluation) -> Lines:
+    yield from describe_figures(evaluation)
+    if isinstance(evaluation, Result):
+        yield from describe_search(evaluation)
+    else:
+        yield from describe_faults(evaluation.faults)
+
+
+def describe_sites(result: SitesResult) -> Lines:
+    trial = result.trial
+    yield (
+        "Sites",
+        f"{len(trial.sites)}, any two with at least {result.fewest_shared} of their "
+        "entries and checks in common",
+    )
+    yield (
+        "A",
+        f"{result.A:.6g}  across sites, with an entry-by-site variance of {trial.entry_by_site:g}",
+    )
+    yield "D", f"{result.D:.6g}"
+    if result.sed:
+        yield describe_errors(result.sed)
+    if result.seed is not None:
+        yield "Seed", f"{result.seed} ({result.seconds:.1f} s)"
+    else:
+        yield from describe_faults(result.faults)
+
+
+def describe_figures(evaluation: Evaluation) -> Lines:
+    yield from _precision(evaluation)
+    yield from _robustness(evaluation)
+    yield from _factorial(evaluation)
+    near = evaluation.neighbours
+    yield (
+        "Neighbours",
+        f"{counted(near.pairs, 'pair')} of entries side by side, {near.repeated_pairs:,} repeated, "
+        f"none more than {counted(near.most_meetings, 'time')}",
+    )
+    if copies := evaluation.copies:
+        yield (
+            "Copies",
+            f"nearest {copies.least_distance:.3g} {unit_of(evaluation.trial.field)} apart, "
+            f"{copies.mean_distance:.3g} on average; at most {copies.most_in_a_row} in a row "
+            f"and {copies.most_in_a_col} in a column",
+        )
+        if near.self_sides or near.self_corners:
+            sides, corners = counted(near.self_sides, "side"), counted(near.self_corners, "corner")
+            yield "", f"they touch at {sides} and {corners}"
+    yield "Analysis", evaluation.analysis
+    for warning in evaluation.warnings:
+        yield "Warning", warning
+
+
+def _precision(evaluation: Evaluation) -> Lines:
+    trial, criterion = resolve(evaluation.trial), evaluation.trial.criterion
+    variance = "prediction error variance" if trial.genetic_variance else "variance"
+    variance = "squared error" if trial.minimax.gamma else variance
+    subject = _COMPARISONS.get(str(criterion.contrasts), "your comparisons")
+    subject = (
+        "a coefficient" if trial.response and isinstance(criterion.contrasts, str) else subject
+    )
+    inflated = ", at its worst under the minimax" if trial.minimax != Minimax() else ""
+    meanings = {
+        "A": f"mean {variance} of {subject}{inflated}",
+        "D": "its geometric counterpart",
+    }
+    for name, value in (("A", evaluation.A), ("D", evaluation.D)):
+        yield name, f"{value:.6g}  {meanings[name]}" if isfinite(value) else "infinite"
+    if trial.response or trial.minimax != Minimax():
+        parts = f" = variance {evaluation.variance:.7g} + bias {round(evaluation.bias, 9):.4g}"
+        yield "Loss", f"{evaluation.loss:.7g}" + (parts if trial.response else "")
+    if sed := evaluation.sed:
+        yield describe_errors(sed)
+    if (gain := evaluation.gain) is not None:
+        side = "below" if gain > -5e-5 else "above"
+        text = f"{criterion.name} is {abs(gain):.2%} {side} a random plan's under the same rules"
+        if drawn_factors(trial.rules) and abs(gain) > 5e-5:
+            text += ", in part by the luck of the whole plots' draw"
+        yield "Gain", text
+    if evaluation.efficiency_factor or (
+        evaluation.efficiency_factor == 0 and isfinite(evaluation.A)
+    ):
+        within = "" if trial.intra_block is trial else " within blocks"
+        bound = f"upper bound {evaluation.efficiency_bound:.5f}"
+        reached = evaluation.efficiency_factor >= (evaluation.efficiency_bound or 1) * (1 - 1e-9)
+        verdict = (
+            "; the bound is reached, so no plan is better" if evaluation.optimal and reached else ""
+        )
+        yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}{within}, {bound}{verdict}"
+
+
+def _robustness(evaluation: Evaluation) -> Lines:
+    """How a plan does under the other covariances that it was weighed against."""
+    name = evaluation.trial.criterion.name
+    for number, candidate in enumerate(evaluation.candidates):
+        figures = f"{candidate.efficiency:7.2%} of its own best plan's {name}"
+        yield "" if number else "Robustness", f"{figures} under {candidate.covariance}"
+
+
+def _factorial(evaluation: Evaluation) -> Lines:
+    for number, effect in enumerate(evaluation.effects):
+        kind = "  (of a difference of differences)" if ":" in effect.name else ""
+        yield "" if number else "Effects", f"{effect.name}: SED {effect.sed:.4g}{kind}"
+    for number, (stratum, own) in enumerate(groupby(evaluation.strata, lambda x: x.stratum)):
+        parts = []
+        for source in own:
+            shares = [f"{share:.4g}" for share, _ in source.efficiency]
+            span = ", ".join(shares) if len(shares) < 4 else f"{shares[-1]} to {shares[0]}"
+            efficiency = f" (efficiency {span})" if shares else ""
+            parts.append(f"{source.name} {source.df} df{efficiency}")
+        yield "" if number else "Strata", f"{stratum}: {'; '.join(parts)}"
+
+
+def describe_errors(sed: StandardErrors) -> tuple[str, str]:
+    errors = f"smallest {sed.smallest:.4g}, mean {sed.mean:.4g}, largest {sed.largest:.4g}"
+    return "SED", f"{errors}  (standard error of a difference)"
+
+
+def describe_search(result: Result) -> Lines:
+    name, chosen = result.trial.criterion.name, tuple(resolve(result.trial).entries.reps)
+    for number, tried in enumerate(result.replications):
+        runs = [(reps, len(list(run))) for reps, run in groupby(tried.reps)]
+        reps = ", ".join(
+            map(str, tried.reps) if len(chosen) <= 8 else (f"{n} x {r}" for r, n in runs)
+        )
+        figures = (
+            "no plan" if tried.value is None else f"{name} {tried.value:.6g}, loss {tried.loss:.7g}"
+        )
+        mark = "  <- chosen" if tried.reps == chosen else ""
+        yield "" if number else "Replication", f"({reps}): {figures}{mark}"
+    if result.method == "complete" and result.optimal:
+        yield "Optimal", f"proved by scoring {counted(result.swaps, 'distinct plan')}"
+    yield "Seed", f"{result.seed} ({result.method}, {result.seconds:.1f} s)"
+
+
+def describe_faults(faults: tuple[str, ...]) -> Lines:
+    if not faults:
+        yield "Faults", "none: the plan obeys every rule"
+    for number, fault in enumerate(faults[:_MOST_FAULTS]):
+        yield "" if number else "Faults", fault
+    if len(faults) > _MOST_FAULTS:
+        yield "", f"and {len(faults) - _MOST_FAULTS} more, which --json lists"

@@ -1,0 +1,76 @@
+"""A trial in words: pairs of a heading and its text."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from designopt._errors import counted, listed
+from designopt._parts.field import unit_of
+from designopt._parts.model import Minimax
+from designopt._resolved.factors import Factor
+from designopt._resolved.limits import Pin
+from designopt._resolved.trial import ResolvedTrial
+
+Lines = Iterator[tuple[str, str]]
+
+
+def describe_trial(trial: ResolvedTrial) -> Lines:
+    yield "Field", _field(trial)
+    if trial.treatments:
+        factors = " x ".join(f"{len(x)} {name}" for name, x in trial.treatments[0].levels.items())
+        yield "Treatments", f"{_treatments(trial)} ({factors})" if factors else _treatments(trial)
+    if response := trial.response:
+        counts = (f"{counted(len(x), 'level')} of {name}" for name, x in response.levels.items())
+        yield "Response", f"{response.formula}; {', '.join(counts)}"
+    for number, (name, factor) in enumerate(trial.factors.items()):
+        yield "" if number else "Blocks", f"{name}: {_factor(factor)}"
+    unit = unit_of(trial.field)
+    yield "Covariance", f"{' '.join(str(trial.model.covariance).split())}; distances in {unit}"
+    if size := trial.model.plot_size:
+        yield "", f"of points, averaged over plots of {size[0]:g} x {size[1]:g}"
+    if trial.model.plot_variance is not None:
+        yield "", "and a variance of its own for each plot"
+    if trial.model.trend:
+        yield "Trends", ", ".join(trial.model.trend)
+    if variance := trial.genetic_variance:
+        related = " and related" if trial.model.kinship else ""
+        yield "Entries", f"random{related}, genetic variance {variance:g}"
+    if (minimax := trial.minimax) != Minimax():
+        gamma = f", gamma {minimax.gamma:g}" if minimax.gamma else ""
+        yield "Minimax", f"alpha {minimax.alpha:g}, beta {minimax.beta:g}, K {minimax.k}{gamma}"
+    rules = [limit.rule for limit in trial.limits if not isinstance(limit, Pin)]
+    if pinned := sum(len(limit.plots) for limit in trial.limits if isinstance(limit, Pin)):
+        rules.append(f"{counted(pinned, 'plot')} fixed in advance")
+    for number, rule in enumerate(rules):
+        yield "" if number else "Rules", rule
+
+
+def _field(trial: ResolvedTrial) -> str:
+    field, observed = trial.field, len(trial.plots)
+    parts = [f"{counted(field.rows, 'row')} x {counted(field.cols, 'column')}"]
+    if field.spacing:
+        parts[0] += f", {field.spacing[0]:g} m and {field.spacing[1]:g} m apart"
+    parts.append(counted(observed, "plot"))
+    if fillers := len(field.plots) - observed:
+        parts.append(counted(fillers, "filler"))
+    if borders := len(field.borders):
+        parts.append(counted(borders, "border plot"))
+    return "; ".join(parts)
+
+
+def _treatments(trial: ResolvedTrial) -> str:
+    entries, parts = trial.entries, []
+    for control in (False, True):
+        levels, counts = np.unique(entries.reps[entries.control == control], return_counts=True)
+        for reps, count in zip(levels.tolist()[::-1], counts.tolist()[::-1], strict=True):
+            parts.append(f"{counted(count, 'check') if control else count} x {reps}")
+    return listed(parts)
+
+
+def _factor(factor: Factor) -> str:
+    sizes, effect = np.bincount(factor.block), factor.blocks.effect
+    span = counted(int(sizes.max()), "plot")
+    if sizes.min() < sizes.max():
+        span = f"{sizes.min()} to {span}"
+    kind = {"fixed": "fixed", "none": "no effect"}.get(str(effect))
+    return f"{len(factor)} of {span}, {kind or f'random with variance {effect:g}'}"
