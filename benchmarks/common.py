@@ -9,9 +9,10 @@ import numpy as np
 import designopt as do
 from designopt._arrays import Ints
 from designopt._criteria.scorer import Scorer
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.problem import Problem
 from designopt._search.start import first_layout
+from designopt._trial.resolving import resolve
 
 HERE = Path(__file__).parent
 REFERENCES = tomllib.loads((HERE / "references.toml").read_text())
@@ -30,7 +31,9 @@ def trial_named(name: str) -> do.Trial:
         candidates = ["ar1(rows=[0.2, 0.9], cols=0.6) + 0.1*nugget()"]
         return replace(trial, robust=do.Robust(candidates, steps=int(variant)))
     if variant == "kinship":
-        return replace(trial, model=replace(trial.model, kinship=genomic(trial.entries.names)))
+        return replace(
+            trial, model=replace(trial.model, kinship=genomic(resolve(trial).entries.names))
+        )
     return trial
 
 
@@ -44,6 +47,9 @@ def genomic(names: tuple[str, ...]) -> do.Kinship:
 
 def engine(trial: do.Trial, rng: np.random.Generator) -> tuple[Scorer, Problem, Ints]:
     """The dense scorer, the search's problem, and a random layout."""
-    scorer, rulebook = Scorer.of(trial), Rulebook.of(trial.ground, trial.limits)
-    layout = first_layout(trial.ground, trial.limits, rng)
-    return scorer, Problem.of(trial, scorer, rulebook, None), layout
+    scorer, constraints = (
+        Scorer.of(resolve(trial)),
+        Constraints.of(resolve(trial).ground, resolve(trial).limits),
+    )
+    layout = first_layout(resolve(trial).ground, resolve(trial).limits, rng)
+    return scorer, Problem.of(resolve(trial), scorer, constraints, None), layout

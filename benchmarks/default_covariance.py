@@ -17,6 +17,7 @@ from designopt._criteria.scorer import Scorer
 from designopt._planning.assessment import random_layouts
 from designopt._resolved.plan_layout import layout_of
 from designopt._studies.analysis import estimator
+from designopt._trial.resolving import resolve
 
 PLOTS = 400  # of a field, from its middle
 SIZES = ((20, 3, 6, 10), (30, 4, 12, 10))
@@ -42,7 +43,7 @@ def estimates(field: Floats) -> list[float]:
 
 def realised(trial: do.Trial, layouts: list[Ints], fields: list[Floats]) -> float:
     """The variance of a difference under the trial's own covariance, against complete blocks'."""
-    scorer, reps = Scorer.of(trial), trial.treatments[0].reps
+    scorer, reps = Scorer.of(resolve(trial)), trial.treatments[0].reps
     weights = [estimator(scorer, layout) for layout in layouts]
     ratios = []
     for yields in fields:
@@ -75,8 +76,8 @@ def main(folder: Path) -> None:
         laid = [patches(field, (rows, cols), 200, rng).reshape(-1, rows * cols) for field in fields]
         laid = [yields for yields in laid if len(yields)]
         results = [do.generate(trial, seed=seed, effort=0.1) for seed in range(20)]
-        error = realised(trial, [layout_of(trial, x.plan)[1] for x in results], laid)
-        gain = 1 - error / realised(trial, random_layouts(trial, 100, rng), laid)
+        error = realised(trial, [layout_of(resolve(trial), x.plan)[1] for x in results], laid)
+        gain = 1 - error / realised(trial, random_layouts(resolve(trial), 100, rng), laid)
         print(
             f"| {count} x {reps} | {len(laid)} | {results[0].gain:.1%} | {gain:.1%} | {error:.2f} |"
         )

@@ -16,6 +16,7 @@ from uniformity import patches, read_fields
 
 import designopt as do
 from designopt._arrays import Floats
+from designopt._trial.resolving import resolve
 from designopt.designs._default_model import COVARIANCE
 
 # Treatments, replicates, rows and columns.
@@ -44,7 +45,7 @@ def outcome(trial: do.Trial, names: np.ndarray, yields: Floats) -> tuple[bool, f
     contrasts = np.diff(np.eye(len(means)), axis=0)
     differences, df = contrasts @ means, len(contrasts)
     f = differences @ np.linalg.solve(contrasts @ fit.variance_of_means @ contrasts.T, differences)
-    replicate = trial.factors["rep"].block
+    replicate = resolve(trial).factors["rep"].block
     within = np.mean([yields.ravel()[replicate == k].var(ddof=1) for k in range(reps)])
     return stats.f.sf(f / df, df, df * (reps - 1)) < 0.05, means.var(ddof=1) * reps / within
 

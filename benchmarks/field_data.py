@@ -20,6 +20,7 @@ import pykrige
 
 import designopt as do
 from designopt._parts.field import steps_of
+from designopt._trial.resolving import resolve
 
 MODEL = "4*spherical(200) + nugget()"
 R_MODEL = 'vgm(4, "Sph", 200, 1)'
@@ -82,7 +83,8 @@ def fits() -> None:
     field, model = do.Field(50, 40, spacing=(6, 1.5)), do.Model(MODEL, plot_size=(6, 1.5))
     trial = do.Trial(field, [do.Treatments(count=2000, reps=1)], model=model)
     report(
-        "Averaging over 2,000 plots", lambda: trial.covariance.matrix(field.plots, steps_of(field))
+        "Averaging over 2,000 plots",
+        lambda: resolve(trial).covariance.matrix(field.plots, steps_of(field)),
     )
 
 

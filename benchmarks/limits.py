@@ -20,7 +20,7 @@ from designopt._search.kernels.lanes import WIDTH, aligned, load, splat, store
 from designopt._search.kernels.sweep import rank_strip, update_strip
 from designopt._search.kernels.tiles import Window
 from designopt._search.state import State
-from designopt._search.window_buffer import Frame
+from designopt._search.window_buffer import WindowBuffer
 
 # Counted in kernels/sweep.py, for one tile under A. A processor has separate units that multiply
 # (or multiply and add) and that only add, so the update is limited by its products alone.
@@ -103,7 +103,7 @@ def main() -> None:
     state.reset(layout)
     for size in (48, 120, 400, 1024):
         plots = rng.permutation(len(layout))[:size]
-        window = Frame(problem, size).fill(state, state.views(layout, plots), plots, 1.0)
+        window = WindowBuffer(problem, size).fill(state, state.views(layout, plots), plots, 1.0)
         tiles = window.tiles.nbytes // TILE_BYTES
         times = 10**6 // tiles
         memory = nanoseconds(stream, times, aligned(window.tiles.size)) / tiles * 8 / 9

@@ -1,6 +1,6 @@
 """Real fields to lay plans over: a folder of uniformity trials, such as the R package agridat has.
 
-Each file is a table with `row`, `col` and `yield` (or `grain`).
+Each file is a table with `row`, `col` and `yield` (or `tolerance`).
 """
 
 from collections import defaultdict

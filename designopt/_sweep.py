@@ -58,10 +58,8 @@ def sweep(
     """
     folder, runs = _prepared(Path(folder)), dict[tuple[str, int], Run | None]()
     options = [Options.of(seed, effort, None, 1, method) for seed in dict.fromkeys(seeds)]
-    pool, pending = (
-        executor or ThreadPoolExecutor(cores()),
-        dict[Future[Any], tuple[str, int, Path]](),
-    )
+    pool = executor or ThreadPoolExecutor(cores())
+    pending = dict[Future[Any], tuple[str, int, Path]]()
     try:
         for name, trial in trials.items():
             for option in options:

@@ -1,14 +1,16 @@
-"""Seeded random trials, and the engine's parts for them."""
+"""Random trials, and the engine's parts for them."""
 
 from pathlib import Path
 
 import numpy as np
+from hypothesis import strategies as st
 
 import designopt as do
 from designopt._criteria.set_up import set_up
-from designopt._search.constraints import Rulebook
+from designopt._search import start
+from designopt._search.constraints import Constraints
 from designopt._search.problem import Problem
-from designopt._search.start import draw
+from designopt._trial.resolving import resolve
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -26,6 +28,7 @@ COVARIANCES = (
 )
 CONTRASTS = ("pairwise", "control", "means")
 ENTRIES = ("fixed", "random", "related", "singular")
+SEEDS = st.integers(0, 2**32)
 
 
 def benchmark_trial(name):
@@ -69,11 +72,12 @@ def random_trial(rng, covariance, contrasts="pairwise", criterion="A", entries="
     )
 
 
-def ruled_trial(rng):
-    """A trial with mixed rules, made feasible by reading the rules off a hidden plan."""
-    rows, cols, reps = 2 * int(rng.integers(2, 5)), int(rng.integers(4, 9)), 2
-    half = rows * cols // 2
-    checks, singles = int(rng.integers(1, 3)), 2 * int(rng.integers(0, 3))
+@st.composite
+def ruled_trials(draw):
+    """A trial with mixed rules, made feasible by reading the rules off a hidden plan; and that."""
+    rows, cols, reps = 2 * draw(st.integers(2, 4)), draw(st.integers(4, 8)), 2
+    half, rng = rows * cols // 2, np.random.default_rng(draw(SEEDS))
+    checks, singles = draw(st.integers(1, 2)), 2 * draw(st.integers(0, 2))
     doubles = half - 2 * checks - singles // 2
     groups = [do.Treatments(count=checks, prefix="C", reps=4, control=True)]
     groups.append(do.Treatments(count=doubles, prefix="D", reps=reps))
@@ -89,7 +93,7 @@ def ruled_trial(rng):
     rules = _rules_that_hold(grid, rng)
     if all(len(set(column)) == rows for column in grid.T):
         blocks["line"] = do.Blocks(cols=1, effect=0.2, even=True)
-    model = do.Model(COVARIANCES[rng.integers(len(COVARIANCES))])
+    model = do.Model(draw(st.sampled_from(COVARIANCES)))
     return do.Trial(do.Field(rows, cols), groups, blocks=blocks, model=model, rules=rules), grid
 
 
@@ -124,8 +128,13 @@ def _rules_that_hold(grid, rng):
 
 def engine(trial, rng):
     """The scorer, the search's problem, and a random layout that can be analysed."""
+    trial = resolve(trial)
     scorer, bounds = set_up(trial)
-    problem = Problem.of(trial, scorer, Rulebook.of(trial.ground, trial.limits), bounds)
-    while scorer.score(layout := draw(problem.rulebook, rng)).variance is None:
+    problem = Problem.of(trial, scorer, Constraints.of(trial.ground, trial.limits), bounds)
+    while scorer.score(layout := start.draw(problem.constraints, rng)).variance is None:
         pass
     return scorer, problem, layout
+
+
+def counted_entries(count, reps):
+    return do.Treatments(count=count, reps=reps)

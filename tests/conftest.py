@@ -8,8 +8,19 @@ import numpy as np
 import pytest
 from cases import ROOT
 from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
 
 from designopt._cli.main import main
+
+# The same examples on every run, however slow the machine or the first compile.
+settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("repeatable")
 
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -18,7 +29,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session")
 def bounds_checked(tmp_path_factory):
     """The kernels' tests again, in a process that compiles them with every index checked."""
-    files = [f"tests/test_{name}.py" for name in ("kernels", "rules", "minimax", "response")]
+    files = [f"tests/search/test_{name}.py" for name in ("kernels", "minimax", "response")]
+    files.append("tests/resolved/test_rules.py")
     command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *files]
     command += ["-k", "not 100_000 and not stay_within"]
     settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}

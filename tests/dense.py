@@ -7,6 +7,7 @@ import numpy as np
 
 import designopt as do
 from designopt._covariance import parse
+from designopt._trial.resolving import resolve
 
 
 def correlation(model, p, dr, dc, h):
@@ -71,7 +72,7 @@ def comparisons(kind, control):
 
 def variance_of_comparisons(trial, plan, covariates=None):
     """S = K C^- K' for a plan that carries its blocks, with every pair as a row for pairwise."""
-    plots, entries = observed(plan), trial.entries
+    plots, entries = observed(plan), resolve(trial).entries
     means = trial.criterion.contrasts == "means"
     w = [np.ones((len(plots), 0 if means else 1))]
     for name in trial.model.trend:
@@ -96,7 +97,7 @@ def variance_of_comparisons(trial, plan, covariates=None):
     c, unit = x.T @ p @ x, np.eye(len(entries))
     if kinship := trial.model.kinship:
         rows = [kinship.names.index(name) for name in entries.names]
-        g = trial.genetic_variance * kinship.matrix[np.ix_(rows, rows)]
+        g = resolve(trial).genetic_variance * kinship.matrix[np.ix_(rows, rows)]
         m = np.linalg.solve(unit + g @ c, g)
     elif trial.model.genetic_variance:
         m = np.linalg.inv(c + unit / trial.model.genetic_variance)
@@ -115,7 +116,7 @@ def criteria(trial, plan, covariates=None):
 
 def obeys(trial, plan):
     """Whether a plan of a field with no borders or buffers has its reps and keeps every rule."""
-    plots, entries = observed(plan), trial.entries
+    plots, entries = observed(plan), resolve(trial).entries
 
     def even(names, factor):
         counts = Counter(p.blocks[factor] for p in plots if p.treatment in names)

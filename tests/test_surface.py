@@ -60,6 +60,7 @@ def test_a_trial_and_its_plan_of_format_1_open_whole(plan, tmp_path):
     assert old.items() <= new.items()
 
 
+@pytest.mark.slow
 def test_a_trial_with_sites_of_format_1_opens():
     found = do.evaluate_sites(do.read_sites(OLD / "sites.toml"), do.read_plan(OLD / "sites.csv"))
     assert (found.A, found.faults) == (pytest.approx(0.305244624), ())

@@ -20,6 +20,7 @@ def plans(folder):
     return {path.name: path.read_bytes() for path in Path(folder).glob("*seed*.csv")}
 
 
+@pytest.mark.slow
 def test_a_grid_and_seeds_give_what_generate_gives(run):
     do.write_trial(TRIAL, "t.toml")
     line = 'sweep t.toml --vary minimax.alpha=[0,1] --vary \'criterion.name=["A","D"]\' --seeds 1-2'
@@ -48,6 +49,7 @@ def test_bad_trials_in_a_folder_do_not_sink_the_rest(run):
     assert [name.split("-")[0] for name in plans("out")] == ["good"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_and_a_changed_trial_is_run_again(tmp_path):
     def interrupt(stage, share):
         if share >= 0.3:
@@ -71,6 +73,7 @@ def test_somebody_elses_summary_is_not_replaced(tmp_path):
     assert (tmp_path / "summary.csv").read_text() == "my notes"
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_plans_though_a_worker_is_lost_midway(run):
     do.sweep(TRIALS, "local", seeds=range(4))
     settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}

@@ -33,10 +33,8 @@ def simulate(
     from designopt._files.table import csv_bytes
 
     require_outputs([output], [".csv"], force, [trial_file])
-    trial, seed = (
-        read_one_site(table(trial_file)),
-        secrets.randbelow(10**9) if seed is None else seed,
-    )
+    trial = read_one_site(table(trial_file))
+    seed = secrets.randbelow(10**9) if seed is None else seed
     fields = designopt.simulate(
         trial.field, trial.model, blocks=dict(trial.blocks), times=times, seed=seed
     )

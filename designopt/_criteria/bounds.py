@@ -36,11 +36,9 @@ def bounds(trial: ResolvedTrial, scorer: Scorer) -> Bounds | None:
     """None where efficiency factors have no meaning: correlated errors, or random entries."""
     if not trial.covariance.independent or trial.genetic_variance:
         return None
-    reps, variance, comparisons = (
-        trial.entries.reps,
-        trial.covariance.variance,
-        scorer.comparisons,
-    )
+    reps = trial.entries.reps
+    variance = trial.covariance.variance
+    comparisons = scorer.comparisons
     ideal = variance * float(comparisons.weights @ (1 / reps))
     ideal -= variance * float(np.vdot(comparisons.left / reps[:, None], comparisons.right))
     ideal_d = variance * _orthogonal_d(comparisons, reps)

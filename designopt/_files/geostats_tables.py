@@ -36,10 +36,8 @@ def write_kriging(kriging: Kriging, path: PathLike, *, force: bool = False) -> N
 
 
 def _lines(kriging: Kriging) -> Iterator[list[Any]]:
-    header, given = (
-        ["x", "y", "prediction", "variance"],
-        kriging.targets.columns if kriging.targets else {},
-    )
+    header = ["x", "y", "prediction", "variance"]
+    given = kriging.targets.columns if kriging.targets else {}
     others = {name: cells for name, cells in given.items() if name not in ("x", "y")}
     for name in others:
         header.append(distinct(name, header))

@@ -56,10 +56,8 @@ def _put(sheet: Any, row: int, col: int, value: Any) -> Any:
         "[\0-\x08\x0b-\x1f]|_(?=x00[0-9A-F]{2}_)", lambda c: f"_x{ord(c[0]):04X}_", value
     )
     cell = sheet.cell(row, col, spelt)
-    cell.data_type, cell.number_format = (
-        "s",
-        "@",
-    )  # or "=1+1" is a formula, and "007" is edited to 7
+    cell.data_type = "s"  # or "=1+1" is a formula
+    cell.number_format = "@"  # or "007" is edited to 7
     return cell
 
 
@@ -74,11 +72,9 @@ def _fill(sheet: Any, lines: Sequence[Sequence[Any]]) -> Any:
                     cell.font = _BOLD
     for col, width in widths.items():
         sheet.column_dimensions[get_column_letter(col)].width = min(width, 70) + 4
-    sheet.freeze_panes, sheet.auto_filter.ref, sheet.print_title_rows = (
-        "A2",
-        sheet.dimensions,
-        "1:1",
-    )
+    sheet.freeze_panes = "A2"
+    sheet.auto_filter.ref = sheet.dimensions
+    sheet.print_title_rows = "1:1"
     return sheet
 
 

@@ -193,10 +193,8 @@ def _system(
 ) -> tuple[System, Floats, float]:
     """The equations in units that make them well conditioned, the targets' drift, and the
     response's unit."""
-    own, units = (
-        [sample.trends(trend) for sample in samples],
-        np.sqrt(model.sills.sum(axis=0).diagonal()),
-    )
+    own = [sample.trends(trend) for sample in samples]
+    units = np.sqrt(model.sills.sum(axis=0).diagonal())
     if not units.all():
         raise InputError("a variable has no variance in the sills; give it some")
     centre = own[0].mean(axis=0)

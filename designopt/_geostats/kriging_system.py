@@ -83,11 +83,9 @@ class System:
     def everywhere(self, targets: Floats, drift: Floats) -> tuple[Floats, Floats]:
         inverse, weighted, core = self._inverted()
         trend = core @ weighted.T @ self.values
-        dual, own, n = (
-            inverse @ (self.values - self.drift @ trend),
-            self._own_variance(),
-            len(self.xy),
-        )
+        dual = inverse @ (self.values - self.drift @ trend)
+        own = self._own_variance()
+        n = len(self.xy)
         predictions, variances = np.empty((2, len(targets)))
         for band in bands(len(targets), max(200, _NUMBERS_AT_ONCE // n)):
             towards = self._towards(targets[band], np.arange(n))

@@ -163,10 +163,8 @@ def cross_lags(samples: Sequence[Sample], values: Sequence[Floats], binning: Bin
     angles = np.radians(binning.directions or [0])
     cosine = np.cos(np.radians(binning.tolerance)) - 1e-9 if binning.directions else -1.0
     sums = np.zeros((len(angles), int(np.ceil(binning.max_distance / binning.lag_width)), 3))
-    axes, most = (
-        np.column_stack([np.cos(angles), np.sin(angles)]),
-        binning.max_distance * (1 + 1e-12),
-    )
+    axes = np.column_stack([np.cos(angles), np.sin(angles)])
+    most = binning.max_distance * (1 + 1e-12)
     for band in bands(len(xy), 500):  # back to Python now and then, for Ctrl-C
         add_pairs(
             xy, both, band.start, band.stop, binning.lag_width, most, axes, float(cosine), sums

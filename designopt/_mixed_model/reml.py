@@ -33,10 +33,8 @@ def maximise(likelihood: Likelihood) -> Optimum:
         return Optimum(*likelihood.rescaled(np.empty(0)), True)
     bounds = [(0.0, 1e6)] * variances + [one.bounds for one in unknown]
     cost = (len(likelihood.design) / 500) ** 2.5
-    if unknown:
-        count = int(np.clip(24 / cost, 8, 150))
-    else:
-        count = 3 if variances > 1 else 1
+    for_variances_alone = 3 if variances > 1 else 1
+    count = int(np.clip(24 / cost, 8, 150)) if unknown else for_variances_alone
     starts = sorted(
         map(likelihood.rescaled, _starts(likelihood, count)), key=lambda start: start[0]
     )

@@ -18,7 +18,7 @@ from designopt._planning.results import Candidate, Evaluation
 from designopt._resolved.structure import design_blocks
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.choice import able_searches
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.start import draw, refuse_the_impossible
 from designopt._trial.resolving import stated
 
@@ -99,8 +99,8 @@ def random_layouts(trial: ResolvedTrial, count: int, rng: np.random.Generator) -
         refuse_the_impossible(trial.ground, trial.limits)
     except RuleError:
         return []
-    rulebook, layouts = Rulebook.of(trial.ground, trial.limits), list[Ints]()
-    while len(layouts) < count and (layout := draw(rulebook, rng, patience=0.3)) is not None:
+    constraints, layouts = Constraints.of(trial.ground, trial.limits), list[Ints]()
+    while len(layouts) < count and (layout := draw(constraints, rng, patience=0.3)) is not None:
         if trial.candidates:
             combinations = len(trial.candidates.combinations)
             layout = layout * combinations + rng.integers(combinations, size=len(layout))

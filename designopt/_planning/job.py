@@ -17,9 +17,9 @@ from designopt._planning.progress import Progress, staged
 from designopt._resolved.structure import design_blocks, incomplete_blocks
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.choice import choose_search
-from designopt._search.constraints import Rulebook
-from designopt._search.restarts import Team
-from designopt._search.search import Found
+from designopt._search.constraints import Constraints
+from designopt._search.restarts import Restarts
+from designopt._search.search import Solution
 from designopt._search.start import first_layout
 from designopt._search.swap_search import inestimable
 from designopt._search.task import Task
@@ -37,7 +37,7 @@ class Job:
         self._options, self._progress, self._stage = options, progress, stage
         self.method = "anneal" if options.method == "auto" else options.method
         self._search = choose_search(trial, self.method)
-        self._restarts: Team | None = None
+        self._restarts: Restarts | None = None
         self.candidates = candidate_jobs(self._searched, options, progress)
 
     @property
@@ -58,16 +58,14 @@ class Job:
         return own + sum(job.steps for job in self.candidates)
 
     @property
-    def _best(self) -> Found | None:
+    def _best(self) -> Solution | None:
         return self._restarts.best if self._restarts else None
 
     def search(self, deadline: float | None = None) -> None:
-        trial, options, search, progress = (
-            self._searched,
-            self._options,
-            self._search,
-            self._progress,
-        )
+        trial = self._searched
+        options = self._options
+        search = self._search
+        progress = self._progress
         count = search.restarts(trial, options.jobs, timed=deadline is not None)
         start, self._last_rng, *rngs = np.random.default_rng(options.seed).spawn(2 + count)
         first = staged(
@@ -76,15 +74,15 @@ class Job:
         if drawn_factors(trial.rules):
             first = self._balanced(first, start, deadline)
         # Restarts share one draw of the units: the best of several would not be a random one.
-        rulebook = Rulebook.of(trial.ground, trial.limits).holding(first)
-        work = search.work(trial, rulebook, options.effort or 1)
+        constraints = Constraints.of(trial.ground, trial.limits).holding(first)
+        work = search.work(trial, constraints, options.effort or 1)
         staged(progress, _SETTING_UP, require_degrees_of_freedom, trial)
         scorer, bounds = staged(progress, _SETTING_UP, set_up, trial)
-        self.task = Task(trial, self.method, rulebook, first, scorer, bounds)
+        self.task = Task(trial, self.method, constraints, first, scorer, bounds)
         search_in_turn(self.candidates, first_part(deadline, 2))
         self.task = replace(self.task, candidates=[(x.task, x.found) for x in self.candidates])
         staged(progress, _SETTING_UP, search.prepare, self.task)
-        self._restarts = Team(lambda k, budget: search.of(self.task, k, budget, rngs[k]), count)
+        self._restarts = Restarts(lambda k, budget: search.of(self.task, k, budget, rngs[k]), count)
         self._restarts.run(work, deadline, options.jobs, partial(progress, self._stage))
         if self._best is None:
             raise inestimable()

@@ -80,11 +80,9 @@ class SeveralSites:
         have any."""
         fields = [site.field for site in self.locations.values()]
         plots = np.array([len(field.plots) - len(set(field.fillers)) for field in fields])
-        have, seed, may = (
-            int(plots.sum()),
-            int(self.entries.reps.sum()),
-            np.array([bool(f.spare) for f in fields]),
-        )
+        have = int(plots.sum())
+        seed = int(self.entries.reps.sum())
+        may = np.array([bool(f.spare) for f in fields])
         if have > MOST_PLOTS:
             raise InputError(f"the sites have {have:,} plots; the limit is {MOST_PLOTS:,} in all")
         if have < seed or have - seed > (plots - 2)[may].sum():

@@ -9,12 +9,12 @@ from designopt._arrays import Floats, Ints, classes, members
 from designopt._errors import InputError
 from designopt._parts.model import candidate_covariances
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget
 from designopt._search.kernels.enumerate import Tree, next_layouts, score_layouts
 from designopt._search.problem import Problem, exchangeable
 from designopt._search.randomise import mirrors
-from designopt._search.search import Ability, Found, Search
+from designopt._search.search import Ability, Search, Solution
 from designopt._search.task import Task
 
 _MOST_WORK = 120  # at effort 1
@@ -22,22 +22,22 @@ _BATCH = 20_000
 _SHARES = 16  # of the layouts, however many cores take them on
 
 
-def layout_count(trial: ResolvedTrial, rulebook: Rulebook) -> float:
+def layout_count(trial: ResolvedTrial, constraints: Constraints) -> float:
     """The logarithm of about how many layouts there are, up to relabelling."""
-    layout, free = rulebook.blank.layout, rulebook.free
+    layout, free = constraints.unfilled.layout, constraints.free
     parts = (
-        members(rulebook.complete[0][free])
-        if rulebook.complete and len(free) == len(layout)
+        members(constraints.complete[0][free])
+        if constraints.complete and len(free) == len(layout)
         else [free]
     )
-    copies = np.bincount(rulebook.packets) // len(parts)
+    copies = np.bincount(constraints.packets) // len(parts)
     logs = sum(lgamma(len(plots) + 1) - sum(lgamma(k + 1) for k in copies) for plots in parts)
-    return logs - sum(lgamma(k + 1) for k in np.bincount(exchangeable(trial, rulebook)))
+    return logs - sum(lgamma(k + 1) for k in np.bincount(exchangeable(trial, constraints)))
 
 
-def _total_work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
+def _total_work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
     """The work that complete search would take. Refuses, with the count, if that is hopeless."""
-    n, v, logs = len(trial.plots), len(trial.entries), layout_count(trial, rulebook)
+    n, v, logs = len(trial.plots), len(trial.entries), layout_count(trial, constraints)
     models = len(candidate_covariances(trial.robust)) if trial.robust else 1
     work = logs + log(1e-9 * (40 + models * (n * n + v**3) / 2))
     if work > log(_MOST_WORK * effort):
@@ -65,28 +65,30 @@ class CompleteSearch(Search):
         return _SHARES
 
     @staticmethod
-    def work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
-        return _total_work(trial, rulebook, effort) / _SHARES
+    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+        return _total_work(trial, constraints, effort) / _SHARES
 
     def __init__(self, trial: ResolvedTrial, problem: Problem, budget: Budget, share: int):
-        self.budget, self.steps, self.halted = budget, 0, False
-        self.best: Found | None = None
+        self.budget, self.steps, self.stopped = budget, 0, False
+        self.best: Solution | None = None
         self._trial, self._problem, self._share = trial, problem, share
 
     def run(self) -> None:
-        problem, blank = self._problem, self._problem.rulebook.blank
+        problem, unfilled = self._problem, self._problem.constraints.unfilled
         tree, found = self._tree(), np.empty((_BATCH, problem.plots), np.int64)
-        ledger = blank._replace(
-            layout=np.full(problem.plots, -1), counts=blank.counts.copy(), crowd=blank.crowd.copy()
+        rules = unfilled._replace(
+            layout=np.full(problem.plots, -1),
+            counts=unfilled.counts.copy(),
+            nearby=unfilled.nearby.copy(),
         )
         each = 1e-9 * len(problem.layers) * (problem.plots**2 + problem.entries**3)
-        while tree.at[0] >= 0 and not self.halted:
-            layouts = found[: next_layouts(ledger, tree, self._share, _SHARES, found)]
+        while tree.at[0] >= 0 and not self.stopped:
+            layouts = found[: next_layouts(rules, tree, self._share, _SHARES, found)]
             losses = self._losses(layouts)
             self.steps += len(layouts)
             self.budget.work += each * len(layouts)
             if losses.min(initial=np.inf) < (self.best.loss if self.best else np.inf):
-                self.best = Found(layouts[losses.argmin()].copy(), float(losses.min()))
+                self.best = Solution(layouts[losses.argmin()].copy(), float(losses.min()))
 
     def _losses(self, layouts: Ints) -> Floats:
         problem, v = self._problem, self._problem.entries
@@ -103,20 +105,24 @@ class CompleteSearch(Search):
         return np.where(singular, np.inf, problem.loss(np.where(singular, 1, losses).T))
 
     def _tree(self) -> Tree:
-        problem, rulebook = self._problem, self._problem.rulebook
-        blank, v = rulebook.blank, problem.entries
-        elder, eldest, younger = _chains(exchangeable(self._trial, rulebook))
+        problem, constraints = self._problem, self._problem.constraints
+        unfilled, v = constraints.unfilled, problem.entries
+        previous_alike, first_alike, next_alike = _chains(exchangeable(self._trial, constraints))
         # Distances make every plot unlike any other, whatever the model says.
-        apart = np.arange(problem.plots) if blank.reach.max() >= 0 else np.zeros(problem.plots, int)
-        pinned = np.where(blank.layout < 0, -1, np.arange(problem.plots))
+        apart = (
+            np.arange(problem.plots)
+            if unfilled.separation.max() >= 0
+            else np.zeros(problem.plots, int)
+        )
+        pinned = np.where(unfilled.layout < 0, -1, np.arange(problem.plots))
         return Tree(
-            pinned=blank.layout,
-            left=np.bincount(rulebook.packets, minlength=v),
+            pinned=unfilled.layout,
+            left=np.bincount(constraints.packets, minlength=v),
             used=np.zeros(v, np.int64),
-            elder=elder,
-            eldest=eldest,
-            younger=younger,
-            twin=_chains(classes(problem.twin, apart, pinned, *blank.banned))[0],
+            previous_alike=previous_alike,
+            first_alike=first_alike,
+            next_alike=next_alike,
+            plot_class=_chains(classes(problem.plot_class, apart, pinned, *unfilled.banned))[0],
             mirrors=np.array(mirrors(self._trial, problem), np.int64).reshape(-1, problem.plots),
             scratch=np.zeros((2, v), np.int64),
             at=np.zeros(2, np.int64),

@@ -9,7 +9,7 @@ import numpy as np
 from designopt._arrays import Flags, Ints, classes
 from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Ban, Limit, Pin, Quota, Separation, Uniform
-from designopt._search.kernels.rule_counts import Ledger, count_in
+from designopt._search.kernels.rule_counts import RuleCounts, count_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +23,24 @@ class Units:
 
 
 @dataclass(frozen=True, eq=False)
-class Rulebook:
-    """What the rules allow. Every restart opens its own ledger from it."""
+class Constraints:
+    """What the rules allow. Every restart makes its own running counts from it."""
 
-    blank: Ledger  # nothing counted in; the layout has the pinned entries, and -1 elsewhere
+    unfilled: RuleCounts  # nothing counted in; the layout has the pinned entries, and -1 elsewhere
     free: Ints  # the plots that are not pinned
     packets: Ints  # the entries that go on them, one for each plot
-    standing: Ints  # of each entry: the rules treat entries with the same number alike
+    rule_class: Ints  # of each entry: the rules treat entries with the same number alike
     complete: tuple[Ints, ...]  # factors in whose blocks every entry has a set number of plots
     units: tuple[Units, ...]
 
     @classmethod
-    def of(cls, ground: Ground, limits: Sequence[Limit]) -> "Rulebook":
+    def of(cls, ground: Ground, limits: Sequence[Limit]) -> "Constraints":
         reps, pinned = ground.entries.reps, np.full(len(ground.plots), -1)
         for limit in limits:
             if isinstance(limit, Pin):
                 pinned[limit.plots] = limit.entry
         quotas = [limit for limit in limits if isinstance(limit, Quota)]
-        blank = Ledger(
+        unfilled = RuleCounts(
             layout=pinned,
             **_quotas(ground, quotas),
             **_bans(ground, [limit for limit in limits if isinstance(limit, Ban)]),
@@ -55,10 +55,10 @@ class Rulebook:
             if len(q.names) == len(reps) and np.array_equal(*q.bounds(ground))
         ]
         return cls(
-            blank,
+            unfilled,
             np.flatnonzero(pinned < 0),
             np.repeat(np.arange(len(reps)), reps - held),
-            classes(reps, own, blank.ban, blank.reach, *in_groups),
+            classes(reps, own, unfilled.ban, unfilled.separation, *in_groups),
             tuple(complete),
             tuple(
                 Units(ground.factors[u.factor].block, u.level, u.optimise)
@@ -67,19 +67,22 @@ class Rulebook:
             ),
         )
 
-    def ledger(self, layout: Ints) -> Ledger:
-        blank = self.blank
-        ledger = blank._replace(
-            layout=layout.copy(), counts=blank.counts.copy(), crowd=np.zeros_like(blank.crowd)
+    def count_rules(self, layout: Ints) -> RuleCounts:
+        """A copy of the layout, with running counts of what the rules care about."""
+        unfilled = self.unfilled
+        rules = unfilled._replace(
+            layout=layout.copy(),
+            counts=unfilled.counts.copy(),
+            nearby=np.zeros_like(unfilled.nearby),
         )
-        count_in(ledger)
-        return ledger
+        count_in(rules)
+        return rules
 
     def keeps_units(self, layout: Ints) -> bool:
-        """The ledger does not count these, since no single swap could mend one."""
+        """The running counts leave these out, since no single swap could mend one."""
         return all(classes(u.block, u.level[layout]).max() == u.block.max() for u in self.units)
 
-    def holding(self, layout: Ints) -> "Rulebook":
+    def holding(self, layout: Ints) -> "Constraints":
         """The same rules, with the units that are not to be optimised held as in this layout."""
         units = []
         for own in self.units:
@@ -90,20 +93,20 @@ class Rulebook:
     @property
     def binding(self) -> bool:
         """Whether a swap within the blocks of the first complete factor can break a rule."""
-        blank = self.blank
-        quotas = len(blank.block) - bool(self.complete)
-        return bool(quotas or blank.ban.max() >= 0 or blank.reach.max() >= 0)
+        unfilled = self.unfilled
+        quotas = len(unfilled.block) - bool(self.complete)
+        return bool(quotas or unfilled.ban.max() >= 0 or unfilled.separation.max() >= 0)
 
 
-def breaches(ledger: Ledger) -> int:
+def violations(rules: RuleCounts) -> int:
     """How far a layout is from obeying the rules."""
-    counts, layout, plots = ledger.counts, ledger.layout, np.arange(len(ledger.layout))
-    over = np.where(counts == _NO_BLOCK, 0, counts - ledger.most[:, None]).clip(0).sum()
-    under = (ledger.fewest[:, None] - counts).clip(0).sum()
-    banned, crowded = ledger.ban[layout] >= 0, ledger.reach[layout] >= 0
-    trespasses = ledger.banned[ledger.ban[layout[banned]], plots[banned]].sum()
-    close_ends = ledger.crowd[ledger.crowd_of[layout[crowded]], plots[crowded]].sum()
-    return int(over + under + trespasses + close_ends // 2)
+    counts, layout, plots = rules.counts, rules.layout, np.arange(len(rules.layout))
+    over = np.where(counts == _NO_BLOCK, 0, counts - rules.most[:, None]).clip(0).sum()
+    under = (rules.fewest[:, None] - counts).clip(0).sum()
+    banned, separated = rules.ban[layout] >= 0, rules.separation[layout] >= 0
+    on_banned_plots = rules.banned[rules.ban[layout[banned]], plots[banned]].sum()
+    close_ends = rules.nearby[rules.nearby_row[layout[separated]], plots[separated]].sum()
+    return int(over + under + on_banned_plots + close_ends // 2)
 
 
 # Pads the counts of a factor with fewer blocks than another; such a block is never short.
@@ -146,7 +149,7 @@ def _bans(ground: Ground, bans: Sequence[Ban]) -> dict[str, Any]:
 def _separations(ground: Ground, separations: Sequence[Separation]) -> dict[str, Any]:
     replicated = ground.entries.reps > 1
     chosen = [separation.entries & replicated for separation in separations]
-    reach, combinations = _combinations(chosen, len(ground.entries))
+    separation, combinations = _combinations(chosen, len(ground.entries))
     places = ground.places - ground.places.min(axis=0)
     plot_at = np.full(places.max(axis=0) + 1, -1)
     plot_at[tuple(places.T)] = np.arange(len(places))
@@ -160,11 +163,11 @@ def _separations(ground: Ground, separations: Sequence[Separation]) -> dict[str,
     for k, found in enumerate(signed):
         lags[k, : len(found)] = found
     return {
-        "reach": reach,
+        "separation": separation,
         "too_close": too_close,
         "lags": lags,
         "places": np.ascontiguousarray(places),
         "plot_at": plot_at,
-        "crowd_of": np.cumsum(reach >= 0) - 1,
-        "crowd": np.zeros(((reach >= 0).sum(), len(places)), np.int16),
+        "nearby_row": np.cumsum(separation >= 0) - 1,
+        "nearby": np.zeros(((separation >= 0).sum(), len(places)), np.int16),
     }

@@ -37,10 +37,10 @@ class Costs:
         step = (0.17 + 0.18 * matrices) * m * (m + 16) + 9 * matrices * m + 150
         layers = len(problem.layers)
         step *= layers * (1.2 if layers > 1 else 1)
-        if problem.rulebook.binding:
+        if problem.constraints.binding:
             copies = min(m, 2 * max(1.0, m / v))
             step += (
-                (4 + 4 * len(problem.rulebook.blank.block))
+                (4 + 4 * len(problem.constraints.unfilled.block))
                 * copies
                 * m
                 * m
@@ -51,7 +51,7 @@ class Costs:
             150_000
             + 22 * matrices * m * m
             + n * (m + min(n, 4 * m))
-            + flops / (75 if problem.coarse else 35)
+            + flops / (75 if problem.single_precision else 35)
         )
         return cls(step * 1e-9, window * layers * 1e-9)
 

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from designopt._arrays import Ints, members
-from designopt._search.constraints import breaches
-from designopt._search.kernels.random_numbers import dice_from
+from designopt._search.constraints import violations
+from designopt._search.kernels.random_numbers import random_state_from
 from designopt._search.kernels.repair import repair
 from designopt._search.problem import Problem
 
@@ -20,11 +20,13 @@ def lattice(problem: Problem, rng: np.random.Generator) -> Ints | None:
     Entry (i, x) goes to block x + i j of replicate j, reckoned in a field with as many elements as
     a replicate has blocks. A square lattice has one more replicate, in which it goes to block i.
     """
-    rulebook, v, sizes = problem.rulebook, problem.entries, np.bincount(problem.twin)
+    constraints, v, sizes = problem.constraints, problem.entries, np.bincount(problem.plot_class)
     k, replicates = int(sizes[0]), members(problem.part)
     s = v // k
     regular = np.ptp(sizes) == 0 and all(len(plots) == v for plots in replicates)
-    if not (regular and rulebook.complete and 2 <= k <= s and len(rulebook.free) == sizes.sum()):
+    if not (
+        regular and constraints.complete and 2 <= k <= s and len(constraints.free) == sizes.sum()
+    ):
         return None
     add, multiples = _arithmetic(s)
     i, x = np.divmod(np.arange(v), s)
@@ -33,16 +35,16 @@ def lattice(problem: Problem, rng: np.random.Generator) -> Ints | None:
         groupings.insert(0, i)
     if len(groupings) < len(replicates):
         return None
-    layout = np.empty(len(problem.twin), np.int64)
+    layout = np.empty(len(problem.plot_class), np.int64)
     for plots, block in zip(replicates, groupings, strict=False):
-        layout[plots[np.argsort(problem.twin[plots], kind="stable")]] = np.argsort(block)
+        layout[plots[np.argsort(problem.plot_class[plots], kind="stable")]] = np.argsort(block)
     # Other rules may still be met by reordering the plots within blocks.
-    ledger, dice = rulebook.ledger(layout), dice_from(rng)
-    left = breaches(ledger)
-    for block in members(problem.twin) * 10:
+    rules, random_state = constraints.count_rules(layout), random_state_from(rng)
+    left = violations(rules)
+    for block in members(problem.plot_class) * 10:
         if left:
-            left = repair(ledger, block, left, 2 * k, dice)
-    return None if left else ledger.layout
+            left = repair(rules, block, left, 2 * k, random_state)
+    return None if left else rules.layout
 
 
 def _arithmetic(order: int) -> tuple[Ints, Ints]:

@@ -9,11 +9,11 @@ from designopt._arrays import Ints
 from designopt._criteria.regression import RegressionScorer
 from designopt._errors import Inestimable
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget, default_work
 from designopt._search.kernels.levels import Fit, anneal_levels
-from designopt._search.kernels.random_numbers import dice_from
-from designopt._search.search import Ability, Found, Search
+from designopt._search.kernels.random_numbers import random_state_from
+from designopt._search.search import Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.task import Task
 
@@ -32,10 +32,10 @@ class LevelSearch(Search):
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
         assert isinstance(task.scorer, RegressionScorer)
         criterion, anneal = task.trial.criterion.name, task.method == "anneal"
-        return cls(task.scorer, criterion, task.rulebook, task.first, budget, rng, anneal)
+        return cls(task.scorer, criterion, task.constraints, task.first, budget, rng, anneal)
 
     @staticmethod
-    def work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
+    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
         """Levels make even a handful of plots a large space."""
         return effort * (0.2 + 4 * default_work(len(trial.plots) + 10))
 
@@ -52,17 +52,17 @@ class LevelSearch(Search):
         self,
         scorer: RegressionScorer,
         criterion: str,
-        rulebook: Rulebook,
+        constraints: Constraints,
         first: Ints,
         budget: Budget,
         rng: np.random.Generator,
         anneal: bool,
     ) -> None:
-        self.budget, self.steps, self.halted = budget, 0, False
-        self.best: Found | None = None
-        self._scorer, self._criterion, self._rulebook = scorer, criterion, rulebook
+        self.budget, self.steps, self.stopped = budget, 0, False
+        self.best: Solution | None = None
+        self._scorer, self._criterion, self._constraints = scorer, criterion, constraints
         self._first, self._rng, self._anneal = first, rng, anneal
-        self._combinations = len(scorer.regressors) // len(rulebook.standing)
+        self._combinations = len(scorer.regressors) // len(constraints.rule_class)
         self._precisions = np.array([scorer.precision, scorer.ordinary])
         n, (p, rows) = len(first), scorer.root.shape
         self._proposal = 1e-9 * (60 + 3 * p * p)
@@ -73,18 +73,18 @@ class LevelSearch(Search):
     def run(self) -> None:
         n = len(self._first)
         moves = 10 * n * (n + self._combinations)  # of a round, if the budget allows
-        while self.best is None or (self.budget.left > 0 and not self.halted):
+        while self.best is None or (self.budget.left > 0 and not self.stopped):
             share = self.budget.left / _ROUNDS / (self._proposal + 0.15 * self._weighing)
             self._run(self._start(), int(np.clip(share, 10, moves)))
 
     def _start(self) -> Ints:
         rng = self._rng
         for _ in range(200):
-            entries = draw(self._rulebook, rng, patience=0.1)
+            entries = draw(self._constraints, rng, patience=0.1)
             entries = self._first if entries is None else entries
             # Spreading the plots over the combinations makes a singular start rare.
             levels = rng.permutation(np.resize(rng.permutation(self._combinations), len(entries)))
-            if np.isfinite(self._offer(layout := entries * self._combinations + levels)):
+            if np.isfinite(self._consider(layout := entries * self._combinations + levels)):
                 return np.asarray(layout)
         if self.best:
             return self.best.layout.copy()
@@ -94,24 +94,35 @@ class LevelSearch(Search):
         )
 
     def _run(self, layout: Ints, moves: int) -> None:
-        ledger, dice = self._rulebook.ledger(layout // self._combinations), dice_from(self._rng)
-        best, loss, heat = layout.copy(), self._offer(layout), 0.05 if self._anneal else 0.0
+        rules = self._constraints.count_rules(layout // self._combinations)
+        random_state = random_state_from(self._rng)
+        best = layout.copy()
+        loss = self._consider(layout)
+        temperature_scale = 0.05 if self._anneal else 0.0
         for turn in range(_ROUNDS):
-            if self.halted or self.budget.left <= 0 or (fit := self._fit(layout)) is None:
+            if self.stopped or self.budget.left <= 0 or (fit := self._fit(layout)) is None:
                 return
             scale = loss if self._criterion == "A" else 1
-            temperature = heat * scale if turn < _ROUNDS - 2 else 0  # it ends in a descent
-            made, weighed, _, record = anneal_levels(
-                fit, ledger, self._rulebook.free, moves, float(temperature), 0.0, best, dice
+            descending = turn >= _ROUNDS - 2
+            temperature = 0 if descending else temperature_scale * scale
+            made, weighed, _, best_energy = anneal_levels(
+                fit,
+                rules,
+                self._constraints.free,
+                moves,
+                float(temperature),
+                0.0,
+                best,
+                random_state,
             )
             self.steps += made
             self.budget.work += 3e-4 + moves * self._proposal + weighed * self._weighing
             assert self.best is not None
-            if loss + record < self.best.loss:
-                self._offer(best)
-            loss = self._offer(layout)
+            if loss + best_energy < self.best.loss:
+                self._consider(best)
+            loss = self._consider(layout)
             wanted = _HOT * (_COLD / _HOT) ** ((turn + 1) / _ROUNDS)
-            heat *= exp(np.clip(0.7 * log(wanted * moves / (made + 1)), -1, 0.3))
+            temperature_scale *= exp(np.clip(0.7 * log(wanted * moves / (made + 1)), -1, 0.3))
 
     def _fit(self, layout: Ints) -> Fit | None:
         scorer, n, (p, rows) = self._scorer, len(layout), self._scorer.root.shape
@@ -135,10 +146,10 @@ class LevelSearch(Search):
             squares=np.empty((3, rows, rows)),
         )
 
-    def _offer(self, layout: Ints) -> float:
+    def _consider(self, layout: Ints) -> float:
         """The exact loss of a layout, which becomes the best if it is."""
         score = self._scorer.score(layout)
         loss = score.A if self._criterion == "A" else len(self._scorer.root.T) * log(score.D)
         if loss < (self.best.loss if self.best else np.inf):
-            self.best = Found(layout.copy(), loss)
+            self.best = Solution(layout.copy(), loss)
         return loss

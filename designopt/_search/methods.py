@@ -14,23 +14,24 @@ Clock = Callable[[], float]
 class Schedule:
     """Annealing starts just above where a layout freezes, which it finds out for itself."""
 
-    molten: float  # the share of a window that changes there, in as many steps as it has plots
+    # The share of a window that changes at the start, in as many steps as the window has plots.
+    start_mobility: float
     cooling: float  # it ends this much colder
-    memory: int  # the most swaps that may not be undone
+    undo_tenure: int  # the most swaps that may not be undone
 
 
 # Under correlated errors, local optima are deep and a walk needs pushing out of them. Block
 # designs have many shallow ones, among which the best is found only in the cold.
 _CORRELATED, _INDEPENDENT = Schedule(0.26, 0.38, 8), Schedule(0.3, 0.22, 1)
 _SAMPLED = Schedule(0.2, 0.15, 8)  # so large that the run ends while still falling
-_PLOTS_PER_BAR = 24
+_PLOTS_PER_TABU_STEP = 24
 # In the second half of a run, a walk is called back to its best layout at these intervals.
-_RETURN, _STRAY = 0.5, 0.05
+_FIRST_RETURN, _RETURN_INTERVAL = 0.5, 0.05
 
 # Coarse patterns, such as where the checks lie, freeze far earlier than single swaps do. A run with
 # this many steps for each plot can afford to start this much hotter and pass through that range.
-_LEISURELY, _SCALDING = 150, 15
-_SCALD_ENDS, _PILOT_ENDS, _MOST_TRIES = 0.07, 0.15, 40  # the first two as shares of a run
+_STEPS_TO_PREHEAT, _PREHEAT_FACTOR = 150, 15
+_PREHEAT_ENDS, _CALIBRATION_ENDS, _MOST_TRIES = 0.07, 0.15, 40  # the first two as shares of a run
 
 # The steps of a round, for each plot of its window. Where a window is only a sample of the plots,
 # the next one has more to offer than a longer stay.
@@ -40,15 +41,16 @@ _SHORTEST = 1.5e-3  # in work: a round's Python holds the interpreter lock, so i
 
 def exchange(walker: Walker, clock: Clock) -> None:
     """Make the best swap until none is left."""
-    quiet = 0
-    while quiet < walker.windows.per_lap and not walker.done and clock() < 1:
-        quiet = 0 if walker.round(walker.windows.size).steps else quiet + 1
+    idle_rounds = 0
+    while idle_rounds < walker.windows.per_pass and not walker.done and clock() < 1:
+        idle_rounds = 0 if walker.round(walker.windows.size).steps else idle_rounds + 1
 
 
 def tabu(walker: Walker, clock: Clock) -> None:
     """Make the best swap, uphill if need be, among plots that have not moved lately."""
+    tenure = max(3, walker.windows.size // _PLOTS_PER_TABU_STEP)
     while not walker.done and clock() < 1:
-        walker.round(_round_length(walker), tenure=max(3, walker.windows.size // _PLOTS_PER_BAR))
+        walker.round(_round_length(walker), tenure=tenure)
 
 
 def anneal(walker: Walker, clock: Clock) -> None:
@@ -56,23 +58,25 @@ def anneal(walker: Walker, clock: Clock) -> None:
     size, steps = walker.windows.size, _round_length(walker)
     schedule = _CORRELATED if walker.problem.correlated else _INDEPENDENT
     schedule = schedule if walker.windows.whole else _SAMPLED
-    memory = max(1, min(size // _PLOTS_PER_BAR, schedule.memory))
+    undo_tenure = max(1, min(size // _PLOTS_PER_TABU_STEP, schedule.undo_tenure))
 
     def cool(hot: float, cold: float, until: float, steps: int) -> None:
-        start, back = clock(), _RETURN
+        start, next_return = clock(), _FIRST_RETURN
         while not walker.done and (now := clock()) < until:
-            walker.round(steps, hot * (cold / hot) ** ((now - start) / (until - start)), memory)
-            if now > back and walker.windows.whole:
-                back = now + _STRAY
-                walker.recall()
+            temperature = hot * (cold / hot) ** ((now - start) / (until - start))
+            walker.round(steps, temperature, undo_tenure)
+            if now > next_return and walker.windows.whole:
+                next_return = now + _RETURN_INTERVAL
+                walker.return_to_best()
 
+    # Three phases: an optional hot one, the calibration of the temperature, and geometric cooling.
     guess = temperature = _first_guess(walker)
-    if walker.budget.left / walker.costs.step > _LEISURELY * len(walker.layout):
-        cool(_SCALDING * guess, guess, _SCALD_ENDS, steps // 3)
+    if walker.budget.left / walker.costs.step > _STEPS_TO_PREHEAT * len(walker.layout):
+        cool(_PREHEAT_FACTOR * guess, guess, _PREHEAT_ENDS, steps // 3)
     for tries in range(1, _MOST_TRIES):  # steer by how much the layout moves, ever more gently
-        if walker.done or clock() > _PILOT_ENDS:
+        if walker.done or clock() > _CALIBRATION_ENDS:
             break
-        miss = schedule.molten - walker.round(size, temperature, memory).moved
+        miss = schedule.start_mobility - walker.round(size, temperature, undo_tenure).moved
         temperature = min(max(temperature * exp(miss * min(2, 6 / tries)), guess / 10), guess * 10)
     cool(temperature, temperature * schedule.cooling, 1, steps)
 
@@ -80,7 +84,7 @@ def anneal(walker: Walker, clock: Clock) -> None:
 def _first_guess(walker: Walker) -> float:
     """A temperature from what an uphill swap typically costs, near a local optimum."""
     rise = None
-    for _ in range(walker.windows.per_lap):
+    for _ in range(walker.windows.per_pass):
         if not walker.done:
             rise = walker.round(walker.windows.size).rise or rise
     return (rise or 0.03) / 4

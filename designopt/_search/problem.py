@@ -11,7 +11,7 @@ from designopt._criteria.bounds import Bounds
 from designopt._criteria.comparisons import Comparisons
 from designopt._criteria.scorer import Scorer
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 
 # Added to a singular G, as a share of its diagonal, so that the search can work with G^-1.
 _RIDGE = 1e-7
@@ -62,26 +62,28 @@ class Problem:
     criterion: str
     references: Floats  # of each model: the loss that its own is measured against
     weights: Floats | None  # of the models; None if only the worst counts
-    floor: float  # no layout has a lower loss
+    lower_bound: float  # no layout has a lower loss
     correlated: bool  # the errors
-    rulebook: Rulebook
-    kind: Ints  # of each entry: swapping two of a kind changes nothing
-    twin: Ints  # of each plot: swapping twins changes nothing
+    constraints: Constraints
+    entry_class: Ints  # of each entry: swapping two of one class changes nothing
+    plot_class: Ints  # of each plot: likewise
     part: Ints  # of each plot: its complete replicate, which no entry can leave
 
     @classmethod
     def of(
-        cls, trial: ResolvedTrial, scorer: Scorer, rulebook: Rulebook, bounds: Bounds | None
+        cls, trial: ResolvedTrial, scorer: Scorer, constraints: Constraints, bounds: Bounds | None
     ) -> "Problem":
         comparisons, criterion = scorer.comparisons, trial.criterion.name
         v, layers = len(comparisons.weights), [Layer.of(scorer)]
-        floor = bounds.of(criterion) if bounds else -np.inf
+        lower_bound = bounds.of(criterion) if bounds else -np.inf
         if criterion == "D" and comparisons.partial:
             others = np.linalg.svd(comparisons.root())[0][:, comparisons.rank :]
             layers.append(replace(layers[0], basis=np.ascontiguousarray(others)))
         if bounds and criterion == "D":  # as a loss, in which the overall level may count
-            floor = comparisons.rank * log(floor / comparisons.rank) - comparisons.log_determinant
-            floor -= log(v * layers[0].level) if layers[0].level and len(layers) == 1 else 0
+            lower_bound = (
+                comparisons.rank * log(lower_bound / comparisons.rank) - comparisons.log_determinant
+            )
+            lower_bound -= log(v * layers[0].level) if layers[0].level and len(layers) == 1 else 0
         single = trial.entries.reps == 1
         whole = np.zeros(len(scorer.precision), np.int64)
         return cls(
@@ -90,12 +92,14 @@ class Problem:
             criterion=criterion,
             references=np.array([float(criterion == "A")]),
             weights=None,
-            floor=floor,
+            lower_bound=lower_bound,
             correlated=not trial.covariance.independent,
-            rulebook=rulebook,
-            kind=classes(np.where(single, -1, np.arange(v)), exchangeable(trial, rulebook)),
-            twin=twins(trial),
-            part=rulebook.complete[0] if rulebook.complete else whole,
+            constraints=constraints,
+            entry_class=classes(
+                np.where(single, -1, np.arange(v)), exchangeable(trial, constraints)
+            ),
+            plot_class=plot_classes(trial),
+            part=constraints.complete[0] if constraints.complete else whole,
         )
 
     @classmethod
@@ -108,21 +112,21 @@ class Problem:
             layers=tuple(layer for problem in problems for layer in problem.layers),
             references=bests,
             weights=weights,
-            floor=-np.inf,
+            lower_bound=-np.inf,
             correlated=any(problem.correlated for problem in problems),
-            twin=classes(*(problem.twin for problem in problems)),
+            plot_class=classes(*(problem.plot_class for problem in problems)),
         )
 
     @property
     def entries(self) -> int:
-        return len(self.kind)
+        return len(self.entry_class)
 
     @property
     def plots(self) -> int:
-        return len(self.twin)
+        return len(self.plot_class)
 
     @property
-    def coarse(self) -> bool:
+    def single_precision(self) -> bool:
         """Whether M is kept in single precision. With so many entries, products with M take nearly
         all the time, and rounds are too few for their rounding to add up."""
         return self.entries > _MANY and all(layer.related is None for layer in self.layers)
@@ -142,17 +146,17 @@ class Problem:
         return np.asarray(models.max(axis=-1) if self.weights is None else models @ self.weights)
 
 
-def exchangeable(trial: ResolvedTrial, rulebook: Rulebook) -> Ints:
+def exchangeable(trial: ResolvedTrial, constraints: Constraints) -> Ints:
     """Entries with the same number can trade all their plots with no effect on score or rules."""
     entries, kind = trial.entries, trial.criterion.contrasts
-    if trial.model.kinship or rulebook.units or (trial.contrasts and trial.response):
+    if trial.model.kinship or constraints.units or (trial.contrasts and trial.response):
         return np.arange(len(entries))
     if trial.contrasts:
-        return classes(rulebook.standing, *trial.contrast_matrix)
-    return classes(rulebook.standing, entries.control & (kind == "control"))
+        return classes(constraints.rule_class, *trial.contrast_matrix)
+    return classes(constraints.rule_class, entries.control & (kind == "control"))
 
 
-def twins(trial: ResolvedTrial) -> Ints:
+def plot_classes(trial: ResolvedTrial) -> Ints:
     """Plots with the same number are alike to the model, and share their blocks."""
     ground = trial.ground
     if not trial.covariance.independent:

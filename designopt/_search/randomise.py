@@ -8,9 +8,9 @@ import numpy as np
 from designopt._arrays import Ints, classes, members
 from designopt._parts.tables import Contrasts
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import breaches
-from designopt._search.kernels.random_numbers import dice_from
-from designopt._search.kernels.repair import stir
+from designopt._search.constraints import violations
+from designopt._search.kernels.random_numbers import random_state_from
+from designopt._search.kernels.repair import shuffle_within
 from designopt._search.problem import Problem, exchangeable
 
 # A random shuffle of blocks may put two copies side by side; this many are tried.
@@ -20,34 +20,36 @@ _ATTEMPTS = 20
 def randomise(
     trial: ResolvedTrial, problem: Problem, layout: Ints, rng: np.random.Generator
 ) -> Ints:
-    rulebook, keeps_model = problem.rulebook, _model_test(problem)
-    pinned = rulebook.blank.layout >= 0
+    constraints, keeps_model = problem.constraints, _model_test(problem)
+    pinned = constraints.unfilled.layout >= 0
 
     def keeps_everything(order: Ints) -> bool:
         moved = layout[order]
-        keeps_rules = not ((moved != layout)[pinned].any() or breaches(rulebook.ledger(moved)))
-        return keeps_rules and rulebook.keeps_units(moved) and keeps_model(order)
+        keeps_rules = not (
+            (moved != layout)[pinned].any() or violations(constraints.count_rules(moved))
+        )
+        return keeps_rules and constraints.keeps_units(moved) and keeps_model(order)
 
     for attempts in (rng.permutation(_reflections(trial)), _block_shuffles(trial, problem, rng)):
         order = next(filter(keeps_everything, attempts), None)
         layout = layout if order is None else layout[order]
-    layout = _stir_twins(problem, layout, rng)
+    layout = _shuffle_plot_classes(problem, layout, rng)
     if (factorial := trial.factorial) and not (
-        rulebook.standing.any()
+        constraints.rule_class.any()
         or trial.model.kinship
         or isinstance(trial.criterion.contrasts, Contrasts)
     ):
         layout = factorial.relabelled(rng)[layout]
-    return _shuffled_within(exchangeable(trial, rulebook), rng)[layout]
+    return _shuffled_within(exchangeable(trial, constraints), rng)[layout]
 
 
 def mirrors(trial: ResolvedTrial, problem: Problem) -> list[Ints]:
     """The reflections that take every valid layout to a valid one with the same score."""
-    blank, keeps_model = problem.rulebook.blank, _model_test(problem)
+    unfilled, keeps_model = problem.constraints.unfilled, _model_test(problem)
 
     def keeps_rules(order: Ints) -> bool:
-        same = all(np.array_equal(x[order], x) for x in (blank.layout, *blank.banned))
-        return same and all(classes(b, b[order]).max() == b.max() for b in blank.block)
+        same = all(np.array_equal(x[order], x) for x in (unfilled.layout, *unfilled.banned))
+        return same and all(classes(b, b[order]).max() == b.max() for b in unfilled.block)
 
     return [order for order in _reflections(trial)[1:] if keeps_rules(order) and keeps_model(order)]
 
@@ -69,13 +71,13 @@ def _shuffled_within(numbers: Ints, rng: np.random.Generator) -> Ints:
     return order
 
 
-def _stir_twins(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
-    ledger, free = problem.rulebook.ledger(layout), problem.rulebook.free
+def _shuffle_plot_classes(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
+    rules, free = problem.constraints.count_rules(layout), problem.constraints.free
     if len(free):
-        runs = members(classes(problem.twin[free]))
+        runs = members(classes(problem.plot_class[free]))
         ends = np.cumsum([len(run) for run in runs])
-        stir(ledger, free[np.concatenate(runs)], ends, _ATTEMPTS, dice_from(rng))
-    return ledger.layout
+        shuffle_within(rules, free[np.concatenate(runs)], ends, _ATTEMPTS, random_state_from(rng))
+    return rules.layout
 
 
 def _reflections(trial: ResolvedTrial) -> list[Ints]:
@@ -93,10 +95,10 @@ def _block_shuffles(
     trial: ResolvedTrial, problem: Problem, rng: np.random.Generator
 ) -> Iterator[Ints]:
     """Random permutations of the plots that map the blocks of each factor onto each other."""
-    ground, blank = trial.ground, problem.rulebook.blank
+    ground, unfilled = trial.ground, problem.constraints.unfilled
     if problem.correlated or not ground.factors:
         return
-    colour = classes(blank.layout, *blank.banned, *trial.trends.T)
+    colour = classes(unfilled.layout, *unfilled.banned, *trial.trends.T)
     factors = [factor.block for factor in ground.factors.values()]
     # Replicates side by side share their rows, so they can only move together, as a band.
     factors += [_joined(*pair) for pair in combinations(factors, 2)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from designopt._arrays import Ints
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.effort import LEAST_WORK, Budget, default_work
 from designopt._search.randomise import randomise
 from designopt._search.task import Task
@@ -27,7 +27,7 @@ class Ability(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class Solution:
     layout: Ints
     loss: float
 
@@ -39,9 +39,9 @@ class Search(ABC):
     abilities: ClassVar[frozenset[Ability]]
 
     budget: Budget
-    best: Found | None
+    best: Solution | None
     steps: int
-    halted: bool
+    stopped: bool
 
     @classmethod
     @abstractmethod
@@ -68,7 +68,7 @@ class Search(ABC):
         return min(jobs, max(_RESTARTS, int(2e9 / each))) if timed else _RESTARTS
 
     @staticmethod
-    def work(trial: ResolvedTrial, rulebook: Rulebook, effort: float) -> float:
+    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
         """For each restart."""
         return _models(trial) * max(LEAST_WORK, effort * default_work(len(trial.plots)))
 

@@ -9,11 +9,11 @@ from designopt._errors import RuleError
 from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Limit, Pin
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook, Units, breaches
-from designopt._search.kernels.random_numbers import dice_from
+from designopt._search.constraints import Constraints, Units, violations
+from designopt._search.kernels.random_numbers import random_state_from
 from designopt._search.kernels.repair import repair
 
-# The swaps that repair may weigh without lowering its count of breaches, about half a second's.
+# The swaps that repair may weigh without lowering its count of violations, about half a second's.
 _PATIENCE = 3e7
 _PER_CALL = 2e6
 
@@ -21,16 +21,16 @@ _PER_CALL = 2e6
 def first_layout(ground: Ground, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
     """A layout that obeys all the limits, or else a RuleError that names the conflict."""
     refuse_the_impossible(ground, limits)
-    if (layout := draw(Rulebook.of(ground, limits), rng)) is not None:
+    if (layout := draw(Constraints.of(ground, limits), rng)) is not None:
         return layout
     # Leave out each limit in turn, and for good if the rest still cannot be met. Patience is
     # shared out, so that a trial with hundreds of rules is refused as quickly as one with few.
     conflict = list(limits)
     for limit in limits:
         rest = [other for other in conflict if other is not limit]
-        if draw(Rulebook.of(ground, rest), rng, min(0.5, 3 / len(limits))) is None:
+        if draw(Constraints.of(ground, rest), rng, min(0.5, 3 / len(limits))) is None:
             conflict = rest
-    if (layout := draw(Rulebook.of(ground, limits), rng, 3)) is not None:
+    if (layout := draw(Constraints.of(ground, limits), rng, 3)) is not None:
         return layout
     rules = "; ".join(limit.rule for limit in conflict)
     if len(conflict) == 1:
@@ -56,40 +56,40 @@ def refuse_the_impossible(ground: Ground, limits: Sequence[Limit]) -> None:
         )
 
 
-def draw(rulebook: Rulebook, rng: np.random.Generator, patience: float = 1) -> Ints | None:
+def draw(constraints: Constraints, rng: np.random.Generator, patience: float = 1) -> Ints | None:
     """A random layout that obeys the rules, or None once repair has stopped making progress."""
-    if rulebook.units:
-        return _draw_units(rulebook, rng, patience)
-    free = rulebook.free
-    ledger, dice = rulebook.ledger(_deal(rulebook, rng)), dice_from(rng)
-    steps, in_vain = int(_PER_CALL / (len(free) + 50)) if len(free) else 0, 0.0
-    left = fewest = repair(ledger, free, breaches(ledger), steps, dice)
-    while left and len(free) and in_vain < patience * _PATIENCE:
-        left = repair(ledger, free, left, steps, dice)
-        in_vain = 0 if left < fewest else in_vain + _PER_CALL
+    if constraints.units:
+        return _draw_units(constraints, rng, patience)
+    free = constraints.free
+    rules, random_state = constraints.count_rules(_deal(constraints, rng)), random_state_from(rng)
+    steps, stalled = int(_PER_CALL / (len(free) + 50)) if len(free) else 0, 0.0
+    left = fewest = repair(rules, free, violations(rules), steps, random_state)
+    while left and len(free) and stalled < patience * _PATIENCE:
+        left = repair(rules, free, left, steps, random_state)
+        stalled = 0 if left < fewest else stalled + _PER_CALL
         fewest = min(left, fewest)
-    return None if left else ledger.layout
+    return None if left else rules.layout
 
 
-def _deal(rulebook: Rulebook, rng: np.random.Generator) -> Ints:
+def _deal(constraints: Constraints, rng: np.random.Generator) -> Ints:
     """A random layout, with complete replicates from the outset where nothing is pinned."""
-    layout, packets = rulebook.blank.layout.copy(), rulebook.packets
-    if rulebook.complete and len(packets) == len(layout):
-        blocks = members(rulebook.complete[0])
+    layout, packets = constraints.unfilled.layout.copy(), constraints.packets
+    if constraints.complete and len(packets) == len(layout):
+        blocks = members(constraints.complete[0])
         for k, plots in enumerate(blocks):
             layout[plots] = rng.permutation(packets[k :: len(blocks)])
     else:
-        layout[rulebook.free] = rng.permutation(packets)
+        layout[constraints.free] = rng.permutation(packets)
     return layout
 
 
-def _draw_units(rulebook: Rulebook, rng: np.random.Generator, patience: float) -> Ints | None:
+def _draw_units(constraints: Constraints, rng: np.random.Generator, patience: float) -> Ints | None:
     """Deal levels to the units of each replicate, and then the entries that fit to their plots."""
-    plots, v = len(rulebook.free), len(rulebook.standing)
-    part = rulebook.complete[0] if rulebook.complete else np.zeros(plots, np.int64)
+    plots, v = len(constraints.free), len(constraints.rule_class)
+    part = constraints.complete[0] if constraints.complete else np.zeros(plots, np.int64)
     for _ in range(int(2 + 100 * patience)):
         cell_of_plot, cell_of_entry = np.zeros(plots, np.int64), np.zeros(v, np.int64)
-        for units in rulebook.units:
+        for units in constraints.units:
             dealt = (
                 _deal_levels(units, part, cell_of_plot, rng) if units.held is None else units.held
             )
@@ -100,15 +100,15 @@ def _draw_units(rulebook: Rulebook, rng: np.random.Generator, patience: float) -
         for own in cells:
             fitting = np.flatnonzero(cell_of_entry == cell_of_plot[own[0]])
             layout[own] = rng.permutation(np.resize(rng.permutation(fitting), len(own)))
-        if not np.array_equal(np.sort(layout), rulebook.packets):
+        if not np.array_equal(np.sort(layout), constraints.packets):
             continue
-        ledger, dice = rulebook.ledger(layout), dice_from(rng)
-        left = breaches(ledger)
+        rules, random_state = constraints.count_rules(layout), random_state_from(rng)
+        left = violations(rules)
         for own in cells * 5:
             if left:
-                left = repair(ledger, own, left, 3 * len(own), dice)
+                left = repair(rules, own, left, 3 * len(own), random_state)
         if not left:
-            return ledger.layout
+            return rules.layout
     return None
 
 
@@ -127,5 +127,5 @@ def easily_met(trial: ResolvedTrial) -> bool:
     if any(limit.obstacle(trial.ground) for limit in trial.limits):
         return False
     # A seed of its own, so that the same flags always describe the same trial.
-    rulebook, rng = Rulebook.of(trial.ground, trial.limits), np.random.default_rng(0)
-    return all(draw(rulebook, rng, patience=0.1) is not None for _ in range(3))
+    constraints, rng = Constraints.of(trial.ground, trial.limits), np.random.default_rng(0)
+    return all(draw(constraints, rng, patience=0.1) is not None for _ in range(3))

@@ -64,7 +64,9 @@ class Inverse:
         else:
             log_determinant = invert(inner := layer.basis.T @ matrix @ layer.basis)
             np.matmul(layer.basis @ inner, layer.basis.T, out=matrix)
-        self.variance = matrix.astype(np.float32 if self.problem.coarse else np.float64, copy=False)
+        self.variance = matrix.astype(
+            np.float32 if self.problem.single_precision else np.float64, copy=False
+        )
         self.loss = np.inf if log_determinant is None else self._loss(-log_determinant)
         return log_determinant is not None
 

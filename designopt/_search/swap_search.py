@@ -38,15 +38,15 @@ class SwapSearch(Walker, Search):
 
     def run(self) -> None:
         _search(self, self._method, self._first)
-        self.retire()
+        self.release_matrices()
 
 
 def _search(walker: Walker, method: str, first: Ints) -> None:
-    budget, plots = walker.budget, len(walker.problem.rulebook.free)
+    budget, plots = walker.budget, len(walker.problem.constraints.free)
     longest = _STEPS_PER_PAIR * plots**2 / 2 * walker.costs.step + 30 * walker.costs.window
     # What is kept back lets the best layout fall the last of the way to its local optimum.
-    lap = walker.windows.per_lap * (walker.costs.window + 10 * walker.costs.step)
-    kept_back = min(4 * lap, 0.05 * budget.total) if walker.windows.whole else 0
+    one_pass = walker.windows.per_pass * (walker.costs.window + 10 * walker.costs.step)
+    kept_back = min(4 * one_pass, 0.05 * budget.total) if walker.windows.whole else 0
     end = budget.total - kept_back
     length = end / max(1, round(end / longest))
     if (built := lattice(walker.problem, walker.rng)) is not None and walker.start_from(built):
@@ -66,7 +66,7 @@ def _search(walker: Walker, method: str, first: Ints) -> None:
 def _start(walker: Walker, fallback: Ints) -> None:
     """Put the walker on a random layout from which every comparison can be estimated."""
     problem, rng = walker.problem, walker.rng
-    layout = draw(problem.rulebook, rng, patience=0.1)
+    layout = draw(problem.constraints, rng, patience=0.1)
     layout = fallback if layout is None else layout
     walker.budget.work += walker.costs.window
     if walker.start_from(layout) or walker.start_from(_connected(problem, layout, rng)):
@@ -85,15 +85,20 @@ def _connected(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints
     layer = problem.layers[0]
     layer = replace(layer, ridge=layer.ridge + 1e-3 * layer.precision.trace() / problem.entries)
     softened = replace(
-        problem, layers=(layer,), criterion="D", references=np.zeros(1), weights=None, floor=-np.inf
+        problem,
+        layers=(layer,),
+        criterion="D",
+        references=np.zeros(1),
+        weights=None,
+        lower_bound=-np.inf,
     )
     walker = Walker(softened, Budget(np.inf), rng)
     if not walker.start_from(layout):
         return layout
-    size, laps = walker.windows.size, walker.windows.per_lap
-    for lap in range(8):  # with ever more heat, since rules may bar the way straight down
-        for _ in range(laps):
-            walker.round(size if lap else 4 * size, 0.1 * lap)
+    size, windows = walker.windows.size, walker.windows.per_pass
+    for attempt in range(8):  # ever hotter, since rules may bar the way straight down
+        for _ in range(windows):
+            walker.round(size if attempt else 4 * size, 0.1 * attempt)
     return walker.best.layout if walker.best else layout
 
 

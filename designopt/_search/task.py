@@ -12,7 +12,7 @@ from designopt._criteria.scorer import Scorer
 from designopt._criteria.set_up import AnyScorer
 from designopt._parts.model import candidate_covariances
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.problem import Problem
 from designopt._search.state import State
 
@@ -21,7 +21,7 @@ from designopt._search.state import State
 class Task:
     trial: ResolvedTrial
     method: str
-    rulebook: Rulebook
+    constraints: Constraints
     first: Ints  # a layout that obeys the rules, to fall back on
     scorer: AnyScorer
     bounds: Bounds | None
@@ -33,7 +33,7 @@ class Task:
         """The arrays that a search by swaps reads."""
         assert isinstance(self.scorer, Scorer)
         if (robust := self.trial.robust) is None:
-            return Problem.of(self.trial, self.scorer, self.rulebook, self.bounds)
+            return Problem.of(self.trial, self.scorer, self.constraints, self.bounds)
         bests = []
         for task, layout in self.candidates:
             state = State(task.problem)

@@ -12,11 +12,11 @@ from typing import Self
 import numpy as np
 
 from designopt._arrays import Floats, Ints, classes, members
-from designopt._search.constraints import breaches
+from designopt._search.constraints import violations
 from designopt._search.effort import Budget, Costs
 from designopt._search.methods import METHODS
 from designopt._search.problem import Problem
-from designopt._search.search import Ability, Found, Search
+from designopt._search.search import Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.state import State
 from designopt._search.task import Task
@@ -39,20 +39,20 @@ class UnitSearch(Search):
     def __init__(
         self, problem: Problem, method: str, first: Ints, budget: Budget, rng: np.random.Generator
     ):
-        self.budget, self.steps, self.halted = budget, 0, False
-        self.best: Found | None = None
+        self.budget, self.steps, self.stopped = budget, 0, False
+        self.best: Solution | None = None
         self._problem, self._method, self._first, self._rng = problem, method, first, rng
         self._state, self._moves = State(problem), list(_moves(problem))
-        self._units = sum(int(units.block.max()) + 1 for units in problem.rulebook.units)
+        self._units = sum(int(units.block.max()) + 1 for units in problem.constraints.units)
 
     def run(self) -> None:
-        rulebook = self._problem.rulebook
+        constraints = self._problem.constraints
         for tries in range(1_000_000):
-            if self.halted or (self.budget.left <= 0 and (self.best or tries > 20)):
+            if self.stopped or (self.budget.left <= 0 and (self.best or tries > 20)):
                 return
-            layout = draw(rulebook, self._rng, patience=0.1)
+            layout = draw(constraints, self._rng, patience=0.1)
             self.budget.work += 1e-3
-            if not self._offer(layout := self._first.copy() if layout is None else layout):
+            if not self._consider(layout := self._first.copy() if layout is None else layout):
                 continue
             cells = self._cells(layout)
             if classes(cells, layout).max() == cells.max():  # no factor varies within the units
@@ -65,16 +65,16 @@ class UnitSearch(Search):
 
     def _cells(self, layout: Ints) -> Ints:
         """The sets of plots within which single swaps leave the units whole."""
-        levels = (units.level[layout] for units in self._problem.rulebook.units)
+        levels = (units.level[layout] for units in self._problem.constraints.units)
         return classes(self._problem.part, *levels)
 
-    def _offer(self, layout: Ints) -> bool:
+    def _consider(self, layout: Ints) -> bool:
         """Move the state to a layout. False if some comparison cannot be estimated."""
         if estimable := self._state.reset(layout):
-            self._note(Found(layout.copy(), self._state.loss))
+            self._note(Solution(layout.copy(), self._state.loss))
         return estimable
 
-    def _note(self, found: Found | None) -> None:
+    def _note(self, found: Solution | None) -> None:
         if found and (self.best is None or found.loss < self.best.loss):
             self.best = found
 
@@ -87,22 +87,20 @@ class UnitSearch(Search):
 
         def clock() -> float:
             self._note(walker.best)
-            return 1 if self.halted else (self.budget.spent - start) / span
+            return 1 if self.stopped else (self.budget.spent - start) / span
 
         METHODS[self._method](walker, clock)
         self.steps += walker.steps
         assert walker.best is not None
-        self._offer(walker.best.layout)
+        self._consider(walker.best.layout)
         return walker.best.layout.copy()
 
     def _swap_units(self, layout: Ints, steps: int, until: float) -> Ints:
         """Returns the best layout met. It stops early when only `until` of the budget is left."""
-        best, free_at = (
-            Found(layout.copy(), self._state.loss),
-            np.zeros((len(self._moves), len(layout))),
-        )
+        best = Solution(layout.copy(), self._state.loss)
+        free_at = np.zeros((len(self._moves), len(layout)))
         for step in range(steps if self._moves else 0):
-            if self.halted or self.budget.left <= until:
+            if self.stopped or self.budget.left <= until:
                 break
             plots, pairs = self._moves[number := step % len(self._moves)]
             most = max(4, _NUMBERS_A_STEP // (4 * pairs.shape[2] ** 2))
@@ -123,18 +121,18 @@ class UnitSearch(Search):
                     )
                     break
             if self._state.loss < best.loss:
-                best = Found(layout.copy(), self._state.loss)
-        self._offer(best.layout)
+                best = Solution(layout.copy(), self._state.loss)
+        self._consider(best.layout)
         return best.layout
 
     def _make(self, layout: Ints, pair: Ints) -> bool:
         """Swap two units in place, if the rules allow it."""
-        rulebook, moved = self._problem.rulebook, layout.copy()
+        constraints, moved = self._problem.constraints, layout.copy()
         moved[pair] = layout[pair[::-1]]
-        if not rulebook.keeps_units(moved) or breaches(rulebook.ledger(moved)):
+        if not constraints.keeps_units(moved) or violations(constraints.count_rules(moved)):
             return False
-        if not self._offer(moved):
-            return not self._offer(layout)
+        if not self._consider(moved):
+            return not self._consider(layout)
         layout[:], self.steps = moved, self.steps + 1
         return True
 
@@ -142,10 +140,8 @@ class UnitSearch(Search):
         """The loss after each swap of units. `pairs` [swap, 2, k] are positions among the plots."""
         problem, m, k = self._problem, len(plots), pairs.shape[2]
         # U = [packet j - packet i, plot i - plot j], one column for each of the k swaps.
-        plus, minus = (
-            np.hstack([pairs[:, 1], m + pairs[:, 0]]),
-            np.hstack([pairs[:, 0], m + pairs[:, 1]]),
-        )
+        plus = np.hstack([pairs[:, 1], m + pairs[:, 0]])
+        minus = np.hstack([pairs[:, 0], m + pairs[:, 1]])
 
         def forms(matrix: Floats) -> Floats:
             same, other = ((a[:, :, None], b[:, None]) for a, b in ((plus, plus), (minus, minus)))
@@ -170,7 +166,7 @@ class UnitSearch(Search):
 def _moves(problem: Problem) -> Iterator[tuple[Ints, Ints]]:
     """For each replicate and kind of unit not held: its plots, and every pair of their units."""
     for plots in members(problem.part):
-        for units in problem.rulebook.units:
+        for units in problem.constraints.units:
             pairs = list(combinations(members(classes(units.block[plots])), 2))
             if pairs and units.held is None:
                 yield plots, np.array(pairs)

@@ -9,7 +9,7 @@ from designopt._search.problem import Problem
 from designopt._search.state import State, View
 
 
-class Frame:
+class WindowBuffer:
     """Room for windows of one size, reused from round to round."""
 
     def __init__(self, problem: Problem, size: int) -> None:
@@ -29,7 +29,7 @@ class Frame:
         models = problem.by_model(state.losses)
         window = tiles.Window(
             plots=plots,
-            twin=problem.twin[plots],
+            plot_class=problem.plot_class[plots],
             part=problem.part[plots],
             tile=self._tile,
             strips=self._strips,
@@ -38,10 +38,10 @@ class Frame:
             fractions=self._fractions,
             depth=problem.depth,
             weights=np.empty(0) if problem.weights is None else problem.weights,
-            standing=scale * (models - models.max()),
+            model_gaps=scale * (models - models.max()),
         )
         self._notes[:] = 0
-        self._notes[self._note_of + tiles.KIND] = problem.kind[views[0].entries]
+        self._notes[self._note_of + tiles.ENTRY_CLASS] = problem.entry_class[views[0].entries]
         rooms = zip(
             self._tiles.reshape(len(views), -1), self._notes.reshape(len(views), -1), strict=True
         )

@@ -18,16 +18,16 @@ class Windows:
     """An endless supply of windows of one size."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, free = problem, problem.rulebook.free
+        self._problem, free = problem, problem.constraints.free
         room = int(np.clip(problem.entries // 2, _SIZE, _MOST))
         parts = [free[plots] for plots in members(problem.part[free]) if len(plots) > 1]
         # No entry can leave its replicate, so one replicate at a time loses no swap. But where
         # replicates cross, as in a Latin square, every move takes swaps in several of them.
-        self._crossed = len(problem.rulebook.complete) > 1
+        self._crossed = len(problem.constraints.complete) > 1
         self._pools = [free] if self._crossed or not parts else _pooled(parts)
         self.size = min(room, max(1, *map(len, self._pools)))
-        self.per_lap = sum(-(-len(pool) // self.size) for pool in self._pools)
-        self.whole = len(self._pools) == self.per_lap  # every swap is in some window
+        self.per_pass = sum(-(-len(pool) // self.size) for pool in self._pools)
+        self.whole = len(self._pools) == self.per_pass  # every swap is in some window
 
     def draw(self, layout: Ints, rng: np.random.Generator) -> Iterator[Ints]:
         """Windows for ever. `layout` is read afresh for each."""
@@ -44,8 +44,8 @@ class Windows:
     def _dealt(self, plots: Ints, layout: Ints, rng: np.random.Generator) -> Iterator[Ints]:
         """Deal a pool out into windows. Interchangeable entries fill half of one at the most,
         since swapping them with each other changes nothing."""
-        kinds = self._problem.kind[layout[plots]]
-        bulk = kinds == np.bincount(kinds).argmax()
+        entry_classes = self._problem.entry_class[layout[plots]]
+        bulk = entry_classes == np.bincount(entry_classes).argmax()
         scarce, common = plots[~bulk], plots[bulk]
         share = min(len(scarce), max(self.size // 2, self.size * len(scarce) // len(plots) + 1))
         share = max(min(share, self.size), self.size - len(common))

@@ -55,10 +55,8 @@ def compare_plot_sizes(
     if not sized or trial.response:
         raise InputError("give one or more sizes, for a trial of treatments")
     for own in sized:
-        result, (down, across) = (
-            plan_site(resolve(own), Options.of(seed, effort), progress),
-            steps_of(own.field),
-        )
+        result = plan_site(resolve(own), Options.of(seed, effort), progress)
+        (down, across) = steps_of(own.field)
         assert result.sed is not None
         assert own.model.plot_size is not None
         found.append(

@@ -40,10 +40,8 @@ class Detection(Checked):
         """From the non-central t distribution."""
         from scipy.stats import nct, norm
 
-        critical, shift = (
-            self.least_significant_difference(sed, df) / sed,
-            min(self.difference / sed, 1e4),
-        )
+        critical = self.least_significant_difference(sed, df) / sed
+        shift = min(self.difference / sed, 1e4)
         beyond = (
             (lambda x: nct.sf(critical, df, x)) if df < 1e9 else (lambda x: norm.sf(critical - x))
         )
@@ -181,10 +179,8 @@ class Series(Checked):
         """Every combination of the sizes. By default the variances are taken as known."""
         grid, found = _Grid(years, sites, reps), []
         for y, s, r in product(grid.years, grid.sites, grid.reps):
-            sed, cost = (
-                self.sed(y, s, r),
-                y * (self.year_cost + s * (self.site_cost + r * self.plot_cost)),
-            )
+            sed = self.sed(y, s, r)
+            cost = y * (self.year_cost + s * (self.site_cost + r * self.plot_cost))
             found.append(
                 SeriesOption(
                     y,

@@ -9,7 +9,7 @@ from designopt._criteria.scorer import Scorer
 from designopt._observations.data import Data, error_in, places_of
 from designopt._planning.assessment import random_layouts
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.problem import Problem
 from designopt._search.randomise import randomise
 from designopt._studies.analysis import estimator
@@ -74,5 +74,5 @@ def _randomisations(contender: Contender, times: int, rng: np.random.Generator) 
     trial, (layout,) = contender.trial, contender.layouts
     if any(trial.faults(layout)):  # no randomisation of this trial leads to it
         return [layout]
-    problem = Problem.of(trial, Scorer.of(trial), Rulebook.of(trial.ground, trial.limits), None)
+    problem = Problem.of(trial, Scorer.of(trial), Constraints.of(trial.ground, trial.limits), None)
     return [randomise(trial, problem, layout, rng) for _ in range(times)]

@@ -16,18 +16,14 @@ if TYPE_CHECKING:
 
 def draw_variogram(figure: "Figure", variogram: Variogram, covariance: str | None) -> None:
     axes = figure.subplots()
-    far, most = (
-        max(lag.distance for lag in variogram.lags),
-        max(lag.pairs for lag in variogram.lags),
-    )
+    far = max(lag.distance for lag in variogram.lags)
+    most = max(lag.pairs for lag in variogram.lags)
     for k, direction in enumerate(dict.fromkeys(lag.direction for lag in variogram.lags)):
         x, pairs, y = np.array(
             [astuple(lag)[:3] for lag in variogram.lags if lag.direction == direction]
         ).T
-        colour, label = (
-            COLOURS[k % 6],
-            "all directions" if direction is None else f"{direction:g}°",
-        )
+        colour = COLOURS[k % 6]
+        label = "all directions" if direction is None else f"{direction:g}°"
         axes.scatter(x, y, 8 + 50 * pairs / most, color=colour, marker=MARKERS[k % 6], label=label)
         if covariance:
             h = np.linspace(far / 1e4, far, 300)

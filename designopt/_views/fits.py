@@ -60,8 +60,6 @@ def _main_strata(fit: Fit) -> Iterator[str]:
 def print_means(means: Sequence[Mean]) -> None:
     title = "Adjusted means"
     if len(means) > _MOST_MEANS:
-        title, means = (
-            f"The {_MOST_MEANS} highest adjusted means",
-            sorted(means, key=lambda m: -m.mean)[:_MOST_MEANS],
-        )
+        title = f"The {_MOST_MEANS} highest adjusted means"
+        means = sorted(means, key=lambda m: -m.mean)[:_MOST_MEANS]
     print_table(title, ["Treatment", "Mean", "Standard error"], map(astuple, means))

@@ -76,10 +76,8 @@ def _stand_in(term: Term | None, known: tuple[str, ...]) -> list[str]:
 def asreml(book: Book) -> str:
     terms, (down, across) = _terms(book), steps_of(book.trial.field)
     by_distance = {"exponential": "ieuc", "gaussian": "igau", "spherical": "sph"}
-    lines, random = (
-        [*terms.preamble, *terms.notes, *_stand_in(terms.spatial, tuple(by_distance))],
-        terms.random,
-    )
+    lines = [*terms.preamble, *terms.notes, *_stand_in(terms.spatial, tuple(by_distance))]
+    random = terms.random
     if book.trial.model.kinship:
         lines.append("# K: the relationship matrix, with the treatments as its dimnames.")
         random = ['vm(treatment, K, singG = "PSD")', *random[1:]]

@@ -8,97 +8,101 @@ from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
 from designopt._machine.compiler import helper, kernel
-from designopt._search.kernels.rule_counts import Ledger, enter
+from designopt._search.kernels.rule_counts import RuleCounts, enter
 
 
 class Tree(NamedTuple):
-    """The symmetries, and where the enumeration has got to. The ledger's layout is its stack."""
+    """The symmetries, and where the enumeration has got to. The layout is its stack."""
 
     pinned: Ints  # [plot] -> entry, or -1
     left: Ints  # [entry]: copies not yet placed
     used: Ints  # [entry]: copies placed
-    elder: Ints  # [entry]: the exchangeable entry that must appear before it, or -1
-    eldest: Ints  # [entry]: the first of its exchangeable entries
-    younger: Ints  # [entry]: the next of them
-    twin: Ints  # [plot]: an earlier plot that is alike, and must not hold a later entry; or -1
+    previous_alike: Ints  # [entry]: the exchangeable entry that must appear before it, or -1
+    first_alike: Ints  # [entry]: the first of its exchangeable entries
+    next_alike: Ints  # [entry]: the next of them
+    plot_class: (
+        Ints  # [plot]: an earlier plot that is alike, and must not hold a later entry; or -1
+    )
     mirrors: Ints  # [reflection, plot]
     scratch: Ints  # [2, entry]
     at: Ints  # the depth; and the branches seen at the depth where cores divide the tree
 
 
 @helper
-def _fits(ledger: Ledger, tree: Tree, plot: int, entry: int) -> bool:
+def _fits(rules: RuleCounts, tree: Tree, plot: int, entry: int) -> bool:
     if tree.pinned[plot] >= 0:
         if entry != tree.pinned[plot]:
             return False
-    elif tree.left[entry] == 0 or (tree.twin[plot] >= 0 and entry < ledger.layout[tree.twin[plot]]):
+    elif tree.left[entry] == 0 or (
+        tree.plot_class[plot] >= 0 and entry < rules.layout[tree.plot_class[plot]]
+    ):
         return False
-    if tree.elder[entry] >= 0 and tree.used[tree.elder[entry]] == 0:
+    if tree.previous_alike[entry] >= 0 and tree.used[tree.previous_alike[entry]] == 0:
         return False
-    for quota in range(ledger.block.shape[0]):
-        tally = ledger.tally[quota, entry]
-        if tally >= 0 and ledger.counts[tally, ledger.block[quota, plot]] >= ledger.most[tally]:
+    for quota in range(rules.block.shape[0]):
+        tally = rules.tally[quota, entry]
+        if tally >= 0 and rules.counts[tally, rules.block[quota, plot]] >= rules.most[tally]:
             return False
-    if ledger.ban[entry] >= 0 and ledger.banned[ledger.ban[entry], plot]:
+    if rules.ban[entry] >= 0 and rules.banned[rules.ban[entry], plot]:
         return False
-    return bool(ledger.reach[entry] < 0 or ledger.crowd[ledger.crowd_of[entry], plot] == 0)
+    return bool(rules.separation[entry] < 0 or rules.nearby[rules.nearby_row[entry], plot] == 0)
 
 
 @helper
-def _place(ledger: Ledger, tree: Tree, plot: int, sign: int) -> None:
-    enter(ledger, plot, sign)
-    tree.used[ledger.layout[plot]] += sign
-    tree.left[ledger.layout[plot]] -= sign * (tree.pinned[plot] < 0)
+def _place(rules: RuleCounts, tree: Tree, plot: int, sign: int) -> None:
+    enter(rules, plot, sign)
+    tree.used[rules.layout[plot]] += sign
+    tree.left[rules.layout[plot]] -= sign * (tree.pinned[plot] < 0)
 
 
 @helper
-def _is_wanted(ledger: Ledger, tree: Tree) -> bool:
+def _is_wanted(rules: RuleCounts, tree: Tree) -> bool:
     """Whether a whole layout fills every quota, and no reflection of it comes earlier."""
-    for tally in range(ledger.counts.shape[0]):
-        for block in range(ledger.counts.shape[1]):
-            if ledger.counts[tally, block] < ledger.fewest[tally]:
+    for tally in range(rules.counts.shape[0]):
+        for block in range(rules.counts.shape[1]):
+            if rules.counts[tally, block] < rules.fewest[tally]:
                 return False
     label, coming = tree.scratch[0], tree.scratch[1]
     for mirror in range(tree.mirrors.shape[0]):
         for entry in range(label.size):
             label[entry], coming[entry] = -1, entry
-        for plot in range(ledger.layout.size):
-            entry = ledger.layout[tree.mirrors[mirror, plot]]
+        for plot in range(rules.layout.size):
+            entry = rules.layout[tree.mirrors[mirror, plot]]
             if label[entry] < 0:  # relabel in order of appearance
-                label[entry] = coming[tree.eldest[entry]]
-                coming[tree.eldest[entry]] = tree.younger[label[entry]]
-            if label[entry] < ledger.layout[plot]:
+                label[entry] = coming[tree.first_alike[entry]]
+                coming[tree.first_alike[entry]] = tree.next_alike[label[entry]]
+            if label[entry] < rules.layout[plot]:
                 return False
-            if label[entry] > ledger.layout[plot]:
+            if label[entry] > rules.layout[plot]:
                 break
     return True
 
 
 @kernel
-def next_layouts(ledger: Ledger, tree: Tree, share: int, shares: int, found: Ints) -> int:
+def next_layouts(rules: RuleCounts, tree: Tree, share: int, shares: int, found: Ints) -> int:
     """Fill some rows of `found`, and return how many. The depth is -1 when all have been seen."""
-    layout, n, depth, count = ledger.layout, ledger.layout.size, tree.at[0], 0
+    layout, n, depth, count = rules.layout, rules.layout.size, tree.at[0], 0
     for _ in range(200 * found.shape[0]):
         if depth < 0 or count == found.shape[0]:
             break
         if layout[depth] >= 0:
-            _place(ledger, tree, depth, -1)
+            _place(rules, tree, depth, -1)
         entry = layout[depth] + 1
-        while entry < tree.left.size and not _fits(ledger, tree, depth, entry):
+        while entry < tree.left.size and not _fits(rules, tree, depth, entry):
             entry += 1
         if entry == tree.left.size:
             layout[depth] = -1
             depth -= 1
             continue
         layout[depth] = entry
-        _place(ledger, tree, depth, 1)
+        _place(rules, tree, depth, 1)
         if depth == n // 2:
             tree.at[1] += 1
             if tree.at[1] % shares != share:
                 continue
         if depth < n - 1:
             depth += 1
-        elif _is_wanted(ledger, tree):
+        elif _is_wanted(rules, tree):
             for plot in range(n):
                 found[count, plot] = layout[plot]
             count += 1

@@ -1,7 +1,7 @@
 """Windows with several layers: more than one covariance, or D with a second determinant.
 
 Every layer has tiles and notes of its own, and is updated as a single one would be. The first
-also holds what they share: the plane of the rules, the kinds, the tabus and the best swaps.
+also holds what they share: the plane of the rules, the classes, the tabus and the best swaps.
 """
 
 from math import log
@@ -28,7 +28,7 @@ from designopt._search.kernels.update import forms
 
 @helper
 def count(window: Window) -> int:
-    return int(window.standing.size * window.depth)
+    return int(window.model_gaps.size * window.depth)
 
 
 @helper
@@ -39,7 +39,7 @@ def layer(window: Window, k: int) -> Window:
     w = window
     return Window(
         w.plots,
-        w.twin,
+        w.plot_class,
         w.part,
         w.tile,
         w.strips,
@@ -48,7 +48,7 @@ def layer(window: Window, k: int) -> Window:
         w.fractions,
         w.depth,
         w.weights,
-        w.standing,
+        w.model_gaps,
     )
 
 
@@ -70,7 +70,7 @@ def fold_strip(window: Window, strip: int, k: int) -> None:
         if second or window.depth == 1:
             total = load(fractions, at + TOTAL)
             if worst:
-                change = change + splat(window.standing[model])
+                change = change + splat(window.model_gaps[model])
                 total = where(total < change, change, total) if model else change
             else:
                 change = change * splat(window.weights[model])
@@ -95,16 +95,16 @@ def _change(window: Window, i: int, j: int) -> float:
 @helper
 def take_change(window: Window, i: int, j: int) -> float:
     """The exact change in energy from a swap about to be made; BARRED if it would disconnect."""
-    standing, total, highest = window.standing, 0.0, -BARRED
+    model_gaps, total, highest = window.model_gaps, 0.0, -BARRED
     for k in range(count(window)):
         change, model = _change(layer(window, k), i, j), k // window.depth
         if change == BARRED:
             return BARRED
         change = -change if k % window.depth else change
-        standing[model] += change
+        model_gaps[model] += change
         total += change * window.weights[model] if window.weights.size else 0.0
-    for model in range(standing.size):
-        highest = standing[model] if standing[model] > highest else highest
-    for model in range(standing.size):
-        standing[model] -= highest
+    for model in range(model_gaps.size):
+        highest = model_gaps[model] if model_gaps[model] > highest else highest
+    for model in range(model_gaps.size):
+        model_gaps[model] -= highest
     return total if window.weights.size else highest

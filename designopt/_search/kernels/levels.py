@@ -12,8 +12,8 @@ from typing import NamedTuple
 from designopt._arrays import Floats, Ints
 from designopt._machine.compiler import helper, kernel
 from designopt._search.kernels.enumerate import cholesky
-from designopt._search.kernels.random_numbers import Dice, roll
-from designopt._search.kernels.rule_counts import Ledger, swap, swap_cost
+from designopt._search.kernels.random_numbers import RandomState, random_below
+from designopt._search.kernels.rule_counts import RuleCounts, swap, swap_cost
 
 _REFUSED = 1e300
 # Rows of Fit.vectors.
@@ -169,25 +169,26 @@ def _largest_eigenvalue(squares: Floats) -> float:
 @kernel
 def anneal_levels(
     fit: Fit,
-    ledger: Ledger,
+    rules: RuleCounts,
     free: Ints,
     moves: int,
     temperature: float,
-    record: float,
+    best_energy: float,
     best: Ints,
-    dice: Dice,
+    random_state: RandomState,
 ) -> tuple[int, int, float, float]:
-    """Returns the moves made, those whose bias was needed, the change in loss, and the record."""
+    """Returns the moves made, those whose bias was needed, the change in loss, and its lowest."""
     n, made, weighed, loss = fit.layout.size, 0, 0, 0.0
     bias = _bias(fit) if fit.bias_weight else 0.0
     stale = fit.determinant
     for _ in range(moves):
-        i, j = roll(dice, n), -1
-        onto_i = ledger.layout[i] * fit.combinations + roll(dice, fit.combinations)
-        if free.size > 1 and roll(dice, 2):
-            i, j = free[roll(dice, free.size)], free[roll(dice, free.size)]
+        i, j = random_below(random_state, n), -1
+        onto_i = rules.layout[i] * fit.combinations + random_below(random_state, fit.combinations)
+        if free.size > 1 and random_below(random_state, 2):
+            i = free[random_below(random_state, free.size)]
+            j = free[random_below(random_state, free.size)]
             onto_i = fit.layout[j]
-            if ledger.layout[i] != ledger.layout[j] and swap_cost(ledger, i, j) != 0:
+            if rules.layout[i] != rules.layout[j] and swap_cost(rules, i, j) != 0:
                 continue
         before = fit.layout[i]
         if onto_i == before:
@@ -197,7 +198,7 @@ def anneal_levels(
             stale = False
         for k in range(fit.vectors.shape[1]):
             fit.vectors[_E, k] = fit.regressors[onto_i, k] - fit.regressors[before, k]
-        allowed = -temperature * log((1 + roll(dice, 1 << 30)) / (1 << 30))
+        allowed = -temperature * log((1 + random_below(random_state, 1 << 30)) / (1 << 30))
         change = _variance_change(fit, i, j)
         if not change - bias < allowed:
             continue
@@ -208,15 +209,13 @@ def anneal_levels(
             _move(fit, i, j, before)
             continue
         if j >= 0:
-            swap(ledger, i, j)
-        loss, bias, made, stale = (
-            loss + change + new_bias - bias,
-            new_bias,
-            made + 1,
-            fit.determinant,
-        )
-        if loss < record:
-            record = loss
+            swap(rules, i, j)
+        loss = loss + change + new_bias - bias
+        bias = new_bias
+        made = made + 1
+        stale = fit.determinant
+        if loss < best_energy:
+            best_energy = loss
             for plot in range(n):
                 best[plot] = fit.layout[plot]
-    return made, weighed, loss, record
+    return made, weighed, loss, best_energy

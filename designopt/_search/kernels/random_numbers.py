@@ -5,18 +5,18 @@ from numpy.typing import NDArray
 
 from designopt._machine.compiler import helper
 
-Dice = NDArray[np.uint64]
+RandomState = NDArray[np.uint64]
 
 
-def dice_from(rng: np.random.Generator) -> Dice:
+def random_state_from(rng: np.random.Generator) -> RandomState:
     return rng.integers(1 << 64, size=1, dtype=np.uint64)
 
 
 @helper
-def roll(dice: Dice, sides: int) -> int:
+def random_below(random_state: RandomState, sides: int) -> int:
     """A whole number below `sides`, by Steele, Lea and Flood's SplitMix64."""
-    dice[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = dice[0]
+    random_state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = random_state[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return (np.int64(bits >> np.uint64(33)) * sides) >> 31  # type: ignore[return-value]

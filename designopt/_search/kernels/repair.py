@@ -1,71 +1,77 @@
-"""Make a layout obey the rules, and stir it, with no regard to the criterion."""
+"""Make a layout obey the rules, and shuffle it, with no regard to the criterion."""
 
 from designopt._arrays import Ints
 from designopt._machine.compiler import helper, kernel
-from designopt._search.kernels.random_numbers import Dice, roll
-from designopt._search.kernels.rule_counts import Ledger, swap, swap_cost
+from designopt._search.kernels.random_numbers import RandomState, random_below
+from designopt._search.kernels.rule_counts import RuleCounts, swap, swap_cost
 
 
 @helper
-def _offends(ledger: Ledger, plot: int) -> bool:
-    """Whether taking the entry off this plot would help to mend a breach."""
-    entry = ledger.layout[plot]
-    for quota in range(ledger.block.shape[0]):
-        tally = ledger.tally[quota, entry]
+def _in_violation(rules: RuleCounts, plot: int) -> bool:
+    """Whether taking the entry off this plot would help to mend a violation."""
+    entry = rules.layout[plot]
+    for quota in range(rules.block.shape[0]):
+        tally = rules.tally[quota, entry]
         if tally >= 0:
-            here = ledger.counts[tally, ledger.block[quota, plot]]
-            if here > ledger.most[tally]:
+            here = rules.counts[tally, rules.block[quota, plot]]
+            if here > rules.most[tally]:
                 return True
-            if here > ledger.fewest[tally]:  # it can be spared, if another block is short
-                for block in range(ledger.counts.shape[1]):
-                    if ledger.counts[tally, block] < ledger.fewest[tally]:
+            if here > rules.fewest[tally]:  # it can be spared, if another block is short
+                for block in range(rules.counts.shape[1]):
+                    if rules.counts[tally, block] < rules.fewest[tally]:
                         return True
-    if ledger.ban[entry] >= 0 and ledger.banned[ledger.ban[entry], plot]:
+    if rules.ban[entry] >= 0 and rules.banned[rules.ban[entry], plot]:
         return True
-    return bool(ledger.reach[entry] >= 0 and ledger.crowd[ledger.crowd_of[entry], plot] > 0)
+    return bool(rules.separation[entry] >= 0 and rules.nearby[rules.nearby_row[entry], plot] > 0)
 
 
 @kernel
-def repair(ledger: Ledger, free: Ints, breaches: int, steps: int, dice: Dice) -> int:
-    """Swap `free` plots until no breach is left or the steps run out. Returns those left.
+def repair(
+    rules: RuleCounts, free: Ints, violations: int, steps: int, random_state: RandomState
+) -> int:
+    """Swap `free` plots until no violation is left or the steps run out. Returns those left.
 
     Each step takes an offending plot and gives it its best partner. Swaps that gain nothing are
     taken too, and now and then one that loses, because tight rules leave no way straight down.
     """
     for _ in range(steps):
-        if breaches == 0:
+        if violations == 0:
             break
-        start = roll(dice, free.size)
+        start = random_below(random_state, free.size)
         plot = free[start]
-        if roll(dice, 8):  # a bystander may be what stands in the way
+        if random_below(random_state, 8):  # a bystander may be what stands in the way
             for k in range(free.size):
                 plot = free[(start + k) % free.size]
-                if _offends(ledger, plot):
+                if _in_violation(rules, plot):
                     break
         lowest, partner, ties = 1 << 30, -1, 0
         for k in range(free.size):
-            if ledger.layout[free[k]] != ledger.layout[plot]:
-                cost = swap_cost(ledger, plot, free[k])
+            if rules.layout[free[k]] != rules.layout[plot]:
+                cost = swap_cost(rules, plot, free[k])
                 if cost < lowest:
                     lowest, ties = cost, 0
                 if cost == lowest:
                     ties += 1
-                    partner = free[k] if roll(dice, ties) == 0 else partner
-        if partner >= 0 and (lowest <= 0 or roll(dice, 4 * lowest * (1 + breaches)) == 0):
-            swap(ledger, plot, partner)
-            breaches += lowest
-    return breaches
+                    partner = free[k] if random_below(random_state, ties) == 0 else partner
+        if partner >= 0 and (
+            lowest <= 0 or random_below(random_state, 4 * lowest * (1 + violations)) == 0
+        ):
+            swap(rules, plot, partner)
+            violations += lowest
+    return violations
 
 
 @kernel
-def stir(ledger: Ledger, plots: Ints, ends: Ints, rounds: int, dice: Dice) -> None:
+def shuffle_within(
+    rules: RuleCounts, plots: Ints, ends: Ints, rounds: int, random_state: RandomState
+) -> None:
     """Make random swaps that keep the rules, within each run plots[ends[k - 1] : ends[k]]."""
     for _ in range(rounds):
         start = 0
         for run in range(ends.size):
             for k in range(start, ends[run]):
-                plot, other = plots[k], plots[k + roll(dice, ends[run] - k)]
-                differ = ledger.layout[plot] != ledger.layout[other]
-                if differ and swap_cost(ledger, plot, other) == 0:
-                    swap(ledger, plot, other)
+                plot, other = plots[k], plots[k + random_below(random_state, ends[run] - k)]
+                differ = rules.layout[plot] != rules.layout[other]
+                if differ and swap_cost(rules, plot, other) == 0:
+                    swap(rules, plot, other)
             start = ends[run]

@@ -1,6 +1,6 @@
 """A layout with running counts, from which the rules' verdict on any swap is a few look-ups.
 
-Breaches are counted: a plot too many or too few in a block, a pair of copies that lie too close,
+Violations are counted: a plot too many or too few in a block, a pair of copies that lie too close,
 an entry on a plot that it is banned from. A layout obeys the rules when the count is zero.
 """
 
@@ -13,7 +13,7 @@ from designopt._arrays import Flags, Ints
 from designopt._machine.compiler import helper, kernel
 
 
-class Ledger(NamedTuple):
+class RuleCounts(NamedTuple):
     """Where an index array holds -1, the entry is free of that kind of limit."""
 
     layout: Ints
@@ -27,82 +27,82 @@ class Ledger(NamedTuple):
     ban: Ints  # [entry] -> row of banned
     banned: NDArray[np.int16]  # [ban, plot]
     # Separations
-    reach: Ints  # [entry] -> row of too_close and lags
-    too_close: Flags  # [reach, rows apart, columns apart]
-    lags: Ints  # [reach, k, 2]: the signed lags that are too close, ended by (0, 0)
+    separation: Ints  # [entry] -> row of too_close and lags
+    too_close: Flags  # [separation, rows apart, columns apart]
+    lags: Ints  # [separation, k, 2]: the signed lags that are too close, ended by (0, 0)
     places: Ints  # [plot, 2]
     plot_at: Ints  # [row, column] -> plot
-    crowd_of: Ints  # [entry] -> row of crowd
-    crowd: NDArray[np.int16]  # [crowd, plot]: the entry's copies on other plots too close to it
+    nearby_row: Ints  # [entry] -> row of nearby
+    nearby: NDArray[np.int16]  # [row, plot]: the entry's copies on other plots too close to it
 
 
 @helper
-def move_cost(ledger: Ledger, source: int, target: int) -> int:
-    """The breaches that the entry on `source` adds by going to `target`, as half of a swap."""
-    entry, other = ledger.layout[source], ledger.layout[target]
+def move_cost(rules: RuleCounts, source: int, target: int) -> int:
+    """The violations that the entry on `source` adds by going to `target`, as half of a swap."""
+    entry, other = rules.layout[source], rules.layout[target]
     cost = 0
-    for quota in range(ledger.block.shape[0]):
-        tally = ledger.tally[quota, entry]
-        left, entered = ledger.block[quota, source], ledger.block[quota, target]
-        if tally >= 0 and left != entered and tally != ledger.tally[quota, other]:
-            fewest, most = ledger.fewest[tally], ledger.most[tally]
-            behind, ahead = ledger.counts[tally, left], ledger.counts[tally, entered]
+    for quota in range(rules.block.shape[0]):
+        tally = rules.tally[quota, entry]
+        left, entered = rules.block[quota, source], rules.block[quota, target]
+        if tally >= 0 and left != entered and tally != rules.tally[quota, other]:
+            fewest, most = rules.fewest[tally], rules.most[tally]
+            behind, ahead = rules.counts[tally, left], rules.counts[tally, entered]
             cost += (behind <= fewest) - (behind > most) + (ahead >= most) - (ahead < fewest)
-    ban, reach = ledger.ban[entry], ledger.reach[entry]
+    ban, separation = rules.ban[entry], rules.separation[entry]
     if ban >= 0:
-        cost += ledger.banned[ban, target] - ledger.banned[ban, source]
-    if reach >= 0:
-        rows = abs(ledger.places[source, 0] - ledger.places[target, 0])
-        cols = abs(ledger.places[source, 1] - ledger.places[target, 1])
-        crowd = ledger.crowd_of[entry]
-        cost += ledger.crowd[crowd, target] - ledger.crowd[crowd, source]
-        cost -= ledger.too_close[reach, rows, cols]  # it does not crowd itself
+        cost += rules.banned[ban, target] - rules.banned[ban, source]
+    if separation >= 0:
+        rows = abs(rules.places[source, 0] - rules.places[target, 0])
+        cols = abs(rules.places[source, 1] - rules.places[target, 1])
+        nearby = rules.nearby_row[entry]
+        cost += rules.nearby[nearby, target] - rules.nearby[nearby, source]
+        cost -= rules.too_close[separation, rows, cols]  # it is not too close to itself
     return cost
 
 
 @helper
-def swap_cost(ledger: Ledger, first: int, second: int) -> int:
-    """The change in breaches from swapping the different entries of two plots."""
-    return move_cost(ledger, first, second) + move_cost(ledger, second, first)
+def swap_cost(rules: RuleCounts, first: int, second: int) -> int:
+    """The change in violations from swapping the different entries of two plots."""
+    return move_cost(rules, first, second) + move_cost(rules, second, first)
 
 
 @helper
-def enter(ledger: Ledger, plot: int, sign: int) -> None:
+def enter(rules: RuleCounts, plot: int, sign: int) -> None:
     """Add the plot's entry to the running counts, or with sign -1 take it out."""
-    entry = ledger.layout[plot]
-    for quota in range(ledger.block.shape[0]):
-        if ledger.tally[quota, entry] >= 0:
-            ledger.counts[ledger.tally[quota, entry], ledger.block[quota, plot]] += sign
-    reach = ledger.reach[entry]
-    if reach < 0:
+    entry = rules.layout[plot]
+    for quota in range(rules.block.shape[0]):
+        if rules.tally[quota, entry] >= 0:
+            rules.counts[rules.tally[quota, entry], rules.block[quota, plot]] += sign
+    separation = rules.separation[entry]
+    if separation < 0:
         return
-    for k in range(ledger.lags.shape[1]):
-        down, across = ledger.lags[reach, k, 0], ledger.lags[reach, k, 1]
+    for k in range(rules.lags.shape[1]):
+        down, across = rules.lags[separation, k, 0], rules.lags[separation, k, 1]
         if down == 0 and across == 0:
             break
-        row, col = ledger.places[plot, 0] + down, ledger.places[plot, 1] + across
-        on_grid = 0 <= row < ledger.plot_at.shape[0] and 0 <= col < ledger.plot_at.shape[1]
-        if on_grid and ledger.plot_at[row, col] >= 0:
-            ledger.crowd[ledger.crowd_of[entry], ledger.plot_at[row, col]] += sign
+        row, col = rules.places[plot, 0] + down, rules.places[plot, 1] + across
+        on_grid = 0 <= row < rules.plot_at.shape[0] and 0 <= col < rules.plot_at.shape[1]
+        if on_grid and rules.plot_at[row, col] >= 0:
+            rules.nearby[rules.nearby_row[entry], rules.plot_at[row, col]] += sign
 
 
 @helper
-def sow(ledger: Ledger, plot: int, entry: int) -> None:
+def sow(rules: RuleCounts, plot: int, entry: int) -> None:
     """Put another entry on a plot."""
     for sign in range(-1, 2, 2):
-        enter(ledger, plot, sign)
-        ledger.layout[plot] = entry
+        enter(rules, plot, sign)
+        rules.layout[plot] = entry
 
 
 @helper
-def swap(ledger: Ledger, first: int, second: int) -> None:
-    entry = ledger.layout[first]
-    sow(ledger, first, ledger.layout[second])
-    sow(ledger, second, entry)
+def swap(rules: RuleCounts, first: int, second: int) -> None:
+    entry = rules.layout[first]
+    sow(rules, first, rules.layout[second])
+    sow(rules, second, entry)
 
 
 @kernel
-def count_in(ledger: Ledger) -> None:
+def count_in(rules: RuleCounts) -> None:
     """Fill the running counts, which must be zero, from the layout."""
-    for plot in range(ledger.layout.size):
-        enter(ledger, plot, np.int64(1))  # type: ignore[arg-type]
+    for plot in range(rules.layout.size):
+        enter(rules, plot, np.int64(1))  # type: ignore[arg-type]

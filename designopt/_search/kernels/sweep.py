@@ -7,10 +7,10 @@ from designopt._search.kernels.lanes import WIDTH, load, peek, splat, store, tag
 from designopt._search.kernels.layers import count, fold_strip, layer
 from designopt._search.kernels.tiles import (
     BARRED,
+    ENTRY_CLASS,
     FRACTIONS,
     HALF_PP,
     HALF_TT,
-    KIND,
     LOWEST,
     NOTES,
     NUMERATOR,
@@ -106,14 +106,16 @@ def update_strip(window: Window, strip: int) -> None:
 
 
 @helper
-def rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle: float) -> None:
+def rank_strip(
+    window: Window, strip: int, penalty: float, aspiration: float, tolerance: float
+) -> None:
     """Keep the best of each lane's swaps.
 
     In one loop with the update, the long wait on the division would hold up the next tile.
     """
     tiles, notes, fractions = window.tiles, window.notes, window.fractions
     own, tile = strip * NOTES, window.strips[strip]
-    kind, tabu = load(notes, own + KIND), load(notes, own + TABU)
+    entry_class, tabu = load(notes, own + ENTRY_CLASS), load(notes, own + TABU)
     lowest, least_ratio = splat(BARRED), splat(SMALLEST_RATIO)
     for i in range(strip * WIDTH, window.plots.size):
         row = note(i)
@@ -121,9 +123,11 @@ def rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle:
         change = load(fractions, FRACTIONS * i + NUMERATOR) / where(
             least_ratio < ratio, ratio, least_ratio
         )
-        value = change + splat(fine) * load(tiles, tile + i * window.tile + RULES)
+        value = change + splat(penalty) * load(tiles, tile + i * window.tile + RULES)
         held = tabu + splat(peek(notes, row + TABU))
-        useful = (kind != splat(peek(notes, row + KIND))) & (splat(idle * idle) < value * value)
+        useful = (entry_class != splat(peek(notes, row + ENTRY_CLASS))) & (
+            splat(tolerance * tolerance) < value * value
+        )
         value = tagged(where(value < splat(aspiration), value, value + held), i)
         value = where(useful, value, splat(BARRED))
         lowest = where(value < lowest, value, lowest)
@@ -131,15 +135,15 @@ def rank_strip(window: Window, strip: int, fine: float, aspiration: float, idle:
 
 
 @helper
-def sweep(window: Window, fine: float, aspiration: float, idle: float) -> None:
+def sweep(window: Window, penalty: float, aspiration: float, tolerance: float) -> None:
     """Note, for each plot j, its best swap with any i > j.
 
-    A swap is valued at its change in energy plus `fine` for each breach that it adds. It must
-    beat `aspiration` if it touches a tabu plot, and is skipped if its size is below `idle`.
+    A swap is valued at its change in energy plus `penalty` for each violation that it adds. It must
+    beat `aspiration` if it touches a tabu plot, and is skipped if its size is below `tolerance`.
     """
     for strip in range(window.strips.size):
         for k in range(count(window)):
             update_strip(layer(window, k), strip)
             if count(window) > 1:
                 fold_strip(window, strip, k)
-        rank_strip(window, strip, fine, aspiration, idle)
+        rank_strip(window, strip, penalty, aspiration, tolerance)

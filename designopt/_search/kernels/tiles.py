@@ -26,7 +26,7 @@ OF_G, OF_H = 0, 11 * WIDTH
 HALF_TT, OWN_TP, HALF_PP = 0, WIDTH, 2 * WIDTH  # the diagonal
 Y1, Y2, W1, W2 = 3 * WIDTH, 5 * WIDTH, 7 * WIDTH, 9 * WIDTH  # the pending update,
 T, P = 0, WIDTH  # each vector with its packet half and its plot half
-KIND = 22 * WIDTH  # swapping two packets of one kind changes nothing
+ENTRY_CLASS = 22 * WIDTH  # swapping two packets of one class changes nothing
 TABU = 23 * WIDTH  # large while the plot is tabu
 LOWEST = 24 * WIDTH  # the value of plot j's best swap with any i > j, tagged with that i
 NOTES = 25 * WIDTH
@@ -40,7 +40,7 @@ class Window(NamedTuple):
     """The plots that a walk may swap, with all that scoring their swaps needs."""
 
     plots: Ints
-    twin: Ints  # swapping two plots with the same number changes nothing
+    plot_class: Ints  # swapping two plots with the same number changes nothing
     part: Ints  # swapping two plots with different numbers is never allowed
     tile: int  # the length of a tile: D needs no planes for H
     strips: Ints  # where each strip's tile for i = 0 would be
@@ -49,7 +49,7 @@ class Window(NamedTuple):
     fractions: Singles
     depth: int  # the layers of one model
     weights: Floats  # of the models; empty if only the worst counts
-    standing: Floats  # each model's energy less the worst one's
+    model_gaps: Floats  # each model's energy less the worst one's
 
 
 @helper
@@ -67,7 +67,7 @@ def cell(window: Window, i: int, j: int) -> int:
 
 @helper
 def is_open(window: Window, i: int, j: int) -> bool:
-    different = peek(window.twin, i) != peek(window.twin, j)
+    different = peek(window.plot_class, i) != peek(window.plot_class, j)
     return bool(different & (peek(window.part, i) == peek(window.part, j)))
 
 

@@ -7,9 +7,9 @@ d = plot i - plot j, and K is the inverse of [[e'Ge, 1 + e'Gd], [1 + e'Gd, d'Gd]
 from designopt._machine.compiler import helper
 from designopt._search.kernels.lanes import WIDTH, load, peek, poke, splat, store
 from designopt._search.kernels.tiles import (
+    ENTRY_CLASS,
     HALF_PP,
     HALF_TT,
-    KIND,
     NOTES,
     OF_G,
     OF_H,
@@ -132,9 +132,9 @@ def prepare(window: Window, i: int, j: int) -> None:
     k12 = splat(-(1 + ed) / determinant)
     for matrix in range(matrices):
         _trade_packets(window, i, j, G + matrix * (H - G), OF_G + matrix * (OF_H - OF_G))
-    kind = peek(notes, note(i) + KIND)
-    poke(notes, note(i) + KIND, peek(notes, note(j) + KIND))
-    poke(notes, note(j) + KIND, kind)
+    entry_class = peek(notes, note(i) + ENTRY_CLASS)
+    poke(notes, note(i) + ENTRY_CLASS, peek(notes, note(j) + ENTRY_CLASS))
+    poke(notes, note(j) + ENTRY_CLASS, entry_class)
     for strip in range(window.strips.size):
         g, h = strip * NOTES + OF_G, strip * NOTES + OF_H
         for half in range(T, P + 1, P - T):

@@ -11,8 +11,10 @@ from cases import CONTRASTS, COVARIANCES, DATA, ENTRIES, benchmark_trial, engine
 import designopt as do
 from designopt._criteria.set_up import set_up
 from designopt._resolved.plan_layout import plan_of
+from designopt._trial.resolving import resolve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entries", ENTRIES)
 @pytest.mark.parametrize("contrasts", CONTRASTS)
 def test_a_and_d_equal_their_definitions_under_every_model(contrasts, entries, rng):
@@ -20,14 +22,14 @@ def test_a_and_d_equal_their_definitions_under_every_model(contrasts, entries, r
         trial = random_trial(rng, covariance, contrasts, entries=entries)
         scorer, _, layout = engine(trial, rng)
         score = scorer.score(layout)
-        expected = dense.criteria(trial, plan_of(trial, layout))
+        expected = dense.criteria(trial, plan_of(resolve(trial), layout))
         assert pytest.approx(expected, rel=1e-7) == (score.A, score.D)
 
 
 @pytest.mark.parametrize("contrasts", ["pairwise", "control"])
 def test_standard_errors_are_those_of_the_differences_of_interest(contrasts, rng):
     trial = random_trial(rng, COVARIANCES[4], contrasts)
-    plan = plan_of(trial, engine(trial, rng)[2])
+    plan = plan_of(resolve(trial), engine(trial, rng)[2])
     errors = np.sqrt(dense.variance_of_comparisons(trial, plan).diagonal())
     sed = do.evaluate(trial, plan).sed
     expected = (errors.min(), errors.mean(), errors.max())
@@ -35,6 +37,7 @@ def test_standard_errors_are_those_of_the_differences_of_interest(contrasts, rng
 
 
 # Piepho and Vo-Thanh (2020), Table 6, recomputed from their rounded variances.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "a", "d"),
     [
@@ -128,6 +131,7 @@ def test_upper_bounds_agree_with_blocksdesign(name, bound):
     assert result.efficiency_bound == pytest.approx(bound, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["A", "D"])
 @pytest.mark.parametrize(
     ("shape", "reps", "blocks"),
@@ -145,7 +149,7 @@ def test_no_plan_beats_the_bound(shape, reps, blocks, criterion, rng):
     groups = [do.Treatments(count=1, reps=r) for r in reps]
     trial = do.Trial(do.Field(*shape), groups, blocks=blocks, model=do.Model("3*nugget()"))
     trial = replace(trial, criterion=do.Criterion(criterion))
-    scorer, bounds = set_up(trial)
+    scorer, bounds = set_up(resolve(trial))
     layouts = map(np.array, set(itertools.permutations(np.repeat(range(len(reps)), reps).tolist())))
-    best = min(scorer.score(x).of(criterion) for x in layouts if not any(trial.faults(x)))
+    best = min(scorer.score(x).of(criterion) for x in layouts if not any(resolve(trial).faults(x)))
     assert 0.6 * best < bounds.of(criterion) <= best * (1 + 1e-9)

@@ -16,16 +16,22 @@ from designopt._search.effort import Budget
 from designopt._search.problem import Problem
 from designopt._search.state import State
 from designopt._search.walker import Walker
+from designopt._trial.resolving import resolve, stated
 
 AR1 = "ar1(rows=0.6, cols=0.3) + 0.1*nugget()"
 
 
 def every_layout(trial):
-    entries = trial.entries
+    entries = resolve(trial).entries
     sown = np.repeat(range(len(entries)), entries.reps).tolist()
-    return [x for x in map(np.array, set(itertools.permutations(sown))) if not any(trial.faults(x))]
+    return [
+        x
+        for x in map(np.array, set(itertools.permutations(sown)))
+        if not any(resolve(trial).faults(x))
+    ]
 
 
+@pytest.mark.slow
 def test_the_replication_of_wiens_and_zhous_second_example_is_chosen(run):
     trial = do.read_trial(ROOT / "layouts" / "replication.toml")
     result = do.generate(trial, method="complete", seed=1)
@@ -56,6 +62,7 @@ SMALL = do.Trial(
 TWO = do.Contrasts("1234", [[1, -1, 0, 0], [0, 1, 1, -2]], [3, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -73,7 +80,7 @@ TWO = do.Contrasts("1234", [[1, -1, 0, 0], [0, 1, 1, -2]], [3, 1])
 )
 def test_complete_search_finds_what_brute_force_does(changes):
     trial = replace(SMALL, **changes)
-    scorer, name, layouts = set_up(trial)[0], trial.criterion.name, every_layout(trial)
+    scorer, name, layouts = set_up(resolve(trial))[0], trial.criterion.name, every_layout(trial)
     best = min(scorer.score(layout).of(name) for layout in layouts)
     result = do.generate(trial, method="complete", seed=1)
     assert getattr(result, name) == pytest.approx(best)
@@ -98,7 +105,7 @@ def test_weighted_contrasts_score_as_defined(level, rng):
     trial = random_trial(rng, AR1, "means")
     k, weights = rng.standard_normal((3, 12)), np.array([1.0, 2, 5])
     k -= (1 - level) * k.mean(axis=1, keepdims=True)
-    names = np.array(trial.entries.names)
+    names = np.array(resolve(trial).entries.names)
     order = rng.permutation(12)
     own = replace(
         trial,
@@ -114,6 +121,7 @@ def test_weighted_contrasts_score_as_defined(level, rng):
     assert pytest.approx((weights @ s.diagonal() / 8, d)) == (result.A, result.D)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [None, np.array([0.5, 0.3, 0.2])])
 @pytest.mark.parametrize("criterion", ["A", "D"])
 @pytest.mark.parametrize("contrasts", ["pairwise", "partial"])
@@ -121,10 +129,10 @@ def test_a_walk_over_several_layers_tracks_the_dense_loss(contrasts, criterion, 
     trial = random_trial(rng, AR1, criterion=criterion)
     if contrasts == "partial":
         k = rng.standard_normal((4, 12))
-        given = do.Contrasts(trial.entries.names, k - k.mean(axis=1, keepdims=True))
+        given = do.Contrasts(resolve(trial).entries.names, k - k.mean(axis=1, keepdims=True))
         trial = replace(trial, criterion=do.Criterion(criterion, contrasts=given))
     scorers, problems, layouts = zip(
-        *(engine(trial.under(c), rng) for c in COVARIANCES[1:4]), strict=True
+        *(engine(stated(resolve(trial).under(c)), rng) for c in COVARIANCES[1:4]), strict=True
     )
     states = [State(problem) for problem in problems]
     assert all(state.reset(layouts[0]) for state in states)
@@ -150,6 +158,7 @@ def test_a_walk_over_several_layers_tracks_the_dense_loss(contrasts, criterion, 
 CANDIDATES = ["ar1(rows=0.8, cols=0)", "ar1(rows=0, cols=0.8)", "nn1(-0.2)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "complete"])
 @pytest.mark.parametrize("criterion", ["A", "D"])
 @pytest.mark.parametrize("aim", ["worst", "mean"])
@@ -161,7 +170,7 @@ def test_a_robust_plan_is_the_best_by_brute_force(aim, criterion, method):
         robust=do.Robust(CANDIDATES, aim=aim, weights=weights),
     )
     layouts = [x for x in every_layout(trial) if x[0] == 0]
-    scorers = [set_up(trial.under(text))[0] for text in CANDIDATES]
+    scorers = [set_up(resolve(trial).under(text))[0] for text in CANDIDATES]
     values = np.array([[scorer.score(x).of(criterion) for scorer in scorers] for x in layouts])
 
     def merit(efficiency):

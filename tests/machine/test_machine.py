@@ -11,7 +11,7 @@ from cases import ROOT, benchmark_trial
 from packaging.requirements import Requirement
 
 import designopt as do
-from designopt import _cores
+from designopt._machine import cores
 
 ONE_KERNEL = """
 import numpy as np
@@ -42,6 +42,7 @@ def one_kernel(meanwhile="", **settings):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 @posix
 def test_compiled_code_goes_to_the_users_cache_and_never_into_the_package(tmp_path):
     before = set(ROOT.glob("designopt/**/*.nb[ic]"))
@@ -51,6 +52,7 @@ def test_compiled_code_goes_to_the_users_cache_and_never_into_the_package(tmp_pa
     assert set(ROOT.glob("designopt/**/*.nb[ic]")) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "spoil"),
     [
@@ -67,17 +69,20 @@ def test_a_spoilt_cache_is_rebuilt(ending, spoil, tmp_path):
     assert one_kernel(NUMBA_CACHE_DIR=tmp_path) == "loaded"
 
 
+@pytest.mark.slow
 def test_a_cache_that_is_spoilt_during_a_run_is_done_without(tmp_path):
     one_kernel(NUMBA_CACHE_DIR=tmp_path)
     (index,) = tmp_path.glob("**/*.nbi")
     assert "Compiling" in one_kernel(f"open({str(index)!r}, 'w').close()", NUMBA_CACHE_DIR=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_made_is_done_without(tmp_path):
     (tmp_path / "file").touch()  # not even root can make a folder in it
     assert "on every run" in one_kernel(NUMBA_CACHE_DIR=tmp_path / "file")
 
 
+@pytest.mark.slow
 @posix
 def test_a_cache_on_a_full_disk_is_done_without(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
@@ -103,9 +108,10 @@ def test_intel_macs_stay_on_a_numba_that_has_wheels_for_them(system, machine, ne
 def pretend(monkeypatch, folder, machine, allowed):
     monkeypatch.setattr(os, "cpu_count", lambda: machine)
     monkeypatch.setattr(psutil.Process, "cpu_affinity", lambda _: range(allowed), raising=False)
-    monkeypatch.setattr(_cores, "_CGROUP", folder)
+    monkeypatch.setattr(cores, "_CGROUP", folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [None, 1])
 def test_a_seed_gives_one_plan_for_the_same_work_on_any_machine(jobs, monkeypatch, tmp_path):
     found = []
@@ -131,4 +137,4 @@ def test_only_the_cores_that_the_process_may_use_count(files, expected, monkeypa
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     pretend(monkeypatch, tmp_path, machine=64, allowed=8)
-    assert _cores.cores() == expected
+    assert cores.cores() == expected

@@ -91,6 +91,7 @@ def test_four_spare_plots_go_to_checks(sow):
     assert all(len(set(checks)) == 3 for checks in by("rep", plan, "control"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "field",
     [
@@ -107,6 +108,7 @@ def test_23_entries_go_in_blocks_of_6_6_6_5(sow, field):
     assert complete(by("rep", plan), 23)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "size", "field"),
     [
@@ -130,6 +132,7 @@ def test_one_check_is_sown_three_times_in_each_block(sow):
     assert complete(by("rep", plan, "test"), 17)
 
 
+@pytest.mark.slow
 def test_each_tile_holds_two_or_three_checks(sow):
     plan = sow(
         "--treatments 180 --reps 1 --checks 4 --check-reps 5 "
@@ -141,6 +144,7 @@ def test_each_tile_holds_two_or_three_checks(sow):
     assert sorted(tiles.values()) == [2] * 4 + [3] * 4
 
 
+@pytest.mark.slow
 def test_checks_lie_on_diagonals(sow):
     plan = sow(
         "--design augmented --diagonals --treatments 270 --checks 3 --check-reps 10 "
@@ -184,6 +188,7 @@ def test_a_bordered_4_by_5_trial_occupies_6_by_7(sow):
     assert all((p["role"] == "border") == (p["row"] in (1, 6) or p["col"] in (1, 7)) for p in plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", range(2, 13))
 def test_latin_squares_are_latin_and_vary_with_the_seed(order):
     trial = do.designs.latin_square(do.Field(order, order), do.Treatments(count=order, reps=order))
@@ -198,6 +203,7 @@ def test_latin_squares_are_latin_and_vary_with_the_seed(order):
     assert order < 4 or len(patterns) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "line", "width"),
     [
@@ -234,6 +240,7 @@ def test_the_systematic_layouts_are_the_published_ones(sow, flags, published):
     )
 
 
+@pytest.mark.slow
 def test_suggested_fields_work_as_printed(run):
     advice = run("generate --treatments 23 --reps 3 --design row-column", status=2).stderr
     suggestions = [line.split("(")[0] for line in advice.splitlines()[1:]]
@@ -242,6 +249,7 @@ def test_suggested_fields_work_as_printed(run):
         run(f"generate --treatments 23 --reps 3 --design row-column {flags} --effort 0.01")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "layouts").glob("*.toml")), ids=lambda p: p.stem)
 def test_every_example_runs_and_reads_back(path, run):
     made = json.loads(

@@ -1,25 +1,19 @@
-"""A default plan must not find effects that are not there, and any plan that could is flagged."""
+"""A default plan must not find effects that are not there."""
 
 import json
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import dense
 import numpy as np
 import pytest
+from cases import counted_entries
 from scipy import stats
 
 import designopt as do
 from designopt._covariance import parse
-from designopt._criteria.alignment import alignments
-from designopt._resolved.plan_layout import layout_of
 
 SPATIAL = do.Model("0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()")
-
-
-def entries(count, reps):
-    return do.Treatments(count=count, reps=reps)
 
 
 def factors(reps, **levels):
@@ -45,6 +39,7 @@ def first_level(names):
     return np.char.partition(names, ":")[..., 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [
@@ -72,6 +67,7 @@ def test_plots_within_randomised_whole_plots_are_still_optimised(rng):
     assert "but for a, randomised" in result.analysis
 
 
+@pytest.mark.slow
 def test_strips_in_incomplete_blocks_are_balanced_and_then_randomised():
     trial = do.designs.strip_plot(
         do.Field(6, 10), factors(4, n=3, variety=5), superblocks=2, block_size=2, model=SPATIAL
@@ -93,6 +89,7 @@ def test_whole_plots_are_optimised_for_those_who_ask_and_the_output_warns(run):
     assert do.read_trial("t.toml").rules == (do.Whole("a", over="whole_plot", optimise=True),)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "reps", "rows", "cols"), [(2, 6, 1, 12), (4, 4, 1, 16), (6, 4, 12, 2), (3, 5, 5, 3)]
 )
@@ -113,12 +110,12 @@ def test_a_slope_does_not_fool_the_default_plan_for_few_treatments(
 @pytest.mark.parametrize(
     ("field", "treatments", "spatial", "trend"),
     [
-        ((6, 6), entries(9, 4), False, ()),
-        ((6, 5), entries(10, 3), True, ()),
-        ((2, 30), entries(20, 3), False, ()),
-        ((2, 45), entries(30, 3), True, ("col",)),
-        ((30, 3), entries(30, 3), True, ("row",)),
-        ((1, 30), entries(30, 1), True, ()),
+        ((6, 6), counted_entries(9, 4), False, ()),
+        ((6, 5), counted_entries(10, 3), True, ()),
+        ((2, 30), counted_entries(20, 3), False, ()),
+        ((2, 45), counted_entries(30, 3), True, ("col",)),
+        ((30, 3), counted_entries(30, 3), True, ("row",)),
+        ((1, 30), counted_entries(30, 1), True, ()),
         ((9, 8), factors(3, a=2, b=12), False, ()),
     ],
 )
@@ -152,95 +149,6 @@ def test_copies_are_kept_apart_only_where_ample_randomisation_is_left(flags, apa
     assert (do.Apart() in built(flags).rules) == apart
 
 
-def flagged(trial, grid):
-    return do.evaluate(trial, do.Plan.from_grid(grid)).warnings
-
-
-CHECKED = [do.Treatments(["C"], reps=8, control=True), entries(32, 1)]
-
-
-@pytest.mark.parametrize(
-    ("trial", "grid", "words"),
-    [
-        (do.designs.rcbd(do.Field(1, 12), entries(2, 6)), ["12" * 6], "slope from column to"),
-        (do.designs.crd(do.Field(1, 12), entries(2, 6)), ["12" * 6], "period of 2 columns"),
-        (do.designs.rcbd(do.Field(1, 16), entries(2, 8)), ["1221" * 4], "period of 4 columns"),
-        (
-            do.designs.crd(do.Field(6, 2), entries(3, 4)),
-            ["11", "11", "22", "22", "33", "33"],
-            "slope from row to row",
-        ),
-        (
-            do.designs.rcbd(do.Field(5, 8), entries(8, 5)),
-            ["12345678", "18765432", "14827365", "15638247", "17283546"],
-            "every plot of treatment 1 lies towards the same end",
-        ),
-        (
-            do.designs.crd(do.Field(10, 4), CHECKED),
-            np.reshape(["C"] * 8 + [str(k) for k in range(2, 34)], (10, 4)),
-            "a slope from row to row",
-        ),
-    ],
-)
-def test_anybodys_plan_is_checked_for_slopes_and_periods(trial, grid, words):
-    with pytest.warns(do.InputWarning, match=words):
-        (warning,) = flagged(trial, grid)
-    assert words in warning
-
-
-def test_a_dose_that_follows_a_slope_is_flagged():
-    trial = do.Trial(do.Field(1, 12), response=do.Response("x", levels={"x": [0, 1, 2]}))
-    plan = do.Plan([do.Plot(1, k + 1, "", levels={"x": k // 4}) for k in range(12)])
-    assert "the factor x is lined up with a slope" in do.evaluate(trial, plan).warnings[0]
-
-
-def test_what_the_blocks_or_a_trend_remove_is_not_flagged():
-    cyclic = ["1234", "2341", "3412", "4123"]
-    assert not flagged(do.designs.latin_square(do.Field(4, 4), entries(4, 4)), cyclic)
-    rcbd = do.designs.rcbd(do.Field(6, 2), entries(2, 6))
-    assert flagged(rcbd, ["12"] * 6)
-    assert "trend" not in "".join(
-        flagged(replace(rcbd, model=do.Model(trend=["col"])), ["12"] * 5 + ["21"])
-    )
-
-
-def test_the_share_of_a_slope_is_that_of_least_squares():
-    trial = do.designs.rcbd(do.Field(6, 4), entries(4, 6))
-    plan = do.Plan.from_grid(["1234", "1243", "2134", "1234", "1324", "1234"])
-    _, layout = layout_of(trial, plan)
-    slope, blocks = np.tile(np.arange(4.0), 6), np.eye(6).repeat(4, axis=0)
-    without, given = (
-        ((slope - x @ np.linalg.lstsq(x, slope)[0]) ** 2).sum()
-        for x in (blocks, np.hstack([blocks, np.eye(4)[layout]]))
-    )
-    (found,) = alignments(trial, layout)
-    assert (found.share, found.expected) == pytest.approx((1 - given / without, 1 / 6))
-
-
-@pytest.mark.parametrize(
-    "trial",
-    [
-        do.designs.rcbd(do.Field(4, 8), entries(8, 4)),
-        do.designs.spatial(do.Field(6, 10), entries(20, 3)),
-        do.designs.augmented(
-            do.Field(8, 9), [do.Treatments(count=3, reps=4, control=True), entries(60, 1)]
-        ),
-    ],
-)
-def test_ordinary_plans_are_seldom_flagged(trial):
-    assert sum(bool(do.generate(trial, seed=k, effort=0.01).warnings) for k in range(20)) <= 3
-
-
-def test_warnings_reach_the_json_the_report_and_evaluate(run):
-    flags = "--treatments 2 --reps 6 --rows 1 --cols 12 --covariance 'ar1(cols=0.6)' --seed 1"
-    made = run(f"generate {flags} --json -o plan.csv -o report.html --save-trial t.toml")
-    (warning,) = json.loads(made.stdout)["warnings"]
-    assert "lined up with a slope" in warning
-    assert warning in made.stderr
-    assert warning in Path("report.html").read_text()
-    assert warning in run("evaluate t.toml plan.csv").stdout
-
-
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
@@ -270,6 +178,7 @@ def test_one_line_names_the_analysis(flags, words, run):
     assert words in line
 
 
+@pytest.mark.slow
 def test_narrow_replicates_get_a_warning_and_no_boast(run):
     flags = "generate --design row-column --treatments 20 --reps 3 --seed 1 --effort 0.1 --json"
     narrow, square = (json.loads(run(f"{flags} --rows {rows}").stdout) for rows in (6, 12))
@@ -280,18 +189,19 @@ def test_narrow_replicates_get_a_warning_and_no_boast(run):
 
 
 def test_row_column_takes_the_squarest_replicates_and_suggests_fields_for_them(run):
-    rep = do.designs.row_column(do.Field(6, 12), entries(24, 3)).blocks["rep"]
+    rep = do.designs.row_column(do.Field(6, 12), counted_entries(24, 3)).blocks["rep"]
     assert (rep.rows, rep.cols) == (None, 4)
     advice = run("generate --design row-column --treatments 20 --reps 3", status=2).stderr
     assert advice.splitlines()[1].split() == ["--rows", "12", "--cols", "5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "random"),
     [(do.designs.alpha, {"block"}), (do.designs.row_column, {"rep_row", "rep_col"})],
 )
 def test_incomplete_blocks_are_planned_as_fixed_and_analysed_as_random(design, random, rng):
-    trial = design(do.Field(12, 5), entries(20, 3))
+    trial = design(do.Field(12, 5), counted_entries(20, 3))
     fixed = {k: replace(x, effect="fixed", classical=False) for k, x in trial.blocks.items()}
     result, classical = (
         do.generate(own, seed=1, effort=0.05) for own in (trial, replace(trial, blocks=fixed))
@@ -314,9 +224,9 @@ def places_by_entry(plan):
 @pytest.mark.parametrize("design", [do.designs.p_rep, do.designs.spatial])
 def test_each_entry_is_spread_by_its_own_replication(design, tmp_path):
     groups = [
-        entries(30, 3),
-        entries(40, 2),
-        entries(50, 1),
+        counted_entries(30, 3),
+        counted_entries(40, 2),
+        counted_entries(50, 1),
         do.Treatments(count=2, reps=10, control=True),
     ]
     trial = design(do.Field(16, 15), groups)
@@ -327,12 +237,15 @@ def test_each_entry_is_spread_by_its_own_replication(design, tmp_path):
         assert len(own) != 3 or {(col - 1) // 5 for _, col in own} == {0, 1, 2}
 
 
+@pytest.mark.slow
 def test_spreading_gives_way_where_it_would_leave_no_plan():
-    trial = do.designs.p_rep(do.Field(5, 8, spare="block-fillers"), [entries(6, 6), entries(1, 3)])
+    trial = do.designs.p_rep(
+        do.Field(5, 8, spare="block-fillers"), [counted_entries(6, 6), counted_entries(1, 3)]
+    )
     assert do.generate(trial, seed=1).faults == ()
 
 
 def test_a_spread_by_copies_that_no_entry_has_is_refused():
-    trial = do.designs.rcbd(do.Field(2, 3), entries(3, 2))
+    trial = do.designs.rcbd(do.Field(2, 3), counted_entries(3, 2))
     with pytest.raises(do.InputError, match="no entry has 3 plots"):
         replace(trial, rules=[do.Spread(copies=3, over="rep")])

@@ -94,6 +94,7 @@ def test_geometric_anisotropy_is_gstools_and_zonal_counts_one_axis(rng):
     )
 
 
+@pytest.mark.slow
 def test_an_anisotropic_field_gives_back_its_ellipse_and_its_plans_keep_their_score(run):
     field, model = do.Field(50, 50), do.Model("spherical(8, across=4, angle=30) + 0.05*nugget()")
     (values,) = do.simulate(field, model, seed=3)
@@ -146,6 +147,7 @@ def test_a_plots_covariance_is_the_mean_over_its_points(expression):
         assert regularised(expression, (6, 2), x, y) == pytest.approx([points.mean()], abs=4e-4)
 
 
+@pytest.mark.slow
 def test_plots_that_are_long_across_the_soils_bands_do_best(run):
     model = do.Model("exponential(6, across=3, angle=0) + 0.5*nugget()")
     do.write_trial(
@@ -165,6 +167,7 @@ def both(kriging):
     return [*kriging.prediction, *kriging.variance]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "covariance", "settings"),
     [
@@ -214,6 +217,7 @@ def test_a_fitted_coregionalisation_is_valid_and_helps():
     assert 0.5 < found.validation.mean_square < 2
 
 
+@pytest.mark.slow
 def test_a_place_without_neighbours_is_na_and_says_so(run):
     Path("at.csv").write_text("x,y\n50,50\n900,900\n")
     result = run(

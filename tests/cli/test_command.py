@@ -62,7 +62,7 @@ def test_an_existing_file_is_replaced_only_by_force_and_refused_before_the_searc
 ):
     Path("kept.csv").write_text("last year")
     with monkeypatch.context() as patch:
-        patch.setattr("designopt._planning.generation.generate", None)
+        patch.setattr("designopt._planning.generation.plan_site", None)
         assert "--force" in run(f"{SMALL} {flag} kept.csv", status=2).stderr
     assert Path("kept.csv").read_text() == "last year"
     run(f"{SMALL} {flag} kept.csv --force")
@@ -139,12 +139,14 @@ assert not {"numpy", "numba", "scipy", "matplotlib", "rich"} & set(sys.modules)
 RUN_SMALL = f"from designopt._cli.main import main; main({SMALL.split()}, standalone_mode=False)"
 
 
+@pytest.mark.slow
 def test_the_compile_is_announced_and_a_second_process_needs_none(tmp_path):
     first, second = (python(RUN_SMALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert "Compiling" in first.stderr
     assert second.stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_writes_the_best_plan_so_far_and_exits_with_130(tmp_path):
     trial, plan = ROOT / "benchmarks" / "trials" / "spatial-30x4.toml", tmp_path / "plan.csv"

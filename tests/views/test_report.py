@@ -13,6 +13,7 @@ from cases import ROOT
 from test_outputs import HOSTILE, hostile_trial
 
 import designopt as do
+from designopt._trial.resolving import resolve
 
 
 def program(*names):
@@ -22,6 +23,7 @@ def program(*names):
     return found
 
 
+@pytest.mark.slow
 def test_pointing_at_an_entry_lights_its_copies_and_no_name_is_markup(tmp_path):
     from playwright.sync_api import sync_playwright
 
@@ -49,6 +51,7 @@ def test_pointing_at_an_entry_lights_its_copies_and_no_name_is_markup(tmp_path):
     assert (len(requests), errors) == (1, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["spatial", "alpha", "row-column", "related", "response-surface", "minimax"]
 )
@@ -66,8 +69,8 @@ def test_the_reports_r_code_parses_and_its_nlme_model_fits(name, tmp_path, rng):
         r'<pre id="(\w+)">(.*?)</pre>', (tmp_path / "report.html").read_text(), re.S
     ):
         (tmp_path / f"{package}.R").write_text(html.unescape(code))
-    names = ", ".join(f'"{name}"' for name in trial.entries.names)
+    names = ", ".join(f'"{name}"' for name in resolve(trial).entries.names)
     script = f"""n <- c({names}); K <- diag(length(n)); dimnames(K) <- list(n, n)
         invisible(parse("asreml.R")); source("nlme.R"); cat(nobs(fit))"""
     done = subprocess.run([rscript, "-e", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout == str(len(trial.plots)), done.stderr
+    assert done.stdout == str(len(resolve(trial).plots)), done.stderr

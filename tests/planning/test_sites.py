@@ -13,6 +13,7 @@ import pytest
 from cases import ROOT
 
 import designopt as do
+from designopt._trial.resolving import resolve_sites
 
 SPARSE, DOUBLED = (ROOT / "layouts" / f"sites-{name}.toml" for name in ("sparse", "doubled"))
 
@@ -21,6 +22,7 @@ def book(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_100_lines_are_each_at_four_of_five_sites_in_one_book_and_one_workbook(run):
     line = f"generate {SPARSE} --seed 1 --effort 0.05"
     made = json.loads(
@@ -53,6 +55,7 @@ def test_100_lines_are_each_at_four_of_five_sites_in_one_book_and_one_workbook(r
     assert "across sites" in run("evaluate t.toml p.csv").stdout
 
 
+@pytest.mark.slow
 def test_30_lines_are_each_doubled_at_one_site_and_the_precision_is_that_of_the_joint_model():
     trial = do.read_sites(DOUBLED)
     result = do.generate_sites(trial, seed=1, effort=0.3)
@@ -64,7 +67,9 @@ def test_30_lines_are_each_doubled_at_one_site_and_the_precision_is_that_of_the_
     information = np.zeros((30, 30))
     for site in result.sites.values():
         assert dense.obeys(site.trial, site.plan)
-        x = dense.indicators([plot.treatment for plot in site.plan], trial._entries.names)
+        x = dense.indicators(
+            [plot.treatment for plot in site.plan], resolve_sites(trial).entries.names
+        )
         inverse = np.linalg.inv(dense.covariance(site.trial, list(site.plan)) + 0.3 * x @ x.T)
         information += (
             x.T @ (inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()) @ x
@@ -117,6 +122,7 @@ def test_commands_for_one_site_say_so(run):
     assert "several sites" in run(f"compare {DOUBLED}", status=2).stderr
 
 
+@pytest.mark.slow
 def test_fit_and_power_take_one_site_of_a_book(run, rng):
     run(f"generate {DOUBLED} --seed 1 --effort 0.02 -o p.csv")
     lines = Path("p.csv").read_text().splitlines()

@@ -16,6 +16,7 @@ import designopt as do
 from designopt._criteria.set_up import set_up
 from designopt._search import windows
 from designopt._search.randomise import randomise
+from designopt._trial.resolving import resolve
 
 METHODS = ["auto", "exchange", "anneal", "tabu"]
 
@@ -31,14 +32,17 @@ def small(covariance, criterion="A", contrasts="pairwise", **blocks):
 
 
 def optimum(trial):
-    scorer, _ = set_up(trial)
-    sown = np.repeat(range(len(trial.entries)), trial.entries.reps).tolist()
+    scorer, _ = set_up(resolve(trial))
+    sown = np.repeat(range(len(resolve(trial).entries)), resolve(trial).entries.reps).tolist()
     layouts = [
-        x for x in map(np.array, set(itertools.permutations(sown))) if not any(trial.faults(x))
+        x
+        for x in map(np.array, set(itertools.permutations(sown)))
+        if not any(resolve(trial).faults(x))
     ]
     return min(scorer.score(layout).of(trial.criterion.name) for layout in layouts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [
@@ -56,6 +60,7 @@ def test_every_method_finds_the_optimum_of_cases_small_enough_to_enumerate(trial
         assert getattr(result, trial.criterion.name) == pytest.approx(best, rel=1e-7), method
 
 
+@pytest.mark.slow
 def test_the_reported_figures_are_the_dense_ones_of_the_plan_returned():
     trial = do.designs.spatial(do.Field(6, 5), do.Treatments(count=10, reps=3))
     result = do.generate(trial, seed=3)
@@ -66,6 +71,7 @@ def test_the_reported_figures_are_the_dense_ones_of_the_plan_returned():
     assert result.gain > 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS[1:])
 @pytest.mark.parametrize("name", ["spatial-30x4", "latinized-16x6", "prep-400", "alpha-100x2-k10"])
 def test_a_seed_gives_the_same_plan_whatever_jobs_is(name, method):
@@ -82,6 +88,7 @@ def test_without_a_seed_one_is_drawn_and_it_repeats_the_plan():
     assert do.generate(trial, seed=first.seed).plan == first.plan
 
 
+@pytest.mark.slow
 def test_effort_multiplies_the_work():
     trial = benchmark_trial("spatial-30x4")
     less, more = (do.generate(trial, seed=1, effort=effort).swaps for effort in (0.1, 0.3))
@@ -119,6 +126,7 @@ def test_an_ill_conditioned_model_still_gives_a_good_plan():
     assert pytest.approx(dense.criteria(trial, result.plan)[0], rel=1e-4) == result.A
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["prep-400", "spatial-30x4", "latinized-16x6", "nn1-controls-40"])
 def test_windows_smaller_than_the_field_still_improve_the_plan(name, monkeypatch):
     trial = benchmark_trial(name)
@@ -144,9 +152,9 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
 
 def randomised(trial, times, rng):
     scorer, problem, layout = engine(trial, rng)
-    layouts = np.array([randomise(trial, problem, layout, rng) for _ in range(times)])
+    layouts = np.array([randomise(resolve(trial), problem, layout, rng) for _ in range(times)])
     for other in layouts[:20]:
-        assert not any(trial.faults(other))
+        assert not any(resolve(trial).faults(other))
         assert pytest.approx(scorer.score(layout).A) == scorer.score(other).A
     return layouts
 
@@ -154,6 +162,7 @@ def randomised(trial, times, rng):
 CHECKED = [do.Treatments(["Check"], reps=4, control=True), do.Treatments(count=4, reps=2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [
@@ -172,6 +181,7 @@ def test_an_entry_is_equally_likely_in_each_place(trial, rng):
     assert chisquare((layouts == 0).sum(axis=0)).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_complete_blocks_are_randomised_independently(rng):
     layouts = randomised(do.designs.rcbd(do.Field(2, 3), do.Treatments(count=3, reps=2)), 900, rng)
     seen = Counter(map(bytes, layouts))
@@ -179,6 +189,7 @@ def test_complete_blocks_are_randomised_independently(rng):
     assert chisquare(list(seen.values())).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_rows_and_columns_of_a_latin_square_are_both_permuted(rng):
     # Labels alone reach 24 squares of order 4; with rows and columns, 144 or 432.
     square = do.designs.latin_square(do.Field(4, 4), do.Treatments(count=4, reps=4))

@@ -17,6 +17,7 @@ PLAN = do.Plan.from_grid(["112233", "445566", "123456", "654321"])
 ALONE = {"generate": False, "baselines": False}
 
 
+@pytest.mark.slow
 def test_each_generated_plan_is_the_best_where_it_was_made_for():
     found = do.compare(TRIAL, {"mine": PLAN}, covariances=[AR1, STRONG], criteria="AD", seed=1)
     by_cell = {(o.plan, o.covariance, o.criterion): o for o in found.outcomes}
@@ -51,6 +52,7 @@ def uniformity(yields):
     return do.Data({"row": rows, "col": cols, "grain": yields.ravel()}), "grain"
 
 
+@pytest.mark.slow
 def test_the_realised_error_of_complete_randomisation_is_twice_the_variance_over_reps(rng):
     yields = rng.standard_normal((4, 6)) + np.arange(4)[:, None]
     found = do.compare(
@@ -78,6 +80,7 @@ def test_a_uniformity_trial_that_cannot_serve_is_refused(yields, words):
         do.compare(TRIAL, {"p": PLAN}, uniformity=uniformity(yields), **ALONE)
 
 
+@pytest.mark.slow
 def test_the_terminal_the_csv_and_the_heat_map_agree(run):
     do.write_trial(TRIAL, "trial.toml")
     do.write_plan(PLAN, "a$b$.csv")

@@ -13,12 +13,13 @@ from cases import ROOT
 
 import designopt as do
 from designopt._criteria.regression import RegressionScorer
-from designopt._search.constraints import Rulebook
+from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget
 from designopt._search.kernels.levels import anneal_levels
-from designopt._search.kernels.random_numbers import dice_from
+from designopt._search.kernels.random_numbers import random_state_from
 from designopt._search.level_search import LevelSearch
 from designopt._search.start import draw
+from designopt._trial.resolving import resolve
 
 MIXED = do.Trial(
     do.Field(3, 6),
@@ -56,28 +57,41 @@ def test_the_loss_is_theorem_2_as_the_paper_writes_it():
 @pytest.mark.parametrize("partial", [False, True])
 def test_the_kernel_tracks_the_dense_loss(partial, criterion, gamma, rng):
     contrasts = (
-        do.Contrasts(MIXED.estimated, rng.standard_normal((2, 7))) if partial else "pairwise"
+        do.Contrasts(resolve(MIXED).estimated, rng.standard_normal((2, 7)))
+        if partial
+        else "pairwise"
     )
     trial = replace(
         MIXED,
         criterion=do.Criterion(criterion, contrasts=contrasts),
         minimax=do.Minimax(gamma=gamma),
     )
-    rulebook = Rulebook.of(trial.ground, trial.limits)
+    constraints = Constraints.of(resolve(trial).ground, resolve(trial).limits)
     search = LevelSearch(
-        RegressionScorer.of(trial), criterion, rulebook, draw(rulebook, rng), Budget(1), rng, True
+        RegressionScorer.of(resolve(trial)),
+        criterion,
+        constraints,
+        draw(constraints, rng),
+        Budget(1),
+        rng,
+        True,
     )
     layout = search._start()
-    start, best, ledger = search._offer(layout), layout.copy(), rulebook.ledger(layout // 5)
-    arguments = rulebook.free, 20_000, 0.02, 0.0, best, dice_from(rng)
-    made, _, change, record = anneal_levels(search._fit(layout), ledger, *arguments)
-    assert made > 100
-    assert [start + change, start + record] == pytest.approx(
-        [search._offer(layout), search._offer(best)], rel=1e-3, abs=1e-6
+    start, best, rules = (
+        search._consider(layout),
+        layout.copy(),
+        constraints.count_rules(layout // 5),
     )
-    assert not any(trial.faults(layout))
+    arguments = constraints.free, 20_000, 0.02, 0.0, best, random_state_from(rng)
+    made, _, change, best_energy = anneal_levels(search._fit(layout), rules, *arguments)
+    assert made > 100
+    assert [start + change, start + best_energy] == pytest.approx(
+        [search._consider(layout), search._consider(best)], rel=1e-3, abs=1e-6
+    )
+    assert not any(resolve(trial).faults(layout))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("criterion", "gamma"), [("A", 0), ("A", 30), ("D", 0)])
 def test_the_search_finds_the_optimum_of_a_case_small_enough_to_enumerate(criterion, gamma):
     trial = do.Trial(
@@ -87,13 +101,14 @@ def test_the_search_finds_the_optimum_of_a_case_small_enough_to_enumerate(criter
         criterion=do.Criterion(criterion),
         minimax=do.Minimax(gamma=gamma),
     )
-    scorer = RegressionScorer.of(trial)
+    scorer = RegressionScorer.of(resolve(trial))
     best = min(
         scorer.score(np.array(x)).of(criterion) for x in itertools.product(range(4), repeat=5)
     )
     assert getattr(do.generate(trial, seed=1, effort=0.3), criterion) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_the_paper_reproduces_and_its_plans_score_as_checked():
     done = subprocess.run(
         [sys.executable, "wiens_zhou.py"], cwd=ROOT / "benchmarks", capture_output=True, text=True

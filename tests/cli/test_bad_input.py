@@ -155,6 +155,7 @@ def test_a_bad_plan(run, old, new, words):
     assert all(word in message for word in ["plan.csv", *words]), message
 
 
+@pytest.mark.slow
 def test_comparisons_that_no_plan_can_estimate_are_refused():
     rules = [do.Within(treatments=["1", "2"], rows=(1, 1))]
     trial = do.Trial(

@@ -9,25 +9,28 @@ from cases import (
     CONTRASTS,
     COVARIANCES,
     ENTRIES,
+    SEEDS,
     benchmark_trial,
     engine,
     random_trial,
-    ruled_trial,
+    ruled_trials,
 )
+from hypothesis import given, settings
 
 import designopt as do
 from designopt._criteria.algebra import invert
 from designopt._search import problem as problems
-from designopt._search.constraints import breaches
+from designopt._search.constraints import violations
 from designopt._search.effort import Budget
 from designopt._search.kernels import tiles
-from designopt._search.kernels.random_numbers import dice_from
+from designopt._search.kernels.random_numbers import random_state_from
 from designopt._search.kernels.repair import repair
 from designopt._search.kernels.totals import add_by_entry
-from designopt._search.kernels.walk import Pace, walk
+from designopt._search.kernels.walk import WalkSettings, walk
 from designopt._search.state import State
-from designopt._search.walker import Walker, new_trail
-from designopt._search.window_buffer import Frame
+from designopt._search.walker import Walker, new_memory
+from designopt._search.window_buffer import WindowBuffer
+from designopt._trial.resolving import resolve
 
 
 def energy(scorer, problem, layout, scale):
@@ -41,11 +44,13 @@ def open_window(problem, layout, plots):
     state = State(problem)
     assert state.reset(layout)
     scale = problem.comparisons.rank / state.loss if problem.criterion == "A" else 1.0
-    return Frame(problem, len(plots)).fill(state, state.views(layout, plots), plots, scale), scale
+    return WindowBuffer(problem, len(plots)).fill(
+        state, state.views(layout, plots), plots, scale
+    ), scale
 
 
-def pace(steps, temperature, ruled=False):
-    return Pace(steps, 0, temperature, 2, 0.0, -np.inf, 2e-6, ruled)
+def walk_settings(steps, temperature, constrained=False):
+    return WalkSettings(steps, 0, temperature, 2, 0.0, -np.inf, 2e-6, constrained)
 
 
 def swapped(layout, first, second):
@@ -62,7 +67,12 @@ def test_a_sweep_finds_each_plots_best_swap_at_its_dense_value(contrasts, criter
         scorer, problem, layout = engine(trial, rng)
         plots = rng.permutation(len(layout))[:19]
         window, scale = open_window(problem, layout, plots)
-        walk(window, problem.rulebook.ledger(layout), pace(1, 0.0), new_trail(len(plots), rng))
+        walk(
+            window,
+            problem.constraints.count_rules(layout),
+            walk_settings(1, 0.0),
+            new_memory(len(plots), rng),
+        )
         start = energy(scorer, problem, layout, scale)
         for j in range(0, len(plots) - 1, 4):
             changes = [
@@ -75,6 +85,7 @@ def test_a_sweep_finds_each_plots_best_swap_at_its_dense_value(contrasts, criter
             assert min(noted, 100) == pytest.approx(min(expected, 100), rel=1e-3, abs=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["A", "D"])
 @pytest.mark.parametrize("contrasts", CONTRASTS)
 @pytest.mark.parametrize("entries", ENTRIES)
@@ -82,36 +93,37 @@ def test_updates_track_the_dense_value_under_every_model(entries, contrasts, cri
     for covariance in COVARIANCES:
         trial = random_trial(rng, covariance, contrasts, criterion, entries)
         scorer, problem, layout = engine(trial, rng)
-        plots, ledger = rng.permutation(len(layout)), problem.rulebook.ledger(layout)
+        plots, rules = rng.permutation(len(layout)), problem.constraints.count_rules(layout)
         window, scale = open_window(problem, layout, plots)
-        trail = new_trail(len(plots), rng)
-        taken, resting, record = walk(window, ledger, pace(60, 0.05), trail)
+        memory = new_memory(len(plots), rng)
+        taken, final_energy, best_energy = walk(window, rules, walk_settings(60, 0.05), memory)
         best = layout.copy()
-        best[plots] = trail.best
+        best[plots] = memory.best
         if criterion == "D" and entries == "singular":  # D averages over fewer eigenvalues
             scale = np.linalg.matrix_rank(scorer.score(layout).variance, 1e-9, hermitian=True)
             start, ends = scale * np.log(scorer.score(layout).D), []
-            ends = [scale * np.log(scorer.score(x).D) for x in (ledger.layout, best)]
+            ends = [scale * np.log(scorer.score(x).D) for x in (rules.layout, best)]
         else:
-            start, *ends = (
-                energy(scorer, problem, x, scale) for x in (layout, ledger.layout, best)
-            )
+            start, *ends = (energy(scorer, problem, x, scale) for x in (layout, rules.layout, best))
         assert taken == 60
-        assert [resting, record] == pytest.approx(np.array(ends) - start, abs=2e-4)
+        assert [final_energy, best_energy] == pytest.approx(np.array(ends) - start, abs=2e-4)
 
 
 @pytest.mark.parametrize("criterion", ["A", "D"])
 def test_one_window_stays_accurate_through_100_000_swaps(criterion, rng):
     scorer, problem, layout = engine(random_trial(rng, COVARIANCES[4], "control", criterion), rng)
-    plots, ledger = rng.permutation(len(layout)), problem.rulebook.ledger(layout)
+    plots, rules = rng.permutation(len(layout)), problem.constraints.count_rules(layout)
     window, scale = open_window(problem, layout, plots)
-    taken, resting, _ = walk(window, ledger, pace(100_000, 0.1), new_trail(len(plots), rng))
-    start, end = (energy(scorer, problem, x, scale) for x in (layout, ledger.layout))
+    taken, final_energy, _ = walk(
+        window, rules, walk_settings(100_000, 0.1), new_memory(len(plots), rng)
+    )
+    start, end = (energy(scorer, problem, x, scale) for x in (layout, rules.layout))
     assert taken == 100_000
     # Energies are about 11 here. A real search rebuilds its window every few hundred swaps.
-    assert resting == pytest.approx(end - start, abs=5e-3)
+    assert final_energy == pytest.approx(end - start, abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["A", "D"])
 @pytest.mark.parametrize("contrasts", CONTRASTS)
 def test_the_search_knows_its_loss_exactly_after_100_000_swaps(contrasts, criterion, rng):
@@ -148,37 +160,47 @@ def test_one_update_for_many_swaps_equals_starting_afresh(genetic_variance, crit
     np.testing.assert_allclose(state.inverses[0].variance, fresh.inverses[0].variance, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_repair_counts_breaches_as_the_checker_finds_them(seed):
+@settings(max_examples=15)
+@given(ruled_trials(), SEEDS)
+def test_repair_counts_violations_as_the_checker_finds_them(case, seed):
     rng = np.random.default_rng(seed)
-    trial, _ = ruled_trial(rng)
-    rulebook = engine(trial, rng)[1].rulebook
-    layout = rulebook.blank.layout.copy()
-    layout[rulebook.free] = rng.permutation(rulebook.packets)
-    ledger, dice = rulebook.ledger(layout), dice_from(rng)
-    left = breaches(ledger)
+    trial, _ = case
+    constraints = engine(trial, rng)[1].constraints
+    layout = constraints.unfilled.layout.copy()
+    layout[constraints.free] = rng.permutation(constraints.packets)
+    rules, random_state = constraints.count_rules(layout), random_state_from(rng)
+    left = violations(rules)
     for _ in range(40):
-        left = repair(ledger, rulebook.free, left, 1, dice)
-        assert left == breaches(rulebook.ledger(ledger.layout))
-        assert (left == 0) == (not any(trial.faults(ledger.layout)))
+        left = repair(rules, constraints.free, left, 1, random_state)
+        assert left == violations(constraints.count_rules(rules.layout))
+        assert (left == 0) == (not any(resolve(trial).faults(rules.layout)))
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_a_walk_through_broken_rules_ends_and_records_only_on_valid_plans(seed):
+@settings(max_examples=15)
+@given(ruled_trials(), SEEDS)
+def test_a_walk_through_broken_rules_ends_and_records_only_on_valid_plans(case, seed):
     rng = np.random.default_rng(seed)
-    trial, _ = ruled_trial(rng)
+    trial, _ = case
     _, problem, layout = engine(trial, rng)
-    plots, ledger = rng.permutation(problem.rulebook.free), problem.rulebook.ledger(layout)
-    trail = new_trail(len(plots), rng)
-    trail.fine[0] = 1e-3
-    trail.best[:] = layout[plots]
-    walk(open_window(problem, layout, plots)[0], ledger, pace(500, 0.1, ruled=True), trail)
-    layout[plots] = trail.best
-    assert not any(trial.faults(ledger.layout))
-    assert not any(trial.faults(layout))
-    recounted = problem.rulebook.ledger(ledger.layout)
-    assert np.array_equal(recounted.counts, ledger.counts)
-    assert np.array_equal(recounted.crowd, ledger.crowd)
+    plots, rules = (
+        rng.permutation(problem.constraints.free),
+        problem.constraints.count_rules(layout),
+    )
+    memory = new_memory(len(plots), rng)
+    memory.penalty[0] = 1e-3
+    memory.best[:] = layout[plots]
+    walk(
+        open_window(problem, layout, plots)[0],
+        rules,
+        walk_settings(500, 0.1, constrained=True),
+        memory,
+    )
+    layout[plots] = memory.best
+    assert not any(resolve(trial).faults(rules.layout))
+    assert not any(resolve(trial).faults(layout))
+    recounted = problem.constraints.count_rules(rules.layout)
+    assert np.array_equal(recounted.counts, rules.counts)
+    assert np.array_equal(recounted.nearby, rules.nearby)
 
 
 def test_totals_by_entry_are_a_product_with_x(rng):
@@ -204,9 +226,15 @@ def test_bounds_checks_reach_the_vector_loads(rng):
     window, _ = open_window(problem, layout, plots)
     short = window._replace(fractions=window.fractions[: -2 * 16 - 1])
     with pytest.raises(IndexError):
-        walk(short, problem.rulebook.ledger(layout), pace(1, 0.0), new_trail(len(plots), rng))
+        walk(
+            short,
+            problem.constraints.count_rules(layout),
+            walk_settings(1, 0.0),
+            new_memory(len(plots), rng),
+        )
 
 
+@pytest.mark.slow
 def test_kernels_stay_within_their_arrays(bounds_checked):
     shown, _ = bounds_checked.communicate()
     assert bounds_checked.returncode == 0, shown[-3000:]
@@ -219,7 +247,7 @@ def test_a_state_in_single_precision_still_tracks_the_dense_loss(rng, monkeypatc
     monkeypatch.setattr("designopt._search.windows._MOST", 48)
     scorer, problem, layout = engine(benchmark_trial("prep-400"), rng)
     walker = Walker(problem, Budget(np.inf), rng)
-    assert problem.coarse
+    assert problem.single_precision
     assert walker.start_from(layout)
     assert all(walker.round(40, 0.01).steps == 40 for _ in range(100))
     assert walker.best.loss == pytest.approx(scorer.score(walker.best.layout).A, rel=1e-5)

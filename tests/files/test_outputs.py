@@ -99,6 +99,7 @@ def test_numbering_never_changes_the_allocation_and_an_export_keeps_it(run):
     assert table("kept.csv") == table("fancy.csv") != table("plain.csv") == table("renumbered.csv")
 
 
+@pytest.mark.slow
 def test_a_plan_that_breaks_a_rule_is_not_exported_and_a_plans_own_columns_are(run):
     do.write_trial(do.designs.rcbd(do.Field(2, 2), do.Treatments(count=2, reps=2)), "t.toml")
     Path("bad.csv").write_text("1,1\n2,2\n")
@@ -183,6 +184,7 @@ def test_field_book_gets_safe_distinct_headings_and_ids(result, tmp_path):
         do.export(result.trial, result, tmp_path / "a?.csv", to="fieldbook")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", ["--name 'YT 05_16' --seed 1", "--name 'YT 05/16' --seed 2"])
 def test_two_trials_numbered_alike_get_48_distinct_ids(run, second):
     line = "generate --treatments 12 --reps 2 --rows 4 --cols 6 --first 101"
@@ -219,6 +221,7 @@ def test_breedbase_and_brapi_files_obey_their_rules(result, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_maps_show_every_name_and_number_as_text(result, tmp_path):
     for name in ("a.svg", "a.pdf", "a.png"):
         do.export(result.trial, result, tmp_path / name)
@@ -233,6 +236,7 @@ def test_maps_show_every_name_and_number_as_text(result, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_large_map_takes_several_pages_and_keeps_its_letters_legible(tmp_path):
     trial = do.designs.rcbd(do.Field(24, 30), do.Treatments(count=360, prefix="WW-2027-", reps=2))
     do.export(trial, do.generate(trial, seed=1), tmp_path / "a.pdf")

@@ -17,6 +17,7 @@ import designopt as do
 from designopt._criteria.set_up import set_up
 from designopt._search.effort import Budget
 from designopt._search.unit_search import UnitSearch
+from designopt._trial.resolving import resolve
 
 SPLIT = (
     "generate --design split-plot --factor date=early,late --factor variety=18 --reps 4 "
@@ -31,6 +32,7 @@ def skeleton(evaluation):
     ]
 
 
+@pytest.mark.slow
 def test_two_dates_by_18_varieties_have_whole_plots_columns_and_strata(run):
     figures = json.loads(
         run(
@@ -59,6 +61,7 @@ def test_two_dates_by_18_varieties_have_whole_plots_columns_and_strata(run):
     ]
 
 
+@pytest.mark.slow
 def test_mejza_and_mejzas_example_gives_three_and_five_eighths(run):
     flags = (
         "--design strip-plot --factor n=3 --factor variety=5 --reps 4 --rows 6 --cols 10 "
@@ -91,6 +94,7 @@ def layouts_of(design):
     return [np.r_[first, second] for first in one for second in one]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["A", "D"])
 @pytest.mark.parametrize("design", [do.designs.split_plot, do.designs.strip_plot])
 def test_the_search_over_units_finds_the_optimum_by_brute_force(design, criterion):
@@ -101,7 +105,7 @@ def test_the_search_over_units_finds_the_optimum_by_brute_force(design, criterio
         optimise=True,
     )
     trial = replace(trial, criterion=replace(trial.criterion, name=criterion))
-    scorer = set_up(trial)[0]
+    scorer = set_up(resolve(trial))[0]
     best = min(scorer.score(layout).of(criterion) for layout in layouts_of(design))
     one, two = (do.generate(trial, seed=1, effort=10, jobs=jobs) for jobs in (1, 2))
     assert getattr(one, criterion) == pytest.approx(best)
@@ -119,7 +123,7 @@ def test_a_swap_of_units_is_scored_at_its_dense_value(criterion, weights, rng):
     )
     scorer, problem, layout = engine(trial, rng)
     search = UnitSearch(problem, "anneal", layout, Budget(1), rng)
-    assert search._offer(layout)
+    assert search._consider(layout)
     assert search._moves
     for plots, pairs in search._moves:
         for pair, loss in zip(plots[pairs], search._losses(layout, plots, pairs), strict=True):
@@ -134,6 +138,7 @@ def test_a_swap_of_units_is_scored_at_its_dense_value(criterion, weights, rng):
             assert loss - search._state.loss == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_classical_split_plot_has_the_textbook_errors_and_is_randomised():
     trial = do.designs.split_plot(do.Field(4, 3), SMALL, model=do.Model())
     results = [do.generate(trial, seed=seed, effort=0.1) for seed in range(120)]

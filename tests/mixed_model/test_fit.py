@@ -33,6 +33,7 @@ def values(expression):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "covariance", "estimates", "deviance"),
     [
@@ -117,6 +118,7 @@ def test_scattered_data_and_crossed_blocks_agree_with_nlme():
     ] == pytest.approx(R["crossed"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_gradient_is_that_of_the_deviance(rng):
     sample = Sample.of(do.read_data(DATA / "poppy.csv"), "yield", (2, 3), (5, 999), "fit")
     effects = Effects.named(sample, "treatment", [], ["block"], ["col"])
@@ -135,6 +137,7 @@ def test_a_fit_that_has_not_converged_says_so(run, monkeypatch):
     assert "not converged" in result.stderr
 
 
+@pytest.mark.slow
 def test_simulated_fields_give_back_their_covariance_and_generate_takes_it(run):
     do.write_trial(
         do.Trial(do.Field(20, 15), do.Treatments(count=100, reps=3), model=do.Model(AR1)), "t.toml"
@@ -150,6 +153,7 @@ def test_simulated_fields_give_back_their_covariance_and_generate_takes_it(run):
     run(f"generate --treatments 6 --reps 2 --rows 3 --cols 4 --covariance '{ranked['covariance']}'")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("genetic_variance", [None, 0.8])
 def test_a_field_book_is_analysed_with_its_trials_blocks_and_the_predicted_variance_holds(
     genetic_variance, rng

@@ -3,35 +3,37 @@
 from dataclasses import replace
 
 import dense
-import numpy as np
 import pytest
-from cases import DATA, benchmark_trial, ruled_trial
+from cases import DATA, SEEDS, benchmark_trial, ruled_trials
+from hypothesis import given, settings, strategies as st
 
 import designopt as do
 
 SPATIAL = do.Model("ar1(rows=0.6, cols=0.6) + 0.1*nugget()")
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_every_plan_of_a_random_feasible_trial_obeys_its_rules(seed):
-    rng = np.random.default_rng(seed)
-    trial, hidden = ruled_trial(rng)
+@pytest.mark.slow
+@settings(max_examples=40)
+@given(ruled_trials(), SEEDS, st.sampled_from(["exchange", "anneal", "tabu"]))
+def test_every_plan_of_a_random_feasible_trial_obeys_its_rules(case, seed, method):
+    trial, hidden = case
     assert not do.evaluate(trial, do.Plan.from_grid(hidden)).faults
-    method = ["exchange", "anneal", "tabu"][seed % 3]
     assert dense.obeys(trial, do.generate(trial, seed=seed, effort=0.05, method=method).plan)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_evaluate_finds_a_fault_exactly_when_a_rule_is_broken(seed):
-    rng = np.random.default_rng(seed)
-    trial, hidden = ruled_trial(rng)
-    for _ in range(8):
-        grid, pair = hidden.copy(), rng.choice(hidden.size, 2, replace=False)
-        grid.flat[pair] = grid.flat[pair[::-1]]
-        found = do.evaluate(trial, do.Plan.from_grid(grid))
-        assert dense.obeys(trial, found.plan) == (not found.faults)
+@pytest.mark.slow
+@settings(max_examples=80)
+@given(ruled_trials(), st.data())
+def test_evaluate_finds_a_fault_exactly_when_a_rule_is_broken(case, data):
+    trial, hidden = case
+    pair = data.draw(st.lists(st.integers(0, hidden.size - 1), min_size=2, max_size=2, unique=True))
+    grid = hidden.copy()
+    grid.flat[pair] = grid.flat[pair[::-1]]
+    found = do.evaluate(trial, do.Plan.from_grid(grid))
+    assert dense.obeys(trial, found.plan) == (not found.faults)
 
 
+@pytest.mark.slow
 def test_three_even_factors_hold_at_once_and_beat_the_published_plan():
     trial = benchmark_trial("latinized-16x6")
     published = do.evaluate(trial, do.read_plan(DATA / "latinized-16x6.cycdesign.csv"))
@@ -41,6 +43,7 @@ def test_three_even_factors_hold_at_once_and_beat_the_published_plan():
     assert min(published.A, 0.5722215 * 1.002) > result.A
 
 
+@pytest.mark.slow
 def test_a_spatial_latin_square_is_improved_though_no_single_swap_is_valid():
     trial = do.designs.latin_square(do.Field(7, 7), do.Treatments(count=7, reps=7), model=SPATIAL)
     result = do.generate(trial, seed=1, effort=0.5)
@@ -88,6 +91,7 @@ def test_wrong_replication_and_unevenness_are_named():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "named", "not_named"),
     [
