@@ -7,11 +7,11 @@ fourth holds: pairs meet a whole number of times, so the e cannot all be equal.
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import prod, sqrt
 
 import numpy as np
 
-from designopt._arrays import Floats, Ints, bands
+from designopt._arrays import Floats, Ints, bands, classes
 from designopt._criteria.algebra import orthonormal_basis
 from designopt._criteria.comparisons import Comparisons, geometric_mean
 from designopt._criteria.scorer import Scorer
@@ -50,7 +50,9 @@ def bounds(trial: ResolvedTrial, scorer: Scorer) -> Bounds | None:
     excess = below_one * (1 / mean - 1)  # the least that the sum of 1/e - 1 can be
     if reps.min() == reps.max():
         excess = max([excess, *(_concurrence_excess(trial, f) for f in _fixed_factors(trial))])
-    least_a = ideal + variance * excess * 2 / ((len(reps) - 1) * int(reps.max()))
+        excess = max([excess, *(_two_replicate_excess(trial, f) for f in _fixed_factors(trial))])
+    excess = max(excess / int(reps.max()), _augmented_excess(trial))
+    least_a = ideal + variance * excess * 2 / (len(reps) - 1)
     return Bounds(ideal, least_a, ideal_d / mean ** (below_one / (len(reps) - 1)))
 
 
@@ -117,6 +119,48 @@ def _concurrence_excess(trial: ResolvedTrial, factor: Factor) -> float:
     by_blocks = b * k**2 + b * _least_squares(k * (r - 1), b - (b // r if groups > 1 else 1))
     squares = max(by_treatments, by_blocks) / (r * k) ** 2 - 1
     return _least_excess(min(v - 1, b - groups), v / k - 1, squares)
+
+
+def _two_replicate_excess(trial: ResolvedTrial, factor: Factor) -> float:
+    """The least sum of 1/e - 1 for two replicates in equal blocks (Patterson and Williams, 1976).
+
+    The e come in pairs (1 + c)/2 and (1 - c)/2, where the c are the canonical correlations between
+    the two replicates' blocks. They are least when every two blocks overlap about equally.
+    """
+    blocks, sizes = len(factor) // 2, np.bincount(factor.block)
+    halves = [f for f in trial.factors.values() if len(f) == 2 and is_complete(f, trial.ground)]
+    resolvable = trial.entries.reps[0] == 2 and any(map(factor.nested_in, halves))
+    if not resolvable or np.ptp(sizes) or blocks < 2 or sizes[0] < 2:
+        return 0.0
+    squares = blocks * _least_squares(int(sizes[0]), blocks) / int(sizes[0]) ** 2 - 1
+    return (blocks - 1) * (4 / (1 - squares / (blocks - 1)) - 2)
+
+
+def _augmented_excess(trial: ResolvedTrial) -> float:
+    """What blocks add at the least to the summed variances, where only the checks can measure them.
+
+    The checks, complete in every block, hold a share f of the plots, and so have that share of the
+    information on blocks. In rows and columns the shares come in pairs f(1 + c) and f(1 - c), and
+    the sum of the c^2 is the same in every plan.
+    """
+    reps, factors = trial.entries.reps, _fixed_factors(trial)
+    checks, plots = reps[reps > 1], len(trial.plots)
+    complete = all(
+        f.blocks.even and not any(checks % len(f)) and not np.ptp(np.bincount(f.block))
+        for f in factors
+    )
+    if not (0 < len(checks) < len(reps) and complete and len(factors) in (1, 2)):
+        return 0.0
+    share, counts = int(checks.sum()) / plots, [len(factor) for factor in factors]
+    contrasts = sum(counts) - len(counts)
+    if len(factors) == 1:
+        return contrasts * (1 / share - 1)
+    if not classes(*(f.block for f in factors)).max() + 1 == prod(counts) == plots:
+        return 0.0
+    paired = min(counts) - 1
+    if (squares := 1 / share - 1) >= paired:  # the checks cannot connect rows and columns
+        return 0.0
+    return (2 * paired / (1 - squares / paired) + contrasts - 2 * paired) / share - contrasts
 
 
 def _least_squares(total: int, parts: int) -> int:

@@ -1,5 +1,6 @@
 """The search by swaps of two plots: runs from random starts, until its budget is spent."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -8,7 +9,6 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._errors import Inestimable
 from designopt._search.effort import Budget
-from designopt._search.lattice import lattice
 from designopt._search.methods import METHODS, exchange
 from designopt._search.problem import Problem
 from designopt._search.search import Ability, Search
@@ -28,16 +28,30 @@ class SwapSearch(Walker, Search):
 
     @classmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
-        return cls(task.problem, task.method, task.first, budget, rng)
+        return cls(task.problem, task.method, task.first, budget, rng, task.built_starts)
+
+    @staticmethod
+    def prepare(task: Task) -> None:
+        _ = task.problem, task.built_starts
 
     def __init__(
-        self, problem: Problem, method: str, first: Ints, budget: Budget, rng: np.random.Generator
+        self,
+        problem: Problem,
+        method: str,
+        first: Ints,
+        budget: Budget,
+        rng: np.random.Generator,
+        built: Sequence[Ints] = (),
     ) -> None:
         super().__init__(problem, budget, rng)
-        self._method, self._first = method, first
+        self._method, self._first, self._built = method, first, built
 
     def run(self) -> None:
-        _search(self, self._method, self._first)
+        for layout in self._built:
+            if self.start_from(layout):
+                exchange(self, lambda: 0)
+        if not self.optimal:
+            _search(self, self._method, self._first)
         self.release_matrices()
 
 
@@ -49,8 +63,6 @@ def _search(walker: Walker, method: str, first: Ints) -> None:
     kept_back = min(4 * one_pass, 0.05 * budget.total) if walker.windows.whole else 0
     end = budget.total - kept_back
     length = end / max(1, round(end / longest))
-    if (built := lattice(walker.problem, walker.rng)) is not None and walker.start_from(built):
-        exchange(walker, lambda: 0)
     _start(walker, first)
     while plots > 1:
         begun = budget.spent

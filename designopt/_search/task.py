@@ -12,6 +12,7 @@ from designopt._criteria.scorer import Scorer
 from designopt._criteria.set_up import AnyScorer
 from designopt._parts.model import candidate_covariances
 from designopt._resolved.trial import ResolvedTrial
+from designopt._search.built_starts import built_starts
 from designopt._search.constraints import Constraints
 from designopt._search.problem import Problem
 from designopt._search.state import State
@@ -42,3 +43,7 @@ class Task:
         shares = np.array(list(candidate_covariances(robust).values()))
         problems = [task.problem for task, _ in self.candidates]
         return Problem.joining(problems, np.array(bests), shares if robust.aim == "mean" else None)
+
+    @cached_property
+    def built_starts(self) -> list[Ints]:
+        return built_starts(self.trial, self.constraints)

@@ -1,0 +1,209 @@
+"""Fit a constructed design to a trial's blocks, as a start for the search.
+
+The blocks alone decide which is tried, and not their effects or the covariance. Where the sizes
+are exact the start is often the optimum. Where they are only near, it is a good place to begin.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from designopt._arrays import Flags, Ints, classes, members
+from designopt._constructions import block_designs
+from designopt._constructions.orthogonal_arrays import latin_squares
+from designopt._resolved.structure import design_blocks, is_complete
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.constraints import Constraints, violations
+from designopt._search.kernels.random_numbers import random_state_from
+from designopt._search.kernels.repair import repair
+
+# Lays a design on the plots, with its blocks in a random order.
+Builder = Callable[[np.random.Generator], Ints]
+
+_TRIES = 30  # of that order, to meet the trial's other rules
+_NEAR = 0.8  # a lattice square may lose its entries down to this share
+
+
+def built_starts(trial: ResolvedTrial, constraints: Constraints) -> list[Ints]:
+    """Layouts that obey the rules. They depend on no seed: `randomise` sees to that."""
+    if len(constraints.free) < len(trial.plots):
+        return []
+    rng, starts = np.random.default_rng(0), []
+    for build in _builders(trial):
+        if (layout := _obeying(build, trial, constraints, rng)) is not None:
+            starts.append(layout)
+    return starts
+
+
+def _builders(trial: ResolvedTrial) -> Iterator[Builder]:
+    reps, blocks = trial.entries.reps, list(design_blocks(trial.factors).values())
+    blocks += [f.block for f in trial.factors.values() if f.blocks.even and not f.modelled]
+    for k, first in enumerate(blocks):
+        for second in blocks[:k]:
+            if first.max() == second.max() and _cross(first, second):
+                yield from _in_a_square(reps, first, second)
+    if np.ptp(reps) or reps[0] < 2:
+        return
+    whole = [f.block for f in trial.factors.values() if is_complete(f, trial.ground)]
+    if replicate := [block for block in whole if block.max() + 1 == reps[0]]:
+        yield from _in_replicates(trial, replicate[0])
+    else:
+        yield from _in_blocks(len(reps), int(reps[0]), blocks)
+
+
+def _cross(first: Ints, second: Ints) -> bool:
+    """Whether each block of one factor meets each of the other in the same number of plots."""
+    cells = np.bincount(classes(first, second))
+    return bool(len(cells) == (first.max() + 1) * (second.max() + 1) and np.ptp(cells) == 0)
+
+
+def _in_replicates(trial: ResolvedTrial, replicate: Ints) -> Iterator[Builder]:
+    entries, reps = len(trial.entries), int(replicate.max()) + 1
+    modelled = [factor.block for factor in trial.factors.values() if factor.modelled]
+    inner = _dividing(replicate, list(design_blocks(trial.factors).values()))
+    inner = inner or _dividing(replicate, modelled)
+    counts = [int(block.max() + 1) // reps for block in inner]
+    if len(inner) == 1 and counts[0] > 1:
+        best = None if entries % counts[0] else block_designs.resolvable(entries, counts[0], reps)
+        design = block_designs.lattice(entries, counts[0]) if best is None else best
+        if len(design) >= reps or len(design) > counts[0]:
+            yield _resolved(replicate, inner, [design[np.arange(reps) % len(design)]])
+    elif len(inner) == 2 and entries >= _NEAR * max(counts) ** 2:
+        # A lattice square: each replicate's rows and columns are two classes of a square lattice.
+        design = block_designs.lattice(entries, max(counts))
+        if len(design) >= min(2 * reps, max(counts)):
+            turns = np.arange(2 * reps) % len(design)
+            yield _resolved(replicate, inner, [design[turns[::2]], design[turns[1::2]]])
+
+
+def _dividing(replicate: Ints, factors: list[Ints]) -> list[Ints]:
+    """The different ways in which these factors divide the replicates."""
+    found: list[Ints] = []
+    for block in (classes(replicate, factor) for factor in factors):
+        new = not any(classes(block, x).max() == block.max() == x.max() for x in found)
+        if new and replicate.max() < block.max() < len(block) - 1:
+            found.append(block)
+    return found
+
+
+def _resolved(replicate: Ints, factors: list[Ints], designs: list[Ints]) -> Builder:
+    """Each design says in which block of its factor an entry belongs, replicate by replicate."""
+
+    def build(rng: np.random.Generator) -> Ints:
+        layout = np.empty(len(replicate), np.int64)
+        for number, plots in enumerate(members(replicate)):
+            have = [_by_size(classes(factor[plots]), rng) for factor in factors]
+            want = [_by_size(design[number], rng) for design in designs]
+            layout[plots] = _matched(have, want)
+        return layout
+
+    return build
+
+
+def _by_size(block: Ints, rng: np.random.Generator) -> Ints:
+    """The blocks numbered from the largest, and otherwise at random."""
+    sizes = np.bincount(block)
+    return np.argsort(np.lexsort((rng.random(len(sizes)), -sizes)))[block]
+
+
+def _matched(have: list[Ints], want: list[Ints]) -> Ints:
+    """An entry for each plot: one that wants all of its blocks, or else as many as can be."""
+    entry, placed = np.full(len(have[0]), -1), np.zeros(len(have[0]), bool)
+    for depth in range(len(have), -1, -1):
+        waiting: dict[tuple[int, ...], list[int]] = {}
+        for k in np.flatnonzero(~placed).tolist():
+            waiting.setdefault(tuple(block[k] for block in want[:depth]), []).append(k)
+        for plot in np.flatnonzero(entry < 0).tolist():
+            if queue := waiting.get(tuple(block[plot] for block in have[:depth])):
+                entry[plot] = queue.pop()
+                placed[entry[plot]] = True
+    return entry
+
+
+def _in_blocks(entries: int, reps: int, factors: list[Ints]) -> Iterator[Builder]:
+    """The finest factor gets the design. One that crosses it makes that a Youden design."""
+    if not factors:
+        return
+    block = max(factors, key=np.max)
+    size = len(block) // int(block.max() + 1)
+    if np.ptp(np.bincount(block)) or not 1 < size < entries:
+        return
+    if (design := block_designs.unresolved(entries, size, reps)) is None:
+        return
+    across = [x for x in factors if x.max() + 1 == size and _cross(x, block)]
+    contents = np.nonzero(design)[1].reshape(-1, size)
+    if across and reps % size == 0:
+        contents = _in_complete_lines(design)
+
+    def build(rng: np.random.Generator) -> Ints:
+        layout = np.empty(len(block), np.int64)
+        shuffled = rng.permutation(contents)[:, rng.permutation(size)]
+        layout[np.lexsort((*across[:1], block))] = shuffled.ravel()
+        return layout
+
+    yield build
+
+
+def _in_complete_lines(design: Flags) -> Ints:
+    """[block, place] -> entry, with every entry equally often in each place (König's theorem)."""
+    from scipy.sparse import csr_array  # slow to import
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    size = int(design[0].sum())
+    entry, block = np.nonzero(design.T)
+    # Each entry's copies are cut into sets of a block's size, which makes the graph regular.
+    left = np.zeros((len(design),) * 2, bool)
+    left[block, np.arange(len(entry)) // size] = True
+    places = []
+    for _ in range(size):
+        partner = maximum_bipartite_matching(csr_array(left), perm_type="column")
+        left[np.arange(len(left)), partner] = False
+        places.append(entry[partner * size])
+    return np.column_stack(places)
+
+
+def _in_a_square(reps: Ints, row: Ints, col: Ints) -> Iterator[Builder]:
+    """Some entries once in every row and column: a Trojan square, or an augmented design."""
+    side, order = int(row.max()) + 1, np.lexsort((col, row))
+    depth, checks, singles = (
+        len(row) // side**2,
+        np.flatnonzero(reps == side),
+        np.flatnonzero(reps == 1),
+    )
+    if side > 2 and depth > 1 and len(checks) == len(reps):
+        squares = latin_squares(side)[2:]
+        cells = squares[np.arange(depth) % len(squares)].T + side * np.arange(depth)
+    elif depth == 1 and len(singles) and len(checks) + len(singles) == len(reps):
+        # The columns in which each row has its checks are best a symmetric balanced design.
+        if (design := block_designs.balanced(side, len(checks), len(checks))) is None:
+            return
+        cells = np.empty((side, side), np.int64)
+        cells[~design] = singles
+        np.put_along_axis(cells, _in_complete_lines(design), checks, axis=1)
+    else:
+        return
+
+    def build(rng: np.random.Generator) -> Ints:
+        layout = np.empty(len(row), np.int64)
+        layout[order] = rng.permutation(rng.permutation(cells.reshape(side, side, -1)), 1).ravel()
+        return layout
+
+    yield build
+
+
+def _obeying(
+    build: Builder, trial: ResolvedTrial, constraints: Constraints, rng: np.random.Generator
+) -> Ints | None:
+    """Meet the other rules by reordering blocks and the plots in them, or else by any swaps."""
+    cells = members(classes(np.zeros(len(trial.plots)), *design_blocks(trial.factors).values()))
+    random_state = random_state_from(rng)
+    for _ in range(_TRIES):
+        rules = constraints.count_rules(build(rng))
+        left = violations(rules)
+        for cell in [own for own in cells if len(own) > 1] * 5:
+            if left:
+                left = repair(rules, cell, left, 2 * len(cell), random_state)
+        if not left:
+            return rules.layout
+    left = repair(rules, constraints.free, left, len(constraints.free), random_state)
+    return None if left else rules.layout
