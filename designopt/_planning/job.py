@@ -78,7 +78,8 @@ class Job:
         work = search.work(trial, constraints, options.effort or 1)
         staged(progress, _SETTING_UP, require_degrees_of_freedom, trial)
         scorer, bounds = staged(progress, _SETTING_UP, set_up, trial)
-        self.task = Task(trial, self.method, constraints, first, scorer, bounds)
+        may_settle = deadline is None and (options.effort or 1) <= 1
+        self.task = Task(trial, self.method, constraints, first, scorer, bounds, may_settle)
         search_in_turn(self.candidates, first_part(deadline, 2))
         self.task = replace(self.task, candidates=[(x.task, x.found) for x in self.candidates])
         staged(progress, _SETTING_UP, search.prepare, self.task)

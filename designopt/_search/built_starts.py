@@ -5,6 +5,7 @@ are exact the start is often the optimum. Where they are only near, it is a good
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,23 +20,30 @@ from designopt._search.kernels.repair import repair
 
 # Lays a design on the plots, with its blocks in a random order.
 Builder = Callable[[np.random.Generator], Ints]
+Builders = Iterator[tuple[Builder, Ints | None]]  # each with the blocks to keep
 
 _TRIES = 30  # of that order, to meet the trial's other rules
 _NEAR = 0.8  # a lattice square may lose its entries down to this share
 
 
-def built_starts(trial: ResolvedTrial, constraints: Constraints) -> list[Ints]:
-    """Layouts that obey the rules. They depend on no seed: `randomise` sees to that."""
+@dataclass(frozen=True, eq=False)
+class BuiltStart:
+    layout: Ints  # which obeys the rules
+    kept: Ints | None  # the blocks of the one factor that was built, if there are others to search
+
+
+def built_starts(trial: ResolvedTrial, constraints: Constraints) -> list[BuiltStart]:
+    """They depend on no seed: `randomise` sees to that."""
     if len(constraints.free) < len(trial.plots):
         return []
     rng, starts = np.random.default_rng(0), []
-    for build in _builders(trial):
+    for build, kept in _builders(trial):
         if (layout := _obeying(build, trial, constraints, rng)) is not None:
-            starts.append(layout)
+            starts.append(BuiltStart(layout, kept))
     return starts
 
 
-def _builders(trial: ResolvedTrial) -> Iterator[Builder]:
+def _builders(trial: ResolvedTrial) -> Builders:
     reps, blocks = trial.entries.reps, list(design_blocks(trial.factors).values())
     blocks += [f.block for f in trial.factors.values() if f.blocks.even and not f.modelled]
     for k, first in enumerate(blocks):
@@ -57,7 +65,7 @@ def _cross(first: Ints, second: Ints) -> bool:
     return bool(len(cells) == (first.max() + 1) * (second.max() + 1) and np.ptp(cells) == 0)
 
 
-def _in_replicates(trial: ResolvedTrial, replicate: Ints) -> Iterator[Builder]:
+def _in_replicates(trial: ResolvedTrial, replicate: Ints) -> Builders:
     entries, reps = len(trial.entries), int(replicate.max()) + 1
     modelled = [factor.block for factor in trial.factors.values() if factor.modelled]
     inner = _dividing(replicate, list(design_blocks(trial.factors).values()))
@@ -67,13 +75,18 @@ def _in_replicates(trial: ResolvedTrial, replicate: Ints) -> Iterator[Builder]:
         best = None if entries % counts[0] else block_designs.resolvable(entries, counts[0], reps)
         design = block_designs.lattice(entries, counts[0]) if best is None else best
         if len(design) >= reps or len(design) > counts[0]:
-            yield _resolved(replicate, inner, [design[np.arange(reps) % len(design)]])
+            yield _resolved(replicate, inner, [design[np.arange(reps) % len(design)]]), None
     elif len(inner) == 2 and entries >= _NEAR * max(counts) ** 2:
         # A lattice square: each replicate's rows and columns are two classes of a square lattice.
         design = block_designs.lattice(entries, max(counts))
         if len(design) >= min(2 * reps, max(counts)):
             turns = np.arange(2 * reps) % len(design)
-            yield _resolved(replicate, inner, [design[turns[::2]], design[turns[1::2]]])
+            yield _resolved(replicate, inner, [design[turns[::2]], design[turns[1::2]]]), None
+    if len(inner) == 2 and min(counts) < max(counts) and trial.covariance.independent:
+        # The shorter lines lose the most, and a rectangular lattice makes the best of them.
+        design, lines = block_designs.lattice(entries, max(counts)), max(inner, key=np.max)
+        if len(design) >= reps:
+            yield _resolved(replicate, [lines], [design[:reps]]), lines
 
 
 def _dividing(replicate: Ints, factors: list[Ints]) -> list[Ints]:
@@ -94,7 +107,7 @@ def _resolved(replicate: Ints, factors: list[Ints], designs: list[Ints]) -> Buil
         for number, plots in enumerate(members(replicate)):
             have = [_by_size(classes(factor[plots]), rng) for factor in factors]
             want = [_by_size(design[number], rng) for design in designs]
-            layout[plots] = _matched(have, want)
+            layout[plots] = _matched(have, want, rng)
         return layout
 
     return build
@@ -106,12 +119,12 @@ def _by_size(block: Ints, rng: np.random.Generator) -> Ints:
     return np.argsort(np.lexsort((rng.random(len(sizes)), -sizes)))[block]
 
 
-def _matched(have: list[Ints], want: list[Ints]) -> Ints:
+def _matched(have: list[Ints], want: list[Ints], rng: np.random.Generator) -> Ints:
     """An entry for each plot: one that wants all of its blocks, or else as many as can be."""
     entry, placed = np.full(len(have[0]), -1), np.zeros(len(have[0]), bool)
     for depth in range(len(have), -1, -1):
         waiting: dict[tuple[int, ...], list[int]] = {}
-        for k in np.flatnonzero(~placed).tolist():
+        for k in rng.permutation(np.flatnonzero(~placed)).tolist():
             waiting.setdefault(tuple(block[k] for block in want[:depth]), []).append(k)
         for plot in np.flatnonzero(entry < 0).tolist():
             if queue := waiting.get(tuple(block[plot] for block in have[:depth])):
@@ -120,7 +133,7 @@ def _matched(have: list[Ints], want: list[Ints]) -> Ints:
     return entry
 
 
-def _in_blocks(entries: int, reps: int, factors: list[Ints]) -> Iterator[Builder]:
+def _in_blocks(entries: int, reps: int, factors: list[Ints]) -> Builders:
     """The finest factor gets the design. One that crosses it makes that a Youden design."""
     if not factors:
         return
@@ -141,7 +154,7 @@ def _in_blocks(entries: int, reps: int, factors: list[Ints]) -> Iterator[Builder
         layout[np.lexsort((*across[:1], block))] = shuffled.ravel()
         return layout
 
-    yield build
+    yield build, None
 
 
 def _in_complete_lines(design: Flags) -> Ints:
@@ -162,7 +175,7 @@ def _in_complete_lines(design: Flags) -> Ints:
     return np.column_stack(places)
 
 
-def _in_a_square(reps: Ints, row: Ints, col: Ints) -> Iterator[Builder]:
+def _in_a_square(reps: Ints, row: Ints, col: Ints) -> Builders:
     """Some entries once in every row and column: a Trojan square, or an augmented design."""
     side, order = int(row.max()) + 1, np.lexsort((col, row))
     depth, checks, singles = (
@@ -188,7 +201,7 @@ def _in_a_square(reps: Ints, row: Ints, col: Ints) -> Iterator[Builder]:
         layout[order] = rng.permutation(rng.permutation(cells.reshape(side, side, -1)), 1).ravel()
         return layout
 
-    yield build
+    yield build, None
 
 
 def _obeying(

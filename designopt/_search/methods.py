@@ -25,6 +25,7 @@ class Schedule:
 _CORRELATED, _INDEPENDENT = Schedule(0.26, 0.38, 8), Schedule(0.3, 0.22, 1)
 _SAMPLED = Schedule(0.2, 0.15, 8)  # so large that the run ends while still falling
 _PLOTS_PER_TABU_STEP = 24
+_FOCUSED = 0.6  # the share of a run for the entries that matter most, if there are such
 # In the second half of a run, a walk is called back to its best layout at these intervals.
 _FIRST_RETURN, _RETURN_INTERVAL = 0.5, 0.05
 
@@ -54,7 +55,21 @@ def tabu(walker: Walker, clock: Clock) -> None:
 
 
 def anneal(walker: Walker, clock: Clock) -> None:
-    """Draw swaps by Boltzmann's rule while the temperature falls."""
+    """Draw swaps by Boltzmann's rule while the temperature falls.
+
+    Where a few entries matter far more than the rest, they freeze far earlier. They are then
+    annealed first, since the others' cheap swaps would set the temperature much too low for them.
+    """
+    if (focus := walker.problem.focus) is None:
+        return _anneal(walker, clock)
+    walker.entry_class = focus
+    _anneal(walker, lambda: clock() / _FOCUSED)
+    walker.entry_class = walker.problem.entry_class
+    walker.return_to_best()
+    return _anneal(walker, lambda: (clock() - _FOCUSED) / (1 - _FOCUSED), preheat=False)
+
+
+def _anneal(walker: Walker, clock: Clock, preheat: bool = True) -> None:
     size, steps = walker.windows.size, _round_length(walker)
     schedule = _CORRELATED if walker.problem.correlated else _INDEPENDENT
     schedule = schedule if walker.windows.whole else _SAMPLED
@@ -71,7 +86,7 @@ def anneal(walker: Walker, clock: Clock) -> None:
 
     # Three phases: an optional hot one, the calibration of the temperature, and geometric cooling.
     guess = temperature = _first_guess(walker)
-    if walker.budget.left / walker.costs.step > _STEPS_TO_PREHEAT * len(walker.layout):
+    if preheat and walker.budget.left / walker.costs.step > _STEPS_TO_PREHEAT * len(walker.layout):
         cool(_PREHEAT_FACTOR * guess, guess, _PREHEAT_ENDS, steps // 3)
     for tries in range(1, _MOST_TRIES):  # steer by how much the layout moves, ever more gently
         if walker.done or clock() > _CALIBRATION_ENDS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import log
 
 import numpy as np
@@ -15,7 +16,8 @@ from designopt._search.constraints import Constraints
 
 # Added to a singular G, as a share of its diagonal, so that the search can work with G^-1.
 _RIDGE = 1e-7
-_MANY = 2500
+_MANY = 1000
+_MINOR = 0.15  # an entry with less than this share of the largest weight in the comparisons
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,15 @@ class Problem:
             correlated=any(problem.correlated for problem in problems),
             plot_class=classes(*(problem.plot_class for problem in problems)),
         )
+
+    @cached_property
+    def focus(self) -> Ints | None:
+        """`entry_class` with the minor entries as one, if the comparisons are mainly about a few."""
+        comparisons, packets = self.comparisons, self.constraints.packets
+        weight = comparisons.weights - (comparisons.left * comparisons.right).sum(axis=1)
+        of_a_plot = weight / np.bincount(packets, minlength=self.entries).clip(1) ** 2
+        minor = (weight < _MINOR * weight.max()) & (of_a_plot < _MINOR * of_a_plot.max())
+        return classes(np.where(minor, -1, self.entry_class)) if minor.sum() > 1 else None
 
     @property
     def entries(self) -> int:

@@ -42,14 +42,20 @@ class Restarts:
         for optimal, solution in found:
             if optimal:
                 return solution
-        return min((solution for _, solution in found), key=lambda x: x.loss, default=None)
+        return min(
+            (solution for _, solution in found), key=lambda x: (not x.exact, x.loss), default=None
+        )
 
     @property
     def steps(self) -> int:
         return sum(search.steps for search in self._searches if search)
 
     def _note_progress(self, seconds: float) -> None:
-        if (best := self.best) and (not self.history or best.loss < self.history[-1][1]):
+        if (
+            (best := self.best)
+            and best.exact
+            and (not self.history or best.loss < self.history[-1][1])
+        ):
             self.history += ((seconds, best.loss),)
 
     def _work(self, work: float, deadline: float | None) -> None:

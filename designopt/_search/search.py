@@ -30,6 +30,7 @@ class Ability(Enum):
 class Solution:
     layout: Ints
     loss: float
+    exact: bool = True  # or else the loss only ranks it among other approximate solutions
 
 
 class Search(ABC):

@@ -1,6 +1,5 @@
 """The search by swaps of two plots: runs from random starts, until its budget is spent."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -8,16 +7,28 @@ import numpy as np
 
 from designopt._arrays import Ints
 from designopt._errors import Inestimable
+from designopt._resolved.trial import ResolvedTrial
+from designopt._search.approximation import anneal_approximately, approximates_closely
+from designopt._search.built_starts import BuiltStart
+from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget
-from designopt._search.methods import METHODS, exchange
+from designopt._search.kernels.local_terms import LocalTerms
+from designopt._search.methods import METHODS, Clock, anneal, exchange
 from designopt._search.problem import Problem
-from designopt._search.search import Ability, Search
+from designopt._search.search import Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.task import Task
 from designopt._search.walker import Walker
 
 # Beyond this many steps for each pair of plots, two runs do better than one twice as long.
 _STEPS_PER_PAIR = 40
+# Short runs come first, as shares of the budget. If they end within _AGREEMENT of each other, as a
+# share of the criterion, a longer one would not gain much more than that.
+_PILOTS, _AGREEMENT = (0.02, 0.04, 0.08), 1.5e-4
+_PILOT_STEPS = 1  # for each plot, at the least
+_HELD_SHARE = 0.08  # of the budget, for a start with blocks that are to be kept
+_WORK_A_PLOT = 1.4e-3  # where the approximation is close
+_ROUNDS_TO_PAY = 6  # with work for fewer exact rounds than this, the approximation gets it all
 
 
 class SwapSearch(Walker, Search):
@@ -26,53 +37,96 @@ class SwapSearch(Walker, Search):
     methods = tuple(METHODS)
     abilities = frozenset({Ability.FIXED_PLOTS, Ability.COVARIANCES})
 
+    def __init__(self, task: Task, budget: Budget, rng: np.random.Generator) -> None:
+        super().__init__(task.problem, budget, rng)
+        self._task = task
+
     @classmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
-        return cls(task.problem, task.method, task.first, budget, rng, task.built_starts)
+        return cls(task, budget, rng)
+
+    @staticmethod
+    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+        if approximates_closely(trial):
+            return effort * _WORK_A_PLOT * len(trial.plots)
+        return Search.work(trial, constraints, effort)
 
     @staticmethod
     def prepare(task: Task) -> None:
-        _ = task.problem, task.built_starts
-
-    def __init__(
-        self,
-        problem: Problem,
-        method: str,
-        first: Ints,
-        budget: Budget,
-        rng: np.random.Generator,
-        built: Sequence[Ints] = (),
-    ) -> None:
-        super().__init__(problem, budget, rng)
-        self._method, self._first, self._built = method, first, built
+        _ = task.problem, task.built_starts, task.local_terms
 
     def run(self) -> None:
-        for layout in self._built:
-            if self.start_from(layout):
-                exchange(self, lambda: 0)
-        if not self.optimal:
-            _search(self, self._method, self._first)
+        for start in self._task.built_starts:
+            if not self.optimal and self.start_from(self._completed(start)):
+                exchange(self, self._clock(0.2 * self.budget.total))
+        if self._task.local_terms:
+            self._from_approximation(self._task.local_terms)
+        elif not self.optimal:
+            self._from_random_starts()
         self.release_matrices()
 
+    def _clock(self, span: float) -> Clock:
+        """One that runs from 0 to 1 as so much more of the budget is spent."""
+        begun = self.budget.spent
+        return lambda: 1 if self.stopped else (self.budget.spent - begun) / max(span, 1e-9)
 
-def _search(walker: Walker, method: str, first: Ints) -> None:
-    budget, plots = walker.budget, len(walker.problem.constraints.free)
-    longest = _STEPS_PER_PAIR * plots**2 / 2 * walker.costs.step + 30 * walker.costs.window
-    # What is kept back lets the best layout fall the last of the way to its local optimum.
-    one_pass = walker.windows.per_pass * (walker.costs.window + 10 * walker.costs.step)
-    kept_back = min(4 * one_pass, 0.05 * budget.total) if walker.windows.whole else 0
-    end = budget.total - kept_back
-    length = end / max(1, round(end / longest))
-    _start(walker, first)
-    while plots > 1:
-        begun = budget.spent
-        span = end - begun if end - begun < 1.5 * length else length
-        METHODS[method](walker, lambda: (budget.spent - begun) / max(span, 1e-9))  # noqa: B023
-        if walker.done or budget.spent >= end:
-            break
-        _start(walker, first)
-    if walker.best and not walker.done and walker.start_from(walker.best.layout):
-        exchange(walker, lambda: 0)
+    def _completed(self, start: BuiltStart) -> Ints:
+        """Anneal within the blocks that the construction has settled, if it leaves others open."""
+        if start.kept is None:
+            return start.layout
+        walker = Walker(replace(self.problem, part=start.kept), self.budget, self.rng)
+        if not walker.start_from(start.layout):
+            return start.layout
+        anneal(walker, self._clock(_HELD_SHARE * self.budget.total))
+        self.steps += walker.steps
+        assert walker.best is not None
+        return walker.best.layout
+
+    def _from_random_starts(self) -> None:
+        budget, task, losses = self.budget, self._task, list[float]()
+        plots = len(self.problem.constraints.free)
+        longest = _STEPS_PER_PAIR * plots**2 / 2 * self.costs.step + 30 * self.costs.window
+        # What is kept back lets the best layout fall the last of the way to its local optimum.
+        one_pass = self.windows.per_pass * (self.costs.window + 10 * self.costs.step)
+        end = budget.total - (min(4 * one_pass, 0.05 * budget.total) if self.windows.whole else 0)
+        pilots = [share * budget.total for share in _PILOTS]
+        if not task.may_settle or pilots[0] < _PILOT_STEPS * plots * self.costs.step + 5 * one_pass:
+            pilots = []
+        while True:
+            _start(self, task.first)
+            left = end - budget.spent
+            span = left / max(1, round(left / longest))
+            if len(losses) < len(pilots) and (len(losses) < 2 or self._agree(losses, 2)):
+                span = min(span, pilots[len(losses)])
+            if plots > 1:
+                METHODS[task.method](self, self._clock(span))
+            losses.append(self.run_loss)
+            settled = task.may_settle and self._agree(losses, max(3, len(losses) // 2))
+            if self.done or settled or budget.spent >= end or plots < 2:
+                break
+        if self.best and not self.done and self.start_from(self.best.layout):
+            exchange(self, lambda: 0)
+
+    def _agree(self, losses: list[float], count: int) -> bool:
+        """Whether so many runs ended about as low as the lowest."""
+        rank = self.problem.comparisons.rank
+        return sum(self.above(x, min(losses)) < _AGREEMENT * rank for x in losses) >= count
+
+    def _from_approximation(self, terms: LocalTerms) -> None:
+        """Anneal on the approximation, and descend on the exact loss if there is work for that."""
+        budget, constraints = self.budget, self.problem.constraints
+        exactly = budget.total > _ROUNDS_TO_PAY * self.costs.window
+        closely = approximates_closely(self._task.trial)
+        until = budget.total * ((0.4 if closely else 0.1) if exactly else 1)
+        rules, loss = constraints.count_rules(self._task.first), 0.0
+        self.best = Solution(self._task.first, loss, exact=False)
+        for gain in anneal_approximately(terms, rules, constraints.free, budget, until, self.rng):
+            self.best = Solution(rules.layout.copy(), loss := loss - gain, exact=False)
+            if self.stopped:
+                return
+        if exactly and self.start_from(rules.layout):
+            budget.work += self.costs.window
+            exchange(self, lambda: 0)
 
 
 def _start(walker: Walker, fallback: Ints) -> None:

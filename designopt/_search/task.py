@@ -12,8 +12,10 @@ from designopt._criteria.scorer import Scorer
 from designopt._criteria.set_up import AnyScorer
 from designopt._parts.model import candidate_covariances
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.built_starts import built_starts
+from designopt._search.approximation import can_approximate, local_terms
+from designopt._search.built_starts import BuiltStart, built_starts
 from designopt._search.constraints import Constraints
+from designopt._search.kernels.local_terms import LocalTerms
 from designopt._search.problem import Problem
 from designopt._search.state import State
 
@@ -26,6 +28,7 @@ class Task:
     first: Ints  # a layout that obeys the rules, to fall back on
     scorer: AnyScorer
     bounds: Bounds | None
+    may_settle: bool  # whether to stop once more work is unlikely to pay
     # For a robust trial: each candidate covariance's own task, and its best layout.
     candidates: Sequence[tuple["Task", Ints]] = ()
 
@@ -45,5 +48,12 @@ class Task:
         return Problem.joining(problems, np.array(bests), shares if robust.aim == "mean" else None)
 
     @cached_property
-    def built_starts(self) -> list[Ints]:
+    def built_starts(self) -> list[BuiltStart]:
         return built_starts(self.trial, self.constraints)
+
+    @cached_property
+    def local_terms(self) -> LocalTerms | None:
+        """An approximation to anneal on first, where there is one."""
+        if self.method == "anneal" and can_approximate(self.trial):
+            return local_terms(self.trial, self.scorer.precision)
+        return None

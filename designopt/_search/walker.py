@@ -51,6 +51,7 @@ class Walker:
         self.windows = Windows(problem)
         self.costs = Costs.of(problem, self.windows.size)
         self.best: Solution | None = None
+        self.entry_class = problem.entry_class  # swaps within a class are not considered
         self.steps = 0
         self.stopped = False
         self._state = State(problem)
@@ -64,7 +65,7 @@ class Walker:
             return False
         self._rules = self.problem.constraints.count_rules(layout)
         self._draws = self.windows.draw(self._rules.layout, self.rng)
-        if self.best is None:
+        if self.best is None or not self.best.exact:
             a = self.problem.criterion == "A"
             self._scale = self.problem.comparisons.rank / self._state.loss if a else 1.0
         self._run_best = Solution(layout.copy(), self._state.loss)
@@ -81,11 +82,16 @@ class Walker:
         return self._rules.layout
 
     @property
+    def run_loss(self) -> float:
+        """The lowest of this run."""
+        return self._run_best.loss
+
+    @property
     def optimal(self) -> bool:
         """Whether the best layout has reached the bound."""
-        if self.best is None:
+        if self.best is None or not self.best.exact:
             return False
-        return self._above(self.best.loss, self.problem.lower_bound) < 1e-8
+        return self.above(self.best.loss, self.problem.lower_bound) < 1e-8
 
     @property
     def done(self) -> bool:
@@ -100,14 +106,14 @@ class Walker:
         affordable = (self.budget.left - self.costs.window) / self.costs.step
         steps = max(1, int(min(steps, self._longest, affordable)))
         views, buffer, start = state.views(layout, plots), self._buffer(len(plots)), state.loss
-        window = buffer.fill(state, views, plots, self._scale)
+        window = buffer.fill(state, views, plots, self._scale, self.entry_class)
         settings = WalkSettings(
             steps=steps,
             tenure=tenure,
             temperature=float(temperature),
             undo_tenure=undo_tenure,
-            best_energy=self._above(self._run_best.loss, start),
-            lower_bound=self._above(self.problem.lower_bound, start) + 10 * _TOLERANCE,
+            best_energy=self.above(self._run_best.loss, start),
+            lower_bound=self.above(self.problem.lower_bound, start) + 10 * _TOLERANCE,
             tolerance=_TOLERANCE,
             constrained=self.problem.constraints.binding,
         )
@@ -115,13 +121,13 @@ class Walker:
         taken, final_energy, best_energy = walk(window, self._rules, settings, self._memory)
         self.steps += taken
         self.budget.work += self.costs.window + taken * self.costs.step
-        before = self.problem.entry_class[views[0].entries]
-        after = self.problem.entry_class[layout[plots]]
+        before = self.entry_class[views[0].entries]
+        after = self.entry_class[layout[plots]]
         if not state.advance(views, layout, plots):
             self._longest = max(1, taken // 2)
             self.start_from(self._run_best.layout)
             return Round(taken, 0.0, None)
-        drift = abs(self._above(state.loss, start) - final_energy)
+        drift = abs(self.above(state.loss, start) - final_energy)
         if drift > _DRIFT * (1 + abs(final_energy) / 10):
             self._longest = max(1, taken // 2)  # the model is ill-conditioned: refresh sooner
         elif best_energy < min(settings.best_energy, final_energy):
@@ -137,11 +143,12 @@ class Walker:
         """Let go of the matrices, and keep the best layout."""
         del self._state, self._buffer
 
-    def _above(self, loss: float, level: float) -> float:
+    def above(self, loss: float, level: float) -> float:
+        """By how much energy."""
         return (loss - level) * self._scale
 
     def _consider(self, layout: Ints, loss: float) -> None:
         if loss < self._run_best.loss:
             self._run_best = Solution(layout.copy(), loss)
-        if self.best is None or self._run_best.loss < self.best.loss:
+        if self.best is None or not self.best.exact or self._run_best.loss < self.best.loss:
             self.best = self._run_best

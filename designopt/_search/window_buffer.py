@@ -23,9 +23,17 @@ class WindowBuffer:
         self._fractions = aligned(tiles.FRACTIONS * size)
         self._note_of = np.arange(size) // WIDTH * tiles.NOTES + np.arange(size) % WIDTH
 
-    def fill(self, state: State, views: list[View], plots: Ints, scale: float) -> tiles.Window:
+    def fill(
+        self,
+        state: State,
+        views: list[View],
+        plots: Ints,
+        scale: float,
+        entry_class: Ints | None = None,
+    ) -> tiles.Window:
         """`scale` is the energy of one unit of loss."""
         problem = self._problem
+        entry_class = problem.entry_class if entry_class is None else entry_class
         models = problem.by_model(state.losses)
         window = tiles.Window(
             plots=plots,
@@ -41,7 +49,7 @@ class WindowBuffer:
             model_gaps=scale * (models - models.max()),
         )
         self._notes[:] = 0
-        self._notes[self._note_of + tiles.ENTRY_CLASS] = problem.entry_class[views[0].entries]
+        self._notes[self._note_of + tiles.ENTRY_CLASS] = entry_class[views[0].entries]
         rooms = zip(
             self._tiles.reshape(len(views), -1), self._notes.reshape(len(views), -1), strict=True
         )

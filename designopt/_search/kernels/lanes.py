@@ -36,8 +36,8 @@ _LANES, _MASK = _VectorType("designopt.lanes"), _VectorType("designopt.mask")
 
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, entry_class: Any) -> None:
-        super().__init__(manager, entry_class, _VECTOR if entry_class == _LANES else _BITS)
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR if kind == _LANES else _BITS)
 
 
 def aligned(size: int) -> Singles:
