@@ -54,7 +54,8 @@ def make_trial(
 
     Args:
         treatments: a count, a list of names, the file of an entry list, or groups of `Treatments`.
-        answers: any of the flags that describe a trial, with _ for -. Pairs are tuples, `map`
+        answers: flags for the treatments, field, design and model, with _ for -.
+            Pairs are tuples, `map`
             is a `FieldMap`, and `kinship` a `Kinship` or `Pedigree`. `resolvable` and `optimise`
             are spelt as the named designs spell them.
 

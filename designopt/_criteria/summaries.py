@@ -43,7 +43,7 @@ class Copies:
 def standard_errors(trial: ResolvedTrial, variance: Floats) -> StandardErrors:
     control, own = trial.entries.control, variance.diagonal()
     smallest, largest, total, count = np.inf, 0.0, 0.0, 0
-    for band in bands(len(own)):
+    for band in bands(len(own), 32):
         if trial.criterion.contrasts == "control":
             wanted = control[band, None] & ~control
         else:

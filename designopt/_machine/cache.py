@@ -38,6 +38,10 @@ class CacheFolder:
             return False
         return True
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._files()
+
     def seal(self) -> None:
         with suppress(OSError):  # the next run then compiles again
             (self.path / "checksum").write_bytes(self._checksum())

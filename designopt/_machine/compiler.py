@@ -2,8 +2,11 @@
 
 import hashlib
 import os
+import subprocess
+import sys
 from collections.abc import Callable
-from functools import cache, wraps
+from concurrent.futures import Future, wait
+from functools import cache, partial, wraps
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
@@ -11,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 from designopt._machine.cache import CacheFolder, cache_home
+from designopt._machine.cores import cores
+from designopt._machine.threads import in_background
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,18 +29,23 @@ _OPTIONS = {
 }
 
 uncached: set[str] = set()  # the kernels for which the cache could not be used
+_folders: dict[str, CacheFolder] = {}
+_elsewhere: dict[str, Future[Any]] = {}  # the kernels that another process is compiling
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if there is a place."""
     sources = Path(function.__code__.co_filename).parent
     folder = CacheFolder(cache_home() / f"{function.__name__}-{_fingerprint(sources)}")
+    _folders[function.__name__] = folder
     compiled = _cached(function, folder) if folder.prepare() else _uncached(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         known = len(compiled.overloads)
+        if not known and function.__name__ in _elsewhere:
+            wait([_elsewhere[function.__name__]])
         try:
             result = compiled(*arguments)
         except (OSError, EOFError, UnpicklingError):
@@ -51,10 +61,33 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
+def compile_elsewhere(name: str, caller: str) -> None:
+    """Have a second process fill one kernel's cache, by calling a function "module:name".
+
+    Numba compiles on one thread. If the process fails, the kernel is compiled here as usual.
+    """
+    needed = name not in uncached and name not in _elsewhere and _folders[name].is_empty
+    if needed and cores() > 1 and sys.executable and not hasattr(sys, "frozen"):
+        code = "import gc, sys; gc.disable(); sys.path[:] = sys.argv[1:]; import pkgutil"
+        code += f"; pkgutil.resolve_name({caller!r})()"
+        command = [sys.executable, "-c", code, *map(str, sys.path)]
+        quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        _elsewhere[name] = in_background(partial(subprocess.run, **quiet), command)
+
+
+def compiling_elsewhere() -> bool:
+    return not all(future.done() for future in _elsewhere.values())
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
     return cast(Function, compiler(function))
+
+
+def step(function: Function) -> Function:
+    """A helper that calls big ones. Compiled on its own, it would have them optimised once more."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def _cached(function: Callable[..., Any], folder: CacheFolder) -> Any:

@@ -1,15 +1,23 @@
 """What a biometrician would say of a plan: how to analyse it, and what could mislead."""
 
 from collections.abc import Iterator, Sequence
+from math import prod
 
 from designopt._criteria.alignment import Alignment
 from designopt._errors import joined_by_and
-from designopt._parts.rules import Whole, drawn_factors
+from designopt._parts.rules import Apart, Whole, drawn_factors
+from designopt._planning.feasibility import residual_df
+from designopt._resolved.limits import Uniform
 from designopt._resolved.structure import design_blocks, incomplete_blocks
 from designopt._resolved.trial import ResolvedTrial
 
 # On real fields about half of the variance within a replicate is nugget, which no block removes.
 _LEAST_EFFICIENCY = 0.5
+CUT_SHORT = (
+    "the search was cut short, and this plan may be little better than a random one; "
+    "give it more effort or time (--effort, --time-limit)"
+)
+_ROOMY = 10  # so many plots in a whole plot can keep from touching, in any order of whole plots
 _DIRECTIONS = {"row": "from row to row", "col": "from column to column"}
 _LINES = {"row": "rows", "col": "columns"}
 
@@ -18,8 +26,12 @@ def supported_analysis(trial: ResolvedTrial, randomised: bool) -> str:
     """One line. Of a plan from elsewhere it is not known that it was `randomised`."""
     whole = [rule for rule in trial.rules if isinstance(rule, Whole)]
     method = _method(trial, bool(whole))
+    if (df := residual_df(trial)) < 1:
+        return "means only: no degrees of freedom are left to estimate the error"
+    if df <= _unknowns(trial) and _rests_on_model(trial):
+        return f"a simpler model than the one above, whose variances {df} df cannot estimate"
     if _rests_on_model(trial):
-        drawn = drawn_factors(trial.rules) if randomised else []
+        drawn = _freely_drawn(trial) if randomised else []
         but = f", but for {joined_by_and(drawn)}, randomised in its own stratum" if drawn else ""
         return f"{method}; tests rest on that model and not on randomisation{but}"
     if len(whole) < len(trial.rules):
@@ -27,6 +39,20 @@ def supported_analysis(trial: ResolvedTrial, randomised: bool) -> str:
     if randomised:
         return f"{method}; the plan is randomised for it"
     return f"{method}, if the plan was randomised"
+
+
+def _unknowns(trial: ResolvedTrial) -> int:
+    """The variances and parameters that `fit` would estimate."""
+    terms = sum(1 + len(term.parameters) for term in trial.assumed_covariance.terms)
+    return terms + sum(bool(factor.variance) for factor in trial.factors.values())
+
+
+def _freely_drawn(trial: ResolvedTrial) -> list[str]:
+    """The factors on randomised units, unless another rule may have decided their order."""
+    others = [rule for rule in trial.rules if not isinstance(rule, Whole)]
+    levels = [int(x.level.max()) + 1 for x in trial.limits if isinstance(x, Uniform)]
+    roomy = others == [Apart()] and len(trial.entries) >= _ROOMY * prod(levels)
+    return drawn_factors(trial.rules) if roomy or not others else []
 
 
 def _rests_on_model(trial: ResolvedTrial) -> bool:
@@ -58,8 +84,7 @@ def cautions(
     trial: ResolvedTrial, lined_up: Sequence[Alignment], efficiency_factor: float | None
 ) -> Iterator[str]:
     for found in lined_up:
-        by_chance = not _rests_on_model(trial) or found.term in drawn_factors(trial.rules)
-        yield _lined_up(found, "draw another plan" if by_chance else "sow a randomised plan")
+        yield _lined_up(found, _remedy(trial, found.term))
     costly = [
         name
         for name in incomplete_blocks(trial.ground)
@@ -75,6 +100,19 @@ def cautions(
             "half of the error; never analyse them as fixed, and if you can, choose larger blocks, "
             "squarer replicates or the default design"
         )
+
+
+def _remedy(trial: ResolvedTrial, term: str) -> str:
+    if term in _freely_drawn(trial):
+        return "draw another plan"
+    if any(isinstance(x, Whole) and x.optimise and x.factor == term for x in trial.rules):
+        return "leave its whole plots randomised"
+    if not trial.covariance.independent:
+        return 'randomise instead (--covariance "nugget()")'
+    restricted = any(not isinstance(rule, Whole) for rule in trial.rules)
+    return (
+        "draw another plan, with fewer rules if this recurs" if restricted else "draw another plan"
+    )
 
 
 def _lined_up(found: Alignment, remedy: str) -> str:

@@ -37,10 +37,12 @@ def assess(
     `candidates` has the scorer and the best layout of each candidate covariance.
     """
     ground, criterion = trial.ground, trial.criterion.name
-    score = searched = scorer.score(layout)
-    if trial.intra_block is not trial:
-        scorer, _ = set_up(trial, bounded=False)
-        score = scorer.score(layout)
+    lined_up = alignments(trial, layout)
+    own = scorer if trial.intra_block is trial else set_up(trial, bounded=False)[0]
+    # The random plans come first, so that only one variance matrix is held at a time.
+    typical = _mean_of_random_plans(trial, own)
+    score = own.score(layout)
+    searched = score if own is scorer else scorer.score(layout)
     faults = list(trial.faults(layout))
     if score.variance is None:
         faults.append("some comparisons cannot be estimated")
@@ -59,7 +61,7 @@ def assess(
         variance=float(count * (score.A - score.bias)),
         bias=float(count * score.bias),
         sed=None if variance is None else summaries.standard_errors(trial, variance),
-        gain=gain_over_random(trial, scorer, value),
+        gain=_gain(value, typical),
         efficiency_factor=efficiency_factor,
         efficiency_bound=bound.ideal / bound.A if bound else None,
         optimal=bool(
@@ -77,7 +79,7 @@ def assess(
         copies=summaries.copies(ground, layout),
         faults=tuple(faults),
         analysis=supported_analysis(trial, randomised),
-        warnings=tuple(cautions(trial, alignments(trial, layout), efficiency_factor)),
+        warnings=tuple(cautions(trial, lined_up, efficiency_factor)),
     )
 
 
@@ -114,7 +116,15 @@ def sample_size(trial: ResolvedTrial) -> int:
 
 
 def gain_over_random(trial: ResolvedTrial, scorer: AnyScorer, value: float) -> float | None:
+    return _gain(value, _mean_of_random_plans(trial, scorer))
+
+
+def _gain(value: float, typical: float | None) -> float | None:
+    return 1 - value / typical if typical and isfinite(value) else None
+
+
+def _mean_of_random_plans(trial: ResolvedTrial, scorer: AnyScorer) -> float | None:
     # A seed of its own, so that generate and evaluate report the same gain.
     layouts = random_layouts(trial, sample_size(trial), np.random.default_rng(0))
     finite = list(filter(isfinite, (scorer.score(x).of(trial.criterion.name) for x in layouts)))
-    return 1 - value / fmean(finite) if finite and isfinite(value) else None
+    return fmean(finite) if finite else None

@@ -12,7 +12,7 @@ from designopt._planning.feasibility import require_memory
 from designopt._planning.job import candidate_jobs, search_in_turn
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
-from designopt._planning.results import Evaluation, SitesResult, warnings_of
+from designopt._planning.results import Evaluation, SitesResult
 from designopt._resolved.plan_layout import completed
 from designopt._resolved.sites import Sown
 from designopt._trial.multi_site import MultiSite
@@ -42,7 +42,7 @@ def evaluate(
         result = sites[None]
     else:
         result = staged(progress, "Scoring across the sites", across, trial, sites)
-    warn_of(warnings_of(result))
+    warn_of(result.warnings)
     return result
 
 

@@ -40,15 +40,23 @@ def _memory_at_hand() -> int:
     return max(0, int(min(limits)))
 
 
+def residual_df(trial: ResolvedTrial) -> int:
+    """What the fixed effects leave."""
+    treatments = 0 if trial.genetic_variance else len(trial.estimated) - trial.has_mean
+    return len(trial.plots) - int(nuisance(trial).shape[1]) - treatments
+
+
 def require_degrees_of_freedom(trial: ResolvedTrial) -> None:
     if trial.genetic_variance:
         return
     n, v = len(trial.plots), len(trial.estimated)
-    room, need = n - nuisance(trial).shape[1], v - trial.has_mean
+    need = v - trial.has_mean
+    room = need + residual_df(trial)
     what = "coefficients" if trial.response else "treatments"
     if room < need:
         raise Inestimable(
             f"the comparisons cannot be estimated: {v} {what} need {need} degrees of "
             f"freedom, and the fixed blocks and trends leave {room} of {n} plots; "
-            "replicate more, or give blocks a variance as their effect, without classical"
+            "replicate more, use larger blocks, or in a trial file give blocks a variance as "
+            "their effect, without classical"
         )

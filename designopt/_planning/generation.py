@@ -5,7 +5,7 @@ from typing import TypedDict, Unpack, overload
 from designopt._errors import warn_of
 from designopt._planning.options import Method, Options
 from designopt._planning.progress import Progress, silent
-from designopt._planning.results import Result, SitesResult, warnings_of
+from designopt._planning.results import Result, SitesResult
 from designopt._planning.sharing_out import plan_sites
 from designopt._planning.site_search import plan_site
 from designopt._trial.multi_site import MultiSite
@@ -63,5 +63,5 @@ def generate(
         result = plan_sites(trial, options, progress)
     else:  # there is nothing to share out, and nothing to join
         result = plan_site(resolve(trial), options, progress)
-    warn_of(warnings_of(result))
+    warn_of(result.warnings)
     return result

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from designopt._arrays import Ints
-from designopt._criteria.set_up import set_up
+from designopt._criteria.set_up import AnyScorer, set_up
 from designopt._parts.model import Minimax, Model
 from designopt._parts.rules import Whole, drawn_factors
 from designopt._planning.feasibility import require_degrees_of_freedom
@@ -16,14 +16,16 @@ from designopt._planning.options import Options
 from designopt._planning.progress import Progress, staged
 from designopt._resolved.structure import design_blocks, incomplete_blocks
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.choice import choose_search
+from designopt._search.choice import able_searches, choose_search
+from designopt._search.complete_search import CompleteSearch, takes_a_moment
 from designopt._search.constraints import Constraints
 from designopt._search.restarts import Restarts
 from designopt._search.search import Solution
-from designopt._search.start import first_layout
+from designopt._search.start import draw, first_layout
 from designopt._search.swap_search import inestimable
 from designopt._search.task import Task
 
+_MOST_DRAWS = 30
 _SETTING_UP = "Setting up the model"
 
 
@@ -71,15 +73,17 @@ class Job:
         first = staged(
             progress, "Meeting the rules", first_layout, trial.ground, trial.limits, start
         )
-        if drawn_factors(trial.rules):
-            first = self._balanced(first, start, deadline)
-        # Restarts share one draw of the units: the best of several would not be a random one.
-        constraints = Constraints.of(trial.ground, trial.limits).holding(first)
+        constraints = Constraints.of(trial.ground, trial.limits)
         work = search.work(trial, constraints, options.effort or 1)
         staged(progress, _SETTING_UP, require_degrees_of_freedom, trial)
         scorer, bounds = staged(progress, _SETTING_UP, set_up, trial)
+        if drawn_factors(trial.rules):
+            first = self._balanced(_estimable(first, scorer, constraints, start), start, deadline)
         may_settle = deadline is None and (options.effort or 1) <= 1
-        self.task = Task(trial, self.method, constraints, first, scorer, bounds, may_settle)
+        # Restarts share one draw of the units: the best of several would not be a random one.
+        self.task = Task(
+            trial, self.method, constraints.holding(first), first, scorer, bounds, may_settle
+        )
         search_in_turn(self.candidates, first_part(deadline, 2))
         self.task = replace(self.task, candidates=[(x.task, x.found) for x in self.candidates])
         staged(progress, _SETTING_UP, search.prepare, self.task)
@@ -87,6 +91,35 @@ class Job:
         self._restarts.run(work, deadline, options.jobs, partial(progress, self._stage))
         if self._best is None:
             raise inestimable()
+
+    def prove(self, times: int) -> bool:
+        """Prove the best layout optimal, or find the one that is, if that takes only a moment.
+
+        A layout as good as the optimum stays: complete search would always give the same one.
+        """
+        assert self._restarts is not None
+        task, own = self.task, self._restarts
+        if own.optimal:
+            return True
+        able = CompleteSearch in able_searches(task.trial) and not task.trial.robust
+        if not (able and takes_a_moment(task.trial, task.constraints, times)):
+            return False
+        every = Restarts(
+            lambda _, budget: CompleteSearch(task.trial, task.problem, budget, 0, 1), 1
+        )
+        staged(self._progress, "Proving the optimum", every.run, np.inf, None, 1, lambda _: None)
+        before, after = (
+            task.scorer.score(x.best.layout).of(task.trial.criterion.name)
+            for x in (own, every)
+            if x.best
+        )
+        if after < before * (1 - 1e-9):
+            self._restarts = every
+        return True
+
+    @property
+    def cut_short(self) -> bool:
+        return bool(self._restarts and self._restarts.cut_short)
 
     def layout(self) -> Ints:
         """The best layout so far, randomised and checked."""
@@ -132,6 +165,18 @@ def candidate_jobs(trial: ResolvedTrial, options: Options, progress: Progress) -
 def search_in_turn(jobs: Sequence[Job], deadline: float | None = None) -> None:
     for k, job in enumerate(jobs):
         job.search(first_part(deadline, len(jobs) - k))
+
+
+def _estimable(
+    drawn: Ints, scorer: AnyScorer, constraints: Constraints, rng: np.random.Generator
+) -> Ints:
+    """Units may be drawn in just the order that a trend absorbs. They are then drawn again."""
+    for _ in range(_MOST_DRAWS):
+        if scorer.score(drawn).variance is not None:
+            break
+        again = draw(constraints, rng, patience=0.1)
+        drawn = drawn if again is None else again
+    return drawn
 
 
 def _blind_to_place(trial: ResolvedTrial) -> ResolvedTrial:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from numba.core import event
 
 from designopt._machine.cache import cache_home
-from designopt._machine.compiler import uncached
+from designopt._machine.compiler import compiling_elsewhere, uncached
 from designopt._machine.threads import in_background, outcome
 
 Outcome = TypeVar("Outcome")
@@ -28,7 +28,10 @@ def staged(
     with event.install_recorder("numba:compile") as compilations:
         future = in_background(function, *arguments)
         return outcome(
-            future, lambda: progress(_compiling() if compilations.buffer else stage, None)
+            future,
+            lambda: progress(
+                _compiling() if compilations.buffer or compiling_elsewhere() else stage, None
+            ),
         )
 
 

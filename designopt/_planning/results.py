@@ -1,7 +1,7 @@
 """What generate and evaluate return."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
@@ -152,6 +152,12 @@ class SitesResult(ShownInNotebooks):
     seed: int | None = None
     seconds: float | None = None
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of every site."""
+        sites = self.sites.items()
+        return tuple(f"site {name}: {text}" for name, own in sites for text in own.warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """The figures and the plans as plain values, as `--json` prints them."""
         figures = {
@@ -164,8 +170,3 @@ def by_site(result: Evaluation | SitesResult) -> Mapping[SiteName, Evaluation]:
     if isinstance(result, Evaluation):
         return {None: result}
     return dict[SiteName, Evaluation](result.sites.items())
-
-
-def warnings_of(result: Evaluation | SitesResult) -> Iterator[str]:
-    for site, own in by_site(result).items():
-        yield from (text if site is None else f"site {site}: {text}" for text in own.warnings)

@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import wait
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 
@@ -14,6 +15,7 @@ from designopt._parts.model import Model
 from designopt._parts.response import Response
 from designopt._parts.treatments import Treatments
 from designopt._plan import Plan
+from designopt._planning.advice import CUT_SHORT
 from designopt._planning.assessment import assess
 from designopt._planning.feasibility import require_memory
 from designopt._planning.job import Job, first_part
@@ -22,18 +24,17 @@ from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Interrupted, Replication, Result
 from designopt._resolved.plan_layout import plan_of
 from designopt._resolved.trial import ResolvedTrial
+from designopt._search.first_run import compile_walk_meanwhile, shuffle_nothing
 from designopt._search.swap_search import inestimable
 from designopt._version import VERSION
 
+_MANY_ENTRIES = 1000
 _FULL_SEARCHES = 4  # more replications than this share the work of this many
 
 
 def plan_site(trial: ResolvedTrial, options: Options, progress: Progress = silent) -> Result:
     require_memory(trial, options.jobs, timed=bool(options.time_limit))
-    with one_blas_thread():
-        complete = options.method == "complete"
-        staged(progress, "Loading the search", _warm_up, bool(trial.response), complete)
-        return _Generation(trial, options, progress).run()
+    return _Generation(trial, options, progress).run()
 
 
 class _Generation:
@@ -45,12 +46,20 @@ class _Generation:
         self._job: Job | None = None
         self._layout: Ints | None = None
         self._tried: list[Replication] = []
-        self._swaps, self._complete = 0, False
+        self._swaps, self._proved = 0, False
 
     def run(self) -> Result:
         try:
-            self._search()
-            return staged(self._progress, "Scoring the plan", self._result, self._wind_up())
+            with one_blas_thread():
+                response, complete = bool(self._trial.response), self._options.method == "complete"
+                staged(self._progress, "Loading the search", _warm_up, response, complete)
+                self._started = time.perf_counter()
+                self._search()
+                layout = self._wind_up()
+            # The plan is settled, so the rounding of several threads can no longer change it.
+            large = len(self._trial.entries) > _MANY_ENTRIES and self._options.jobs > 1
+            with nullcontext() if large else one_blas_thread():
+                return staged(self._progress, "Scoring the plan", self._result, layout)
         except KeyboardInterrupt:
             if self._job is None or not self._job.has_plan:
                 raise
@@ -64,6 +73,7 @@ class _Generation:
         deadline = self._started + options.time_limit if options.time_limit else None
         if len(choices) > _FULL_SEARCHES and not deadline and options.method != "complete":
             options = replace(options, effort=(options.effort or 1) * _FULL_SEARCHES / len(choices))
+        proved = True
         for k, groups in enumerate(choices):
             stage = (
                 f"Searching replication {k + 1} of {len(choices)}"
@@ -75,14 +85,17 @@ class _Generation:
                 self._job = job
             try:
                 job.search(first_part(deadline, len(choices) - k))
+                by_default = options.method == "auto" and deadline is None
+                proved &= options.method == "complete" or (by_default and job.prove(len(choices)))
             except (Inestimable, RuleError) as refusal:  # another replication may do
                 refusals.append(refusal)
+                proved &= options.method == "complete"
             self._swaps += job.steps
             if len(choices) > 1:
                 self._weigh(job)
         if len(refusals) == len(choices):
             raise refusals[0]
-        self._complete = options.method == "complete"
+        self._proved = proved
 
     def _weigh(self, job: Job) -> None:
         """Note a replication's best plan, and keep its job if it is the best so far."""
@@ -126,9 +139,12 @@ class _Generation:
         )
         if evaluation.faults:
             raise inestimable()
-        proved = self._complete or (evaluation.optimal and not self._tried)
+        proved = self._proved or (evaluation.optimal and not self._tried)
+        warnings = evaluation.warnings
+        if job.cut_short and not proved:
+            warnings += (CUT_SHORT,)
         return Result(
-            **vars(replace(evaluation, optimal=proved)),
+            **vars(replace(evaluation, optimal=proved, warnings=warnings)),
             seed=self._options.seed,
             seconds=self._seconds,
             method=job.method,
@@ -141,6 +157,9 @@ class _Generation:
 @cache
 def _warm_up(response: bool, complete: bool) -> None:
     """Compile or load the kernels that a search needs, so that no time limit pays for that."""
+    if not response:
+        compile_walk_meanwhile()
+        shuffle_nothing()
     trial = ResolvedTrial(
         Field(2, 2),
         [] if response else [Treatments(count=2, reps=2)],

@@ -74,8 +74,11 @@ def anneal_approximately(
     budget: Budget,
     until: float,
     rng: np.random.Generator,
-) -> Iterator[float]:
-    """Improve the layout in `rules` until so much of the budget is spent. Yields each gain."""
+) -> Iterator[tuple[int, float]]:
+    """Improve the layout in `rules` until so much of the budget is spent.
+
+    After each batch it yields the swaps made, and their change in energy.
+    """
     layout, random_state, start = rules.layout, random_state_from(rng), budget.spent
     terms = _with_rings(terms, layout)
     movable = np.zeros(len(layout), np.int64)
@@ -83,10 +86,12 @@ def anneal_approximately(
     typical = 0.0
     while (done := (budget.spent - start) / max(until - start, 1e-9)) < 1:
         temperature = typical * _HOT * (_COLD / _HOT) ** done
-        change, size = anneal_locally(terms, rules, movable, _BATCH, temperature, random_state)
+        made, change, size = anneal_locally(
+            terms, rules, movable, _BATCH, temperature, random_state
+        )
         typical = typical or size
         budget.work += _BATCH * _PROPOSAL
-        yield -change
+        yield made, change
 
 
 def _with_rings(terms: LocalTerms, layout: Ints) -> LocalTerms:

@@ -7,7 +7,6 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints, classes, members
 from designopt._errors import InputError
-from designopt._parts.model import candidate_covariances
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget
@@ -18,6 +17,7 @@ from designopt._search.search import Ability, Search, Solution
 from designopt._search.task import Task
 
 _MOST_WORK = 120  # at effort 1
+_A_MOMENT = 0.2
 _BATCH = 20_000
 _SHARES = 16  # of the layouts, however many cores take them on
 
@@ -35,11 +35,21 @@ def layout_count(trial: ResolvedTrial, constraints: Constraints) -> float:
     return logs - sum(lgamma(k + 1) for k in np.bincount(exchangeable(trial, constraints)))
 
 
+def _log_work(trial: ResolvedTrial, logs: float) -> float:
+    """Of scoring so many layouts, both as logarithms."""
+    n, v, models = len(trial.plots), len(trial.entries), max(1, len(trial.under_candidates))
+    return logs + log(1e-9 * (40 + models * (n * n + v**3) / 2))
+
+
+def takes_a_moment(trial: ResolvedTrial, constraints: Constraints, times: int) -> bool:
+    """Whether complete search is so quick, even so many times over, that it need not be asked."""
+    return _log_work(trial, layout_count(trial, constraints)) < log(_A_MOMENT / times)
+
+
 def _total_work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
     """The work that complete search would take. Refuses, with the count, if that is hopeless."""
-    n, v, logs = len(trial.plots), len(trial.entries), layout_count(trial, constraints)
-    models = len(candidate_covariances(trial.robust)) if trial.robust else 1
-    work = logs + log(1e-9 * (40 + models * (n * n + v**3) / 2))
+    logs = layout_count(trial, constraints)
+    work = _log_work(trial, logs)
     if work > log(_MOST_WORK * effort):
         digits = logs / log(10)
         raise InputError(
@@ -58,7 +68,7 @@ class CompleteSearch(Search):
 
     @classmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
-        return cls(task.trial, task.problem, budget, number)
+        return cls(task.trial, task.problem, budget, number, _SHARES)
 
     @staticmethod
     def restarts(trial: ResolvedTrial, jobs: int, timed: bool) -> int:
@@ -68,10 +78,12 @@ class CompleteSearch(Search):
     def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
         return _total_work(trial, constraints, effort) / _SHARES
 
-    def __init__(self, trial: ResolvedTrial, problem: Problem, budget: Budget, share: int):
+    def __init__(
+        self, trial: ResolvedTrial, problem: Problem, budget: Budget, share: int, shares: int
+    ):
         self.budget, self.steps, self.stopped = budget, 0, False
         self.best: Solution | None = None
-        self._trial, self._problem, self._share = trial, problem, share
+        self._trial, self._problem, self._share, self._shares = trial, problem, share, shares
 
     def run(self) -> None:
         problem, unfilled = self._problem, self._problem.constraints.unfilled
@@ -83,7 +95,7 @@ class CompleteSearch(Search):
         )
         each = 1e-9 * len(problem.layers) * (problem.plots**2 + problem.entries**3)
         while tree.at[0] >= 0 and not self.stopped:
-            layouts = found[: next_layouts(rules, tree, self._share, _SHARES, found)]
+            layouts = found[: next_layouts(rules, tree, self._share, self._shares, found)]
             losses = self._losses(layouts)
             self.steps += len(layouts)
             self.budget.work += each * len(layouts)

@@ -13,7 +13,7 @@ from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget, default_work
 from designopt._search.kernels.levels import Fit, anneal_levels
 from designopt._search.kernels.random_numbers import random_state_from
-from designopt._search.search import Ability, Search, Solution
+from designopt._search.search import FEWEST_STEPS, Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.task import Task
 
@@ -76,6 +76,10 @@ class LevelSearch(Search):
         while self.best is None or (self.budget.left > 0 and not self.stopped):
             share = self.budget.left / _ROUNDS / (self._proposal + 0.15 * self._weighing)
             self._run(self._start(), int(np.clip(share, 10, moves)))
+
+    @property
+    def cut_short(self) -> bool:
+        return self.steps < FEWEST_STEPS * len(self._first)
 
     def _start(self) -> Ints:
         rng = self._rng

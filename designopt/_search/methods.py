@@ -22,7 +22,7 @@ class Schedule:
 
 # Under correlated errors, local optima are deep and a walk needs pushing out of them. Block
 # designs have many shallow ones, among which the best is found only in the cold.
-_CORRELATED, _INDEPENDENT = Schedule(0.26, 0.38, 8), Schedule(0.3, 0.22, 1)
+_CORRELATED, _INDEPENDENT = Schedule(0.3, 0.33, 8), Schedule(0.3, 0.22, 1)
 _SAMPLED = Schedule(0.2, 0.15, 8)  # so large that the run ends while still falling
 _PLOTS_PER_TABU_STEP = 24
 _FOCUSED = 0.6  # the share of a run for the entries that matter most, if there are such
@@ -31,13 +31,13 @@ _FIRST_RETURN, _RETURN_INTERVAL = 0.5, 0.05
 
 # Coarse patterns, such as where the checks lie, freeze far earlier than single swaps do. A run with
 # this many steps for each plot can afford to start this much hotter and pass through that range.
-_STEPS_TO_PREHEAT, _PREHEAT_FACTOR = 150, 15
-_PREHEAT_ENDS, _CALIBRATION_ENDS, _MOST_TRIES = 0.07, 0.15, 40  # the first two as shares of a run
+_STEPS_TO_PREHEAT, _PREHEAT_FACTOR = 40, 6
+_PREHEAT_ENDS, _CALIBRATION_ENDS, _MOST_TRIES = 0.18, 0.25, 40  # the first two as shares of a run
 
 # The steps of a round, for each plot of its window. Where a window is only a sample of the plots,
 # the next one has more to offer than a longer stay.
-_LENGTH, _SAMPLE_LENGTH = 6, 2
-_SHORTEST = 1.5e-3  # in work: a round's Python holds the interpreter lock, so it must stay rare
+_LENGTH, _SAMPLE_LENGTH = 4, 2
+_SHORTEST = 1e-3  # in work: a round's Python holds the interpreter lock, so it must stay rare
 
 
 def exchange(walker: Walker, clock: Clock) -> None:

@@ -121,7 +121,7 @@ class Problem:
 
     @cached_property
     def focus(self) -> Ints | None:
-        """`entry_class` with the minor entries as one, if the comparisons are mainly about a few."""
+        """`entry_class` with the minor entries as one, if the comparisons are about a few."""
         comparisons, packets = self.comparisons, self.constraints.packets
         weight = comparisons.weights - (comparisons.left * comparisons.right).sum(axis=1)
         of_a_plot = weight / np.bincount(packets, minlength=self.entries).clip(1) ** 2

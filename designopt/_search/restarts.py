@@ -47,6 +47,14 @@ class Restarts:
         )
 
     @property
+    def optimal(self) -> bool:
+        return any(search.optimal for search in self._searches if search)
+
+    @property
+    def cut_short(self) -> bool:
+        return all(search.cut_short for search in self._searches if search)
+
+    @property
     def steps(self) -> int:
         return sum(search.steps for search in self._searches if search)
 

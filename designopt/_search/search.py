@@ -15,6 +15,7 @@ from designopt._search.randomise import randomise
 from designopt._search.task import Task
 
 _RESTARTS = 2
+FEWEST_STEPS = 0.3  # for each plot; a search that makes fewer has hardly left its random start
 
 
 class Ability(Enum):
@@ -56,6 +57,11 @@ class Search(ABC):
     @property
     def optimal(self) -> bool:
         """Whether `best` has reached a bound, so that later restarts need not run."""
+        return False
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the budget ran out before `best` was much better than a random layout."""
         return False
 
     @staticmethod

@@ -15,7 +15,7 @@ from designopt._search.effort import Budget
 from designopt._search.kernels.local_terms import LocalTerms
 from designopt._search.methods import METHODS, Clock, anneal, exchange
 from designopt._search.problem import Problem
-from designopt._search.search import Ability, Search, Solution
+from designopt._search.search import FEWEST_STEPS, Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.task import Task
 from designopt._search.walker import Walker
@@ -27,7 +27,7 @@ _STEPS_PER_PAIR = 40
 _PILOTS, _AGREEMENT = (0.02, 0.04, 0.08), 1.5e-4
 _PILOT_STEPS = 1  # for each plot, at the least
 _HELD_SHARE = 0.08  # of the budget, for a start with blocks that are to be kept
-_WORK_A_PLOT = 1.4e-3  # where the approximation is close
+_WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
 _ROUNDS_TO_PAY = 6  # with work for fewer exact rounds than this, the approximation gets it all
 
 
@@ -48,7 +48,7 @@ class SwapSearch(Walker, Search):
     @staticmethod
     def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
         if approximates_closely(trial):
-            return effort * _WORK_A_PLOT * len(trial.plots)
+            return effort * min(_WORK_A_PLOT * len(trial.plots), _MOST_WORK)
         return Search.work(trial, constraints, effort)
 
     @staticmethod
@@ -64,6 +64,11 @@ class SwapSearch(Walker, Search):
         elif not self.optimal:
             self._from_random_starts()
         self.release_matrices()
+
+    @property
+    def cut_short(self) -> bool:
+        free = len(self.problem.constraints.free)
+        return self.done and not self.optimal and self.steps < FEWEST_STEPS * (free - 1)
 
     def _clock(self, span: float) -> Clock:
         """One that runs from 0 to 1 as so much more of the budget is spent."""
@@ -120,8 +125,10 @@ class SwapSearch(Walker, Search):
         until = budget.total * ((0.4 if closely else 0.1) if exactly else 1)
         rules, loss = constraints.count_rules(self._task.first), 0.0
         self.best = Solution(self._task.first, loss, exact=False)
-        for gain in anneal_approximately(terms, rules, constraints.free, budget, until, self.rng):
-            self.best = Solution(rules.layout.copy(), loss := loss - gain, exact=False)
+        batches = anneal_approximately(terms, rules, constraints.free, budget, until, self.rng)
+        for made, change in batches:
+            self.steps, loss = self.steps + made, loss + change
+            self.best = Solution(rules.layout.copy(), loss, exact=False)
             if self.stopped:
                 return
         if exactly and self.start_from(rules.layout):

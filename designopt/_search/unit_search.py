@@ -16,7 +16,7 @@ from designopt._search.constraints import violations
 from designopt._search.effort import Budget, Costs
 from designopt._search.methods import METHODS
 from designopt._search.problem import Problem
-from designopt._search.search import Ability, Search, Solution
+from designopt._search.search import FEWEST_STEPS, Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.state import State
 from designopt._search.task import Task
@@ -62,6 +62,13 @@ class UnitSearch(Search):
                 continue
             layout = self._swap_units(layout, self._units, until=0.7 * self.budget.left)
             self._swap_units(self._swap_plots(layout), 3, until=-np.inf)
+
+    @property
+    def cut_short(self) -> bool:
+        """Under independent errors, or with only strips, a random plan may be as good as any."""
+        cells = self._cells(self._first)
+        within = classes(cells, self._first).max() > cells.max()
+        return self._problem.correlated and within and self.steps < FEWEST_STEPS * len(cells)
 
     def _cells(self, layout: Ints) -> Ints:
         """The sets of plots within which single swaps leave the units whole."""

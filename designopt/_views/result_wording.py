@@ -105,11 +105,15 @@ def _precision(evaluation: Evaluation) -> Lines:
     ):
         within = "" if trial.intra_block is trial else " within blocks"
         bound = f"upper bound {evaluation.efficiency_bound:.5f}"
-        reached = evaluation.efficiency_factor >= (evaluation.efficiency_bound or 1) * (1 - 1e-9)
+        reached = _reaches_its_bound(evaluation)
         verdict = (
             "; the bound is reached, so no plan is better" if evaluation.optimal and reached else ""
         )
         yield "Efficiency", f"factor {evaluation.efficiency_factor:.5f}{within}, {bound}{verdict}"
+
+
+def _reaches_its_bound(evaluation: Evaluation) -> bool:
+    return (evaluation.efficiency_factor or 0) >= (evaluation.efficiency_bound or 1) * (1 - 1e-9)
 
 
 def _robustness(evaluation: Evaluation) -> Lines:
@@ -153,6 +157,8 @@ def describe_search(result: Result) -> Lines:
         yield "" if number else "Replication", f"({reps}): {figures}{mark}"
     if result.method == "complete" and result.optimal:
         yield "Optimal", f"proved by scoring {counted(result.swaps, 'distinct plan')}"
+    elif result.optimal and not _reaches_its_bound(result):
+        yield "Optimal", "proved: no plan that obeys the rules is better"
     yield "Seed", f"{result.seed} ({result.method}, {result.seconds:.1f} s)"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from designopt._parts.field import Field
 from designopt._parts.model import Model
+from designopt._parts.treatments import least_reps
 from designopt._resolved.trial import ResolvedTrial
 from designopt.designs._replicates import Groups, groups_of, replicate_count
 
@@ -21,6 +22,7 @@ BLOCK_SHARE = 0.25  # of an incomplete block, a whole plot or a strip
 # its analysis gains little on real fields (benchmarks/false_alarms.py).
 FEWEST_TO_OPTIMISE = 10
 _FEWEST_IN_A_THIN_FIELD = 25
+_SPARE_FOR_A_TREND = 8
 _THIN_WIDTH, _THIN_RATIO = 2, 8
 
 
@@ -35,13 +37,16 @@ def default_model(field: Field, treatments: Groups, randomised_factors: int = 0)
     placed = factors[randomised_factors:] if factors else [entries]
     if min(placed, default=0) < FEWEST_TO_OPTIMISE:
         return Model(_INDEPENDENT)
-    if (length := _long_axis(field)) is None:
-        return Model(COVARIANCE)
-    if prod(placed) < _FEWEST_IN_A_THIN_FIELD:
+    length = _long_axis(field)
+    if length and prod(placed) < _FEWEST_IN_A_THIN_FIELD:
         return Model(_INDEPENDENT)
+    trend = [length] if length else []
+    # With few entries replicated, the best plan keeps their copies in line with each other.
+    if any(least_reps(group) == 1 for group in groups):
+        trend = [axis for axis, x in zip(("row", "col"), field.plots.T, strict=True) if np.ptp(x)]
     # A trend takes a degree of freedom, which a trial with hardly any replication cannot spare.
     spare = sum(group.plots for group in groups) - entries - replicate_count(treatments)
-    return Model(COVARIANCE, trend=[length] if spare >= FEWEST_TO_OPTIMISE else [])
+    return Model(COVARIANCE, trend=trend if spare >= _SPARE_FOR_A_TREND else [])
 
 
 def _long_axis(field: Field) -> str | None:

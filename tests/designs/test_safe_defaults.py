@@ -249,3 +249,44 @@ def test_a_spread_by_copies_that_no_entry_has_is_refused():
     trial = do.designs.rcbd(do.Field(2, 3), counted_entries(3, 2))
     with pytest.raises(do.InputError, match="no entry has 3 plots"):
         replace(trial, rules=[do.Spread(copies=3, over="rep")])
+
+
+def test_strips_that_a_trend_would_absorb_are_drawn_again():
+    trial = do.make_trial(
+        factors={"a": 2, "b": 4}, reps=3, rows=6, design="strip-plot", trend=["row"]
+    )
+    assert all(np.inf > do.generate(trial, seed=seed, effort=0.01).A for seed in range(13))
+
+
+@pytest.mark.parametrize(
+    "answers",
+    [
+        {"design": "augmented", "checks": 4, "check_reps": 5, "treatments": 80, "rows": 10},
+        {"design": "p-rep", "treatments": 50, "replicated": 10, "rows": 10},
+    ],
+)
+def test_partly_replicated_trials_have_the_slopes_in_their_model(answers):
+    trial = do.make_trial(**answers)
+    assert trial.model.trend == ("row", "col")
+    assert "slope" not in "".join(do.generate(trial, seed=3, effort=0.02).warnings)
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ({"treatments": 3, "reps": 1, "rows": 1}, "means only"),
+        (
+            {"treatments": 18, "design": "augmented", "checks": 2, "check_reps": 3, "rows": 6},
+            "a simpler model",
+        ),
+    ],
+)
+def test_no_analysis_is_named_that_the_degrees_of_freedom_do_not_allow(answers, words):
+    assert words in do.generate(do.make_trial(**answers), seed=1, effort=0.01).analysis
+
+
+def test_whole_plots_that_a_rule_has_ordered_are_not_called_randomised():
+    trial = do.designs.split_plot(do.Field(6, 3), factors(3, a=2, b=3), model=SPATIAL)
+    result = do.generate(replace(trial, rules=[*trial.rules, do.Apart(2)]), seed=1, effort=0.01)
+    assert "randomised in its own stratum" not in result.analysis
+    assert "the factor a is lined up" in result.warnings[0]

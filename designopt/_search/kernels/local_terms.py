@@ -128,9 +128,9 @@ def anneal_locally(
     proposals: int,
     temperature: float,
     random_state: RandomState,
-) -> tuple[float, float]:
-    """Metropolis's method. Returns the change in energy, and the mean size of those proposed."""
-    layout, total, sizes, weighed = rules.layout, 0.0, 0.0, 0
+) -> tuple[int, float, float]:
+    """Metropolis's method. Returns the swaps made, their change, and a proposal's mean size."""
+    layout, made, total, sizes, weighed = rules.layout, 0, 0.0, 0.0, 0
     for _ in range(proposals):
         i, j = _propose(terms, random_state)
         if layout[i] == layout[j] or not movable[i] & movable[j] or swap_cost(rules, i, j) != 0:
@@ -147,7 +147,7 @@ def anneal_locally(
             # The rule counts must make the swap themselves, so it is first undone.
             layout[i], layout[j] = layout[j], layout[i]
             swap(rules, i, j)
-            total += change
+            made, total = made + 1, total + change
         else:
             _trade(terms, layout, i, j)
-    return total, sizes / (weighed + 1e-9)
+    return made, total, sizes / (weighed + 1e-9)

@@ -1,12 +1,12 @@
 """Make a layout obey the rules, and shuffle it, with no regard to the criterion."""
 
 from designopt._arrays import Ints
-from designopt._machine.compiler import helper, kernel
+from designopt._machine.compiler import kernel, step
 from designopt._search.kernels.random_numbers import RandomState, random_below
 from designopt._search.kernels.rule_counts import RuleCounts, swap, swap_cost
 
 
-@helper
+@step
 def _in_violation(rules: RuleCounts, plot: int) -> bool:
     """Whether taking the entry off this plot would help to mend a violation."""
     entry = rules.layout[plot]

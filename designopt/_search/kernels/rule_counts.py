@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designopt._arrays import Flags, Ints
-from designopt._machine.compiler import helper, kernel
+from designopt._machine.compiler import helper, kernel, step
 
 
 class RuleCounts(NamedTuple):
@@ -60,7 +60,7 @@ def move_cost(rules: RuleCounts, source: int, target: int) -> int:
     return cost
 
 
-@helper
+@step
 def swap_cost(rules: RuleCounts, first: int, second: int) -> int:
     """The change in violations from swapping the different entries of two plots."""
     return move_cost(rules, first, second) + move_cost(rules, second, first)
@@ -86,7 +86,7 @@ def enter(rules: RuleCounts, plot: int, sign: int) -> None:
             rules.nearby[rules.nearby_row[entry], rules.plot_at[row, col]] += sign
 
 
-@helper
+@step
 def sow(rules: RuleCounts, plot: int, entry: int) -> None:
     """Put another entry on a plot."""
     for sign in range(-1, 2, 2):
@@ -94,7 +94,7 @@ def sow(rules: RuleCounts, plot: int, entry: int) -> None:
         rules.layout[plot] = entry
 
 
-@helper
+@step
 def swap(rules: RuleCounts, first: int, second: int) -> None:
     entry = rules.layout[first]
     sow(rules, first, rules.layout[second])

@@ -1,12 +1,12 @@
 """Keep a window's plane of the rules up to date: the violations that each swap would add."""
 
-from designopt._machine.compiler import helper
+from designopt._machine.compiler import step
 from designopt._search.kernels.lanes import peek, poke
 from designopt._search.kernels.rule_counts import RuleCounts, swap_cost
 from designopt._search.kernels.tiles import RULES, Window, cell, is_open
 
 
-@helper
+@step
 def _affected(rules: RuleCounts, plot: int, first: int, second: int) -> bool:
     """Whether the swap of two plots changed what the rules say of another plot's swaps."""
     entry, a, b = rules.layout[plot], rules.layout[first], rules.layout[second]
@@ -18,7 +18,7 @@ def _affected(rules: RuleCounts, plot: int, first: int, second: int) -> bool:
     return bool(affected)
 
 
-@helper
+@step
 def update_rule_plane(window: Window, rules: RuleCounts, first: int, second: int) -> None:
     """After the swap of two of the field's plots; or with first < 0, from scratch."""
     plots = window.plots

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from designopt._machine.compiler import helper
+from designopt._machine.compiler import helper, step
 from designopt._search.kernels.lanes import WIDTH, load, peek, splat, store, tagged, where
 from designopt._search.kernels.layers import count, fold_strip, layer
 from designopt._search.kernels.tiles import (
@@ -134,7 +134,7 @@ def rank_strip(
     store(notes, own + LOWEST, lowest)
 
 
-@helper
+@step
 def sweep(window: Window, penalty: float, aspiration: float, tolerance: float) -> None:
     """Note, for each plot j, its best swap with any i > j.
 

@@ -7,7 +7,7 @@ search bars the plots that it has just moved, and annealing adds noise before it
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints, Singles
-from designopt._machine.compiler import helper, kernel
+from designopt._machine.compiler import helper, kernel, step
 from designopt._search.kernels.lanes import peek, poke, tag_of
 from designopt._search.kernels.layers import count, layer, take_change
 from designopt._search.kernels.random_numbers import RandomState, random_below
@@ -78,7 +78,7 @@ def _make_tabu(window: Window, memory: WalkMemory, i: int, j: int, now: int, ten
         poke(window.notes, note(k) + TABU, _TABU_PENALTY * (peek(memory.tabu_until, k) > now))
 
 
-@helper
+@step
 def _sweep_without_undoing(
     window: Window,
     memory: WalkMemory,
