@@ -26,7 +26,7 @@ _STEPS_PER_PAIR = 40
 # share of the criterion, a longer one would not gain much more than that.
 _PILOTS, _AGREEMENT = (0.02, 0.04, 0.08), 1.5e-4
 _PILOT_STEPS = 1  # for each plot, at the least
-_HELD_SHARE = 0.08  # of the budget, for a start with blocks that are to be kept
+_HELD_SHARE = 0.1  # of the budget, for a start with blocks that are to be kept
 _WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
 _ROUNDS_TO_PAY = 6  # with work for fewer exact rounds than this, the approximation gets it all
 

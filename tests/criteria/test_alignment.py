@@ -1,5 +1,6 @@
 """Any plan that is lined up with a slope or a period is flagged, and ordinary ones are not."""
 
+import html
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -108,5 +109,5 @@ def test_warnings_reach_the_json_the_report_and_evaluate(run):
     (warning,) = json.loads(made.stdout)["warnings"]
     assert "lined up with a slope" in warning
     assert warning in made.stderr
-    assert warning in Path("report.html").read_text()
+    assert warning in html.unescape(Path("report.html").read_text())
     assert warning in run("evaluate t.toml plan.csv").stdout

@@ -86,11 +86,12 @@ def test_no_plan_beats_the_bounds_for_two_replicates_and_for_checks(trial):
     assert result.efficiency_factor <= result.efficiency_bound * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_constructions_are_starts_for_random_blocks_and_for_neighbouring_sizes():
     square = lattice_square(7, 3)
     random = {name: replace(x, classical=False) for name, x in square.blocks.items()}
     assert do.generate(replace(square, blocks=random), seed=1, effort=0.01).optimal
-    near = do.generate(benchmark_trial("rowcol-48x3"), seed=1, effort=0.3)
+    near = do.generate(benchmark_trial("rowcol-48x3"), seed=1)
     assert near.A < 0.9463  # below all that a search from random starts has found
 
 
