@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from designopt._arrays import Ints
+from designopt._arrays import Ints, classes
 from designopt._resolved.factors import Factor
 from designopt._resolved.ground import Ground
 
@@ -46,3 +46,19 @@ def nest(factors: Mapping[str, Factor]) -> list[str]:
         ):
             names.append(name)
     return names
+
+
+def divisions(replicate: Ints, factors: list[Ints]) -> list[Ints]:
+    """The different ways in which these factors divide the replicates."""
+    found: list[Ints] = []
+    for block in (classes(replicate, factor) for factor in factors):
+        new = not any(classes(block, x).max() == block.max() == x.max() for x in found)
+        if new and replicate.max() < block.max() < len(block) - 1:
+            found.append(block)
+    return found
+
+
+def replicates(ground: Ground) -> list[Ints]:
+    """The factors with every entry exactly once in each block."""
+    factors = ground.factors.values()
+    return [f.block for f in factors if f.blocks.even and (ground.entries.reps == len(f)).all()]

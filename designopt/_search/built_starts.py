@@ -4,25 +4,22 @@ The blocks alone decide which is tried, and not their effects or the covariance.
 are exact the start is often the optimum. Where they are only near, it is a good place to begin.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._arrays import Flags, Ints, classes, members
+from designopt._arrays import Flags, Ints, classes
 from designopt._constructions import block_designs
 from designopt._constructions.orthogonal_arrays import latin_squares
-from designopt._resolved.structure import design_blocks, is_complete
+from designopt._resolved.structure import design_blocks, divisions, replicates
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Constraints, violations
-from designopt._search.kernels.random_numbers import random_state_from
-from designopt._search.kernels.repair import repair
+from designopt._search.constraints import Constraints
+from designopt._search.fitting_in import Builder, in_replicates
+from designopt._search.start import reordered
 
-# Lays a design on the plots, with its blocks in a random order.
-Builder = Callable[[np.random.Generator], Ints]
 Builders = Iterator[tuple[Builder, Ints | None]]  # each with the blocks to keep
 
-_TRIES = 30  # of that order, to meet the trial's other rules
 _NEAR = 0.8  # a lattice square may lose its entries down to this share
 
 
@@ -38,7 +35,7 @@ def built_starts(trial: ResolvedTrial, constraints: Constraints) -> list[BuiltSt
         return []
     rng, starts = np.random.default_rng(0), []
     for build, kept in _builders(trial):
-        if (layout := _obeying(build, trial, constraints, rng)) is not None:
+        if (layout := reordered(build, trial, constraints, rng)) is not None:
             starts.append(BuiltStart(layout, kept))
     return starts
 
@@ -52,9 +49,8 @@ def _builders(trial: ResolvedTrial) -> Builders:
                 yield from _in_a_square(reps, first, second)
     if np.ptp(reps) or reps[0] < 2:
         return
-    whole = [f.block for f in trial.factors.values() if is_complete(f, trial.ground)]
-    if replicate := [block for block in whole if block.max() + 1 == reps[0]]:
-        yield from _in_replicates(trial, replicate[0])
+    if whole := replicates(trial.ground):
+        yield from _resolvable(trial, whole[0])
     else:
         yield from _in_blocks(len(reps), int(reps[0]), blocks)
 
@@ -65,72 +61,28 @@ def _cross(first: Ints, second: Ints) -> bool:
     return bool(len(cells) == (first.max() + 1) * (second.max() + 1) and np.ptp(cells) == 0)
 
 
-def _in_replicates(trial: ResolvedTrial, replicate: Ints) -> Builders:
+def _resolvable(trial: ResolvedTrial, replicate: Ints) -> Builders:
     entries, reps = len(trial.entries), int(replicate.max()) + 1
     modelled = [factor.block for factor in trial.factors.values() if factor.modelled]
-    inner = _dividing(replicate, list(design_blocks(trial.factors).values()))
-    inner = inner or _dividing(replicate, modelled)
+    inner = divisions(replicate, list(design_blocks(trial.factors).values()))
+    inner = inner or divisions(replicate, modelled)
     counts = [int(block.max() + 1) // reps for block in inner]
     if len(inner) == 1 and counts[0] > 1:
         best = None if entries % counts[0] else block_designs.resolvable(entries, counts[0], reps)
         design = block_designs.lattice(entries, counts[0]) if best is None else best
         if len(design) >= reps or len(design) > counts[0]:
-            yield _resolved(replicate, inner, [design[np.arange(reps) % len(design)]]), None
+            yield in_replicates(replicate, inner, [design[np.arange(reps) % len(design)]]), None
     elif len(inner) == 2 and entries >= _NEAR * max(counts) ** 2:
         # A lattice square: each replicate's rows and columns are two classes of a square lattice.
         design = block_designs.lattice(entries, max(counts))
         if len(design) >= min(2 * reps, max(counts)):
             turns = np.arange(2 * reps) % len(design)
-            yield _resolved(replicate, inner, [design[turns[::2]], design[turns[1::2]]]), None
+            yield in_replicates(replicate, inner, [design[turns[::2]], design[turns[1::2]]]), None
     if len(inner) == 2 and min(counts) < max(counts) and trial.covariance.independent:
         # The shorter lines lose the most, and a rectangular lattice makes the best of them.
         design, lines = block_designs.lattice(entries, max(counts)), max(inner, key=np.max)
         if len(design) >= reps:
-            yield _resolved(replicate, [lines], [design[:reps]]), lines
-
-
-def _dividing(replicate: Ints, factors: list[Ints]) -> list[Ints]:
-    """The different ways in which these factors divide the replicates."""
-    found: list[Ints] = []
-    for block in (classes(replicate, factor) for factor in factors):
-        new = not any(classes(block, x).max() == block.max() == x.max() for x in found)
-        if new and replicate.max() < block.max() < len(block) - 1:
-            found.append(block)
-    return found
-
-
-def _resolved(replicate: Ints, factors: list[Ints], designs: list[Ints]) -> Builder:
-    """Each design says in which block of its factor an entry belongs, replicate by replicate."""
-
-    def build(rng: np.random.Generator) -> Ints:
-        layout = np.empty(len(replicate), np.int64)
-        for number, plots in enumerate(members(replicate)):
-            have = [_by_size(classes(factor[plots]), rng) for factor in factors]
-            want = [_by_size(design[number], rng) for design in designs]
-            layout[plots] = _matched(have, want, rng)
-        return layout
-
-    return build
-
-
-def _by_size(block: Ints, rng: np.random.Generator) -> Ints:
-    """The blocks numbered from the largest, and otherwise at random."""
-    sizes = np.bincount(block)
-    return np.argsort(np.lexsort((rng.random(len(sizes)), -sizes)))[block]
-
-
-def _matched(have: list[Ints], want: list[Ints], rng: np.random.Generator) -> Ints:
-    """An entry for each plot: one that wants all of its blocks, or else as many as can be."""
-    entry, placed = np.full(len(have[0]), -1), np.zeros(len(have[0]), bool)
-    for depth in range(len(have), -1, -1):
-        waiting: dict[tuple[int, ...], list[int]] = {}
-        for k in rng.permutation(np.flatnonzero(~placed)).tolist():
-            waiting.setdefault(tuple(block[k] for block in want[:depth]), []).append(k)
-        for plot in np.flatnonzero(entry < 0).tolist():
-            if queue := waiting.get(tuple(block[plot] for block in have[:depth])):
-                entry[plot] = queue.pop()
-                placed[entry[plot]] = True
-    return entry
+            yield in_replicates(replicate, [lines], [design[:reps]]), lines
 
 
 def _in_blocks(entries: int, reps: int, factors: list[Ints]) -> Builders:
@@ -202,21 +154,3 @@ def _in_a_square(reps: Ints, row: Ints, col: Ints) -> Builders:
         return layout
 
     yield build, None
-
-
-def _obeying(
-    build: Builder, trial: ResolvedTrial, constraints: Constraints, rng: np.random.Generator
-) -> Ints | None:
-    """Meet the other rules by reordering blocks and the plots in them, or else by any swaps."""
-    cells = members(classes(np.zeros(len(trial.plots)), *design_blocks(trial.factors).values()))
-    random_state = random_state_from(rng)
-    for _ in range(_TRIES):
-        rules = constraints.count_rules(build(rng))
-        left = violations(rules)
-        for cell in [own for own in cells if len(own) > 1] * 5:
-            if left:
-                left = repair(rules, cell, left, 2 * len(cell), random_state)
-        if not left:
-            return rules.layout
-    left = repair(rules, constraints.free, left, len(constraints.free), random_state)
-    return None if left else rules.layout

@@ -1,6 +1,6 @@
 """Draw a random layout that obeys the rules, or say which rules conflict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from designopt._arrays import Ints, classes, members
 from designopt._errors import RuleError
 from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Limit, Pin
+from designopt._resolved.structure import design_blocks
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.constraints import Constraints, Units, violations
 from designopt._search.kernels.random_numbers import random_state_from
@@ -16,6 +17,7 @@ from designopt._search.kernels.repair import repair
 # The swaps that repair may weigh without lowering its count of violations, about half a second's.
 _PATIENCE = 3e7
 _PER_CALL = 2e6
+_ORDERS_TRIED = 30
 
 
 def first_layout(ground: Ground, limits: Sequence[Limit], rng: np.random.Generator) -> Ints:
@@ -129,3 +131,27 @@ def easily_met(trial: ResolvedTrial) -> bool:
     # A seed of its own, so that the same flags always describe the same trial.
     constraints, rng = Constraints.of(trial.ground, trial.limits), np.random.default_rng(0)
     return all(draw(constraints, rng, patience=0.1) is not None for _ in range(3))
+
+
+def reordered(
+    build: Callable[[np.random.Generator], Ints],
+    trial: ResolvedTrial,
+    constraints: Constraints,
+    rng: np.random.Generator,
+) -> Ints | None:
+    """A design that meets the other rules too, by the order of its blocks and of the plots in them.
+
+    `build` lays it out with its blocks in a random order. Where none will do, any swaps are made.
+    """
+    cells = members(classes(np.zeros(len(trial.plots)), *design_blocks(trial.factors).values()))
+    random_state = random_state_from(rng)
+    for _ in range(_ORDERS_TRIED):
+        rules = constraints.count_rules(build(rng))
+        left = violations(rules)
+        for cell in [own for own in cells if len(own) > 1] * 5:
+            if left:
+                left = repair(rules, cell, left, 2 * len(cell), random_state)
+        if not left:
+            return rules.layout
+    left = repair(rules, constraints.free, left, len(constraints.free), random_state)
+    return None if left else rules.layout

@@ -1,6 +1,7 @@
 """The search by swaps of two plots: runs from random starts, until its budget is spent."""
 
 from dataclasses import replace
+from itertools import count
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,8 @@ from designopt._search.kernels.local_terms import LocalTerms
 from designopt._search.methods import METHODS, Clock, anneal, exchange
 from designopt._search.problem import Problem
 from designopt._search.search import FEWEST_STEPS, Ability, Search, Solution
-from designopt._search.start import draw
+from designopt._search.start import draw, reordered
+from designopt._search.symmetric import Symmetric
 from designopt._search.task import Task
 from designopt._search.walker import Walker
 
@@ -24,8 +26,7 @@ from designopt._search.walker import Walker
 _STEPS_PER_PAIR = 40
 # Short runs come first, as shares of the budget. If they end within _AGREEMENT of each other, as a
 # share of the criterion, a longer one would not gain much more than that.
-_PILOTS, _AGREEMENT = (0.02, 0.04, 0.08), 1.5e-4
-_PILOT_STEPS = 1  # for each plot, at the least
+_FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 1.5e-4
 _HELD_SHARE = 0.1  # of the budget, for a start with blocks that are to be kept
 _WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
 _ROUNDS_TO_PAY = 6  # with work for fewer exact rounds than this, the approximation gets it all
@@ -49,11 +50,14 @@ class SwapSearch(Walker, Search):
     def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
         if approximates_closely(trial):
             return effort * min(_WORK_A_PLOT * len(trial.plots), _MOST_WORK)
-        return Search.work(trial, constraints, effort)
+        symmetric = Symmetric.of(trial)
+        return Search.work(trial, constraints, effort) + (
+            effort * symmetric.work if symmetric else 0
+        )
 
     @staticmethod
     def prepare(task: Task) -> None:
-        _ = task.problem, task.built_starts, task.local_terms
+        _ = task.problem, task.built_starts, task.local_terms, task.symmetric
 
     def run(self) -> None:
         for start in self._task.built_starts:
@@ -94,28 +98,52 @@ class SwapSearch(Walker, Search):
         # What is kept back lets the best layout fall the last of the way to its local optimum.
         one_pass = self.windows.per_pass * (self.costs.window + 10 * self.costs.step)
         end = budget.total - (min(4 * one_pass, 0.05 * budget.total) if self.windows.whole else 0)
-        pilots = [share * budget.total for share in _PILOTS]
-        if not task.may_settle or pilots[0] < _PILOT_STEPS * plots * self.costs.step + 5 * one_pass:
-            pilots = []
-        while True:
-            _start(self, task.first)
+        for span in self._pilots(least=plots * self.costs.step + 2 * one_pass):
+            if not self.optimal and (len(losses) < 2 or self._agree(losses, 2)):
+                losses.append(self._run(span))
+        if task.symmetric and not self._settled(losses):
+            self._among_symmetric(task.symmetric)
+        while self.best is None or not (self.done or self._settled(losses) or budget.spent >= end):
             left = end - budget.spent
-            span = left / max(1, round(left / longest))
-            if len(losses) < len(pilots) and (len(losses) < 2 or self._agree(losses, 2)):
-                span = min(span, pilots[len(losses)])
-            if plots > 1:
-                METHODS[task.method](self, self._clock(span))
-            losses.append(self.run_loss)
-            settled = task.may_settle and self._agree(losses, max(3, len(losses) // 2))
-            if self.done or settled or budget.spent >= end or plots < 2:
+            losses.append(self._run(left / max(1, round(left / longest))))
+            if plots < 2:
                 break
         if self.best and not self.done and self.start_from(self.best.layout):
             exchange(self, lambda: 0)
 
-    def _agree(self, losses: list[float], count: int) -> bool:
+    def _run(self, span: float) -> float:
+        """From a random start, for so much of the budget. Returns its lowest loss."""
+        clock = self._clock(span)
+        _start(self, self._task.first)
+        if len(self.problem.constraints.free) > 1:
+            METHODS[self._task.method](self, clock)
+        return self.run_loss
+
+    def _settled(self, losses: list[float]) -> bool:
+        return self._task.may_settle and self._agree(losses, max(3, len(losses) // 2))
+
+    def _among_symmetric(self, symmetric: Symmetric) -> None:
+        trial, constraints = self._task.trial, self.problem.constraints
+        usual = Search.work(trial, constraints, effort=1)
+        clock = self._clock(self.budget.total * symmetric.work / (symmetric.work + usual))
+        for run in count():
+            if self.done or clock() >= 1 or self.budget.left < 2 * symmetric.run_work:
+                return
+            self.budget.work += symmetric.run_work
+            layout = reordered(symmetric.search(run, self.rng), trial, constraints, self.rng)
+            if layout is not None and self.start_from(layout):
+                exchange(self, clock)
+
+    def _pilots(self, least: float) -> list[float]:
+        """The lengths of the short runs; none if too little would be left for a long one."""
+        first = max(_FIRST_PILOT * self.budget.total, least)
+        affordable = first <= _LONGEST_FIRST_PILOT * self.budget.total
+        return [first, 2 * first, 3 * first] if self._task.may_settle and affordable else []
+
+    def _agree(self, losses: list[float], runs: int) -> bool:
         """Whether so many runs ended about as low as the lowest."""
         rank = self.problem.comparisons.rank
-        return sum(self.above(x, min(losses)) < _AGREEMENT * rank for x in losses) >= count
+        return sum(self.above(x, min(losses)) < _AGREEMENT * rank for x in losses) >= runs
 
     def _from_approximation(self, terms: LocalTerms) -> None:
         """Anneal on the approximation, and descend on the exact loss if there is work for that."""

@@ -18,6 +18,7 @@ from designopt._search.constraints import Constraints
 from designopt._search.kernels.local_terms import LocalTerms
 from designopt._search.problem import Problem
 from designopt._search.state import State
+from designopt._search.symmetric import Symmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +58,7 @@ class Task:
         if self.method == "anneal" and can_approximate(self.trial):
             return local_terms(self.trial, self.scorer.precision)
         return None
+
+    @cached_property
+    def symmetric(self) -> Symmetric | None:
+        return Symmetric.of(self.trial) if self.method == "anneal" else None

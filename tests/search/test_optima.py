@@ -1,12 +1,17 @@
 """Where theory knows the optimum it is found and announced, and elsewhere nothing is claimed."""
 
 from dataclasses import replace
+from itertools import combinations
 
+import numpy as np
 import pytest
 from cases import benchmark_trial, counted_entries
 from hypothesis import given, settings, strategies as st
 
 import designopt as do
+from designopt._search import symmetric
+from designopt._search.kernels.cyclic import anneal_cyclic
+from designopt._search.kernels.random_numbers import random_state_from
 
 
 def lattice_square(side, reps):
@@ -103,3 +108,23 @@ def test_a_small_trial_is_proved_by_default_and_still_varies_with_the_seed():
     assert pytest.approx(do.generate(trial, method="complete").A) == results[0].A
     assert len({str(result.plan.grid()) for result in results}) > 1
     assert not do.generate(benchmark_trial("rowcol-20x3"), seed=1, effort=0.05).optimal
+
+
+@pytest.mark.parametrize(("reps", "fixed", "crossed"), [(3, 3, True), (4, 0, True), (5, 2, False)])
+def test_the_energy_of_a_cyclic_design_is_its_sum_of_squared_overlaps(reps, fixed, crossed, rng):
+    factors = list(np.indices((3, 4)).reshape(2, -1))[: 2 if crossed else 1]
+    design, best = symmetric.cyclic_design(factors, reps, fixed, rng), np.arange(12)
+    lowest = anneal_cyclic(design, 2000, 0.05, best, random_state_from(rng))
+    blocks = []
+    for places in best[symmetric.powers(12, reps, fixed)]:
+        own = np.eye(design.blocks.max() + 1)[design.blocks[places]].sum(axis=1)
+        blocks.append(own / np.sqrt(own.sum(axis=0)))
+    assert lowest * reps == pytest.approx(
+        sum(((a.T @ b) ** 2).sum() for a, b in combinations(blocks, 2))
+    )
+
+
+@pytest.mark.slow
+def test_a_symmetric_optimum_is_found():
+    trial = do.make_trial(42, reps=3, cols=7, design="row-column")
+    assert max(do.generate(trial, seed=seed).efficiency_factor for seed in (1, 2)) > 0.7026
