@@ -18,6 +18,7 @@ from designopt._cli.krige import krige
 from designopt._cli.plot_size import plot_size
 from designopt._cli.power import power
 from designopt._cli.simulate import simulate
+from designopt._cli.start_up import load_lapack_alone
 from designopt._cli.sweep import sweep
 from designopt._cli.variogram import variogram
 from designopt._errors import InputError, InputWarning, RuleError
@@ -92,6 +93,8 @@ def run() -> None:
     # Importing Numba makes many objects that live to the end. Looking among them for garbage,
     # then and at exit, would slow every command.
     gc.set_threshold(200_000)
+    if sys.argv[1:2] in (["generate"], ["evaluate"]) and not {"-h", "--help"} & set(sys.argv):
+        load_lapack_alone()
     try:
         main(prog_name="designopt")
     except SystemExit as leaving:

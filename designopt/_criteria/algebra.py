@@ -6,9 +6,9 @@ restarts and Ctrl-C. Its C entry points, called through ctypes, do not.
 
 import ctypes
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
-from scipy.linalg import cython_lapack
 
 from designopt._arrays import Floats, bands
 
@@ -17,7 +17,7 @@ _WORST_CONDITION = 1e10
 
 
 def _lapack(name: str) -> Callable[..., None]:
-    capsule = vars(cython_lapack)["__pyx_capi__"][name]
+    capsule = vars(import_module("scipy.linalg.cython_lapack"))["__pyx_capi__"][name]
     signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     signature = signature_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from threading import Lock
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be held)
 from threadpoolctl import ThreadpoolController
 
 _holders: list[Any] = []
@@ -32,4 +32,6 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _blas() -> ThreadpoolController:
+    # SciPy has a BLAS of its own, which must be loaded to be held.
+    import_module("scipy.linalg.cython_lapack")
     return ThreadpoolController()

@@ -13,7 +13,7 @@ from designopt._search.problem import Problem
 
 # The default work of each restart, by the number of plots; geometric in between.
 _PLOTS = (6, 12, 30, 60, 100, 150, 300, 600, 2_000, 12_000)
-_WORK = (0.008, 0.02, 0.25, 0.6, 1.0, 1.0, 1.8, 2.0, 7, 150)
+_WORK = (0.008, 0.02, 0.2, 0.6, 1.0, 1.0, 1.8, 2.0, 7, 150)
 
 
 LEAST_WORK = 0.004  # however low the effort, a small trial gets down to a local optimum

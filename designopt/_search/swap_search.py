@@ -26,7 +26,8 @@ from designopt._search.walker import Walker
 _STEPS_PER_PAIR = 40
 # Short runs come first, as shares of the budget. If they end within _AGREEMENT of each other, as a
 # share of the criterion, a longer one would not gain much more than that.
-_FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 1.5e-4
+_FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 3e-4
+_OF_BLOCK_DESIGNS = 0.55  # their share of the usual work
 _HELD_SHARE = 0.1  # of the budget, for a start with blocks that are to be kept
 _WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
 _ROUNDS_TO_PAY = 6  # with work for fewer exact rounds than this, the approximation gets it all
@@ -51,8 +52,8 @@ class SwapSearch(Walker, Search):
         if approximates_closely(trial):
             return effort * min(_WORK_A_PLOT * len(trial.plots), _MOST_WORK)
         symmetric = Symmetric.of(trial)
-        return Search.work(trial, constraints, effort) + (
-            effort * symmetric.work if symmetric else 0
+        return _usual_work(trial, constraints, effort) + effort * (
+            symmetric.work if symmetric else 0
         )
 
     @staticmethod
@@ -124,7 +125,7 @@ class SwapSearch(Walker, Search):
 
     def _among_symmetric(self, symmetric: Symmetric) -> None:
         trial, constraints = self._task.trial, self.problem.constraints
-        usual = Search.work(trial, constraints, effort=1)
+        usual = _usual_work(trial, constraints, effort=1)
         clock = self._clock(self.budget.total * symmetric.work / (symmetric.work + usual))
         for run in count():
             if self.done or clock() >= 1 or self.budget.left < 2 * symmetric.run_work:
@@ -162,6 +163,13 @@ class SwapSearch(Walker, Search):
         if exactly and self.start_from(rules.layout):
             budget.work += self.costs.window
             exchange(self, lambda: 0)
+
+
+def _usual_work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+    """Block designs have less left to gain from a long run than spatial ones, unless their
+    replicates cross, when every move takes several swaps."""
+    soon_done = trial.covariance.independent and len(constraints.complete) < 2
+    return Search.work(trial, constraints, effort * _OF_BLOCK_DESIGNS if soon_done else effort)
 
 
 def _start(walker: Walker, fallback: Ints) -> None:

@@ -175,3 +175,18 @@ def test_ctrl_c_writes_the_best_plan_so_far_and_exits_with_130(tmp_path):
     assert process.returncode == 130
     assert json.loads(shown)["plan"] == do.read_plan(plan).grid()
     assert do.evaluate(do.read_trial(trial), do.read_plan(plan)).gain > 0.05
+
+
+@pytest.mark.slow
+def test_a_search_starts_without_scipy_linalg_and_can_still_import_it():
+    code = f"""
+import contextlib, sys
+from designopt._cli.main import run
+sys.argv[1:] = {SMALL.split()}
+with contextlib.suppress(SystemExit):
+    run()
+assert "scipy.linalg" not in sys.modules
+import scipy.linalg
+assert scipy.linalg.det([[2.0]]) == 2
+"""
+    assert "Seed" in python(code).stdout
