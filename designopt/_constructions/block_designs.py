@@ -19,9 +19,9 @@ _MOST_FOR_A_GROUP = 100  # entries
 @cache
 def balanced(entries: int, size: int, reps: int) -> Flags | None:
     """[block, entry]: a design in which every two entries meet equally often."""
-    blocks = entries * reps // size
-    if not (0 < size < entries <= blocks and _may_be_balanced(entries, size, reps)):
+    if not (0 < size < entries and size <= reps and _may_be_balanced(entries, size, reps)):
         return None
+    blocks = entries * reps // size
     if 2 * size > entries:
         others = balanced(entries, entries - size, blocks - reps)
         return None if others is None else ~others

@@ -17,6 +17,8 @@ from designopt._constructions.geometries import parallel_hyperplanes
 from designopt._constructions.rings import fields, is_prime_power, prime_powers
 
 _MOST_VECTORS = 2_000_000
+_MOST_NUMBERS = 4_000_000  # in one array; a trial with so many blocks has few replicates
+LARGEST_ORDER = 1000
 
 
 @cache
@@ -24,7 +26,7 @@ def latin_squares(order: int) -> Ints:
     """As many rows as are known here, over order^2 columns. The first two count the columns off."""
     if order % 4 == 2 and 10 <= order <= 22 and (two := _two_latin_squares(order)) is not None:
         return two[:, np.lexsort(two[1::-1])]
-    array = np.zeros((order + 1, 1, 1), np.int64)
+    array = np.zeros((min(order + 1, _MOST_NUMBERS // order**2), 1, 1), np.int64)
     for prime, exponent in prime_powers(order):  # MacNeish's product
         field, rows = fields(prime**exponent), min(len(array), prime**exponent + 1)
         x, y = np.indices(field.add.shape)

@@ -18,11 +18,11 @@ from designopt._resolved.structure import design_blocks, incomplete_blocks
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.choice import able_searches, choose_search
 from designopt._search.complete_search import CompleteSearch, takes_a_moment
+from designopt._search.connecting import inestimable
 from designopt._search.constraints import Constraints
 from designopt._search.restarts import Restarts
 from designopt._search.search import Solution
 from designopt._search.start import draw, first_layout
-from designopt._search.swap_search import inestimable
 from designopt._search.task import Task
 
 _MOST_DRAWS = 30
@@ -64,17 +64,15 @@ class Job:
         return self._restarts.best if self._restarts else None
 
     def search(self, deadline: float | None = None) -> None:
-        trial = self._searched
-        options = self._options
-        search = self._search
-        progress = self._progress
+        trial, search = self._searched, self._search
+        options, progress = self._options, self._progress
         count = search.restarts(trial, options.jobs, timed=deadline is not None)
         start, self._last_rng, *rngs = np.random.default_rng(options.seed).spawn(2 + count)
         first = staged(
             progress, "Meeting the rules", first_layout, trial.ground, trial.limits, start
         )
         constraints = Constraints.of(trial.ground, trial.limits)
-        work = search.work(trial, constraints, options.effort or 1)
+        work = search.work(trial, self.method, constraints, options.effort or 1)
         staged(progress, _SETTING_UP, require_degrees_of_freedom, trial)
         scorer, bounds = staged(progress, _SETTING_UP, set_up, trial)
         if drawn_factors(trial.rules):
@@ -98,22 +96,20 @@ class Job:
         A layout as good as the optimum stays: complete search would always give the same one.
         """
         assert self._restarts is not None
-        task, own = self.task, self._restarts
-        if own.optimal:
+        task = self.task
+        if self._restarts.optimal:
             return True
         able = CompleteSearch in able_searches(task.trial) and not task.trial.robust
         if not (able and takes_a_moment(task.trial, task.constraints, times)):
             return False
-        every = Restarts(
-            lambda _, budget: CompleteSearch(task.trial, task.problem, budget, 0, 1), 1
-        )
+        search = partial(CompleteSearch, task.trial, task.problem, share=0, shares=1)
+        every = Restarts(lambda _, budget: search(budget), 1)
         staged(self._progress, "Proving the optimum", every.run, np.inf, None, 1, lambda _: None)
-        before, after = (
-            task.scorer.score(x.best.layout).of(task.trial.criterion.name)
-            for x in (own, every)
-            if x.best
-        )
-        if after < before * (1 - 1e-9):
+        if every.best is None:
+            return False
+        name = task.trial.criterion.name
+        ours, least = (task.scorer.score(x).of(name) for x in (self.found, every.best.layout))
+        if least < ours * (1 - 1e-9):
             self._restarts = every
         return True
 

@@ -24,8 +24,8 @@ from designopt._planning.progress import Progress, silent, staged
 from designopt._planning.results import Interrupted, Replication, Result
 from designopt._resolved.plan_layout import plan_of
 from designopt._resolved.trial import ResolvedTrial
+from designopt._search.connecting import inestimable
 from designopt._search.first_run import compile_walk_meanwhile, shuffle_nothing
-from designopt._search.swap_search import inestimable
 from designopt._version import VERSION
 
 _MANY_ENTRIES = 1000

@@ -11,7 +11,7 @@ import numpy as np
 
 from designopt._arrays import Flags, Ints, classes
 from designopt._constructions import block_designs
-from designopt._constructions.orthogonal_arrays import latin_squares
+from designopt._constructions.orthogonal_arrays import LARGEST_ORDER, latin_squares
 from designopt._resolved.structure import design_blocks, divisions, replicates
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.constraints import Constraints
@@ -67,6 +67,8 @@ def _resolvable(trial: ResolvedTrial, replicate: Ints) -> Builders:
     inner = divisions(replicate, list(design_blocks(trial.factors).values()))
     inner = inner or divisions(replicate, modelled)
     counts = [int(block.max() + 1) // reps for block in inner]
+    if max(counts, default=0) > LARGEST_ORDER:
+        return
     if len(inner) == 1 and counts[0] > 1:
         best = None if entries % counts[0] else block_designs.resolvable(entries, counts[0], reps)
         design = block_designs.lattice(entries, counts[0]) if best is None else best

@@ -75,7 +75,7 @@ class CompleteSearch(Search):
         return _SHARES
 
     @staticmethod
-    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+    def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
         return _total_work(trial, constraints, effort) / _SHARES
 
     def __init__(

@@ -35,7 +35,7 @@ class LevelSearch(Search):
         return cls(task.scorer, criterion, task.constraints, task.first, budget, rng, anneal)
 
     @staticmethod
-    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+    def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
         """Levels make even a handful of plots a large space."""
         return effort * (0.2 + 4 * default_work(len(trial.plots) + 10))
 

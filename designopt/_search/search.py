@@ -75,7 +75,7 @@ class Search(ABC):
         return min(jobs, max(_RESTARTS, int(2e9 / each))) if timed else _RESTARTS
 
     @staticmethod
-    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+    def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
         """For each restart."""
         return _models(trial) * max(LEAST_WORK, effort * default_work(len(trial.plots)))
 

@@ -7,17 +7,16 @@ from typing import Self
 import numpy as np
 
 from designopt._arrays import Ints
-from designopt._errors import Inestimable
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.approximation import anneal_approximately, approximates_closely
 from designopt._search.built_starts import BuiltStart
+from designopt._search.connecting import start_at_random
 from designopt._search.constraints import Constraints
 from designopt._search.effort import Budget
 from designopt._search.kernels.local_terms import LocalTerms
 from designopt._search.methods import METHODS, Clock, anneal, exchange
-from designopt._search.problem import Problem
 from designopt._search.search import FEWEST_STEPS, Ability, Search, Solution
-from designopt._search.start import draw, reordered
+from designopt._search.start import reordered
 from designopt._search.symmetric import Symmetric
 from designopt._search.task import Task
 from designopt._search.walker import Walker
@@ -28,13 +27,16 @@ _STEPS_PER_PAIR = 40
 # share of the criterion, a longer one would not gain much more than that.
 _FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 3e-4
 _OF_BLOCK_DESIGNS = 0.55  # their share of the usual work
-_HELD_SHARE = 0.1  # of the budget, for a start with blocks that are to be kept
+# Shares of the budget for a built start: to anneal within its blocks, and to descend from it.
+_HELD_SHARE, _DESCENT_SHARE = 0.1, 0.2
 _WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
+_SHARE_IF_CLOSE, _SHARE_IF_ROUGH = 0.4, 0.1  # of the budget, for the approximation
+_STEPS_TO_DO_WITHOUT = 5.5  # for each plot
 _ROUNDS_TO_PAY = 6  # with work for fewer exact rounds than this, the approximation gets it all
 
 
 class SwapSearch(Walker, Search):
-    """A walker with a method, and a layout that obeys the rules to fall back on."""
+    """A walker that tries the built starts, and then an approximation or random starts."""
 
     methods = tuple(METHODS)
     abilities = frozenset({Ability.FIXED_PLOTS, Ability.COVARIANCES})
@@ -48,13 +50,14 @@ class SwapSearch(Walker, Search):
         return cls(task, budget, rng)
 
     @staticmethod
-    def work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+    def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
+        usual = _usual_work(trial, method, constraints, effort)
+        if method != "anneal":
+            return usual
         if approximates_closely(trial):
             return effort * min(_WORK_A_PLOT * len(trial.plots), _MOST_WORK)
         symmetric = Symmetric.of(trial)
-        return _usual_work(trial, constraints, effort) + effort * (
-            symmetric.work if symmetric else 0
-        )
+        return usual + effort * symmetric.work if symmetric else usual
 
     @staticmethod
     def prepare(task: Task) -> None:
@@ -63,8 +66,8 @@ class SwapSearch(Walker, Search):
     def run(self) -> None:
         for start in self._task.built_starts:
             if not self.optimal and self.start_from(self._completed(start)):
-                exchange(self, self._clock(0.2 * self.budget.total))
-        if self._task.local_terms:
+                exchange(self, self._clock(_DESCENT_SHARE * self.budget.total))
+        if self._task.local_terms and self._approximation_pays:
             self._from_approximation(self._task.local_terms)
         elif not self.optimal:
             self._from_random_starts()
@@ -73,7 +76,16 @@ class SwapSearch(Walker, Search):
     @property
     def cut_short(self) -> bool:
         free = len(self.problem.constraints.free)
-        return self.done and not self.optimal and self.steps < FEWEST_STEPS * (free - 1)
+        return not (self.optimal or self.ran_out_of_swaps) and self.steps < FEWEST_STEPS * (
+            free - 1
+        )
+
+    @property
+    def _approximation_pays(self) -> bool:
+        """A rough one does only where the exact search could make few steps."""
+        each = self.costs.step + self.costs.window / (2 * self.windows.size)
+        few = self.budget.total < _STEPS_TO_DO_WITHOUT * self.problem.plots * each
+        return few or approximates_closely(self._task.trial)
 
     def _clock(self, span: float) -> Clock:
         """One that runs from 0 to 1 as so much more of the budget is spent."""
@@ -115,7 +127,7 @@ class SwapSearch(Walker, Search):
     def _run(self, span: float) -> float:
         """From a random start, for so much of the budget. Returns its lowest loss."""
         clock = self._clock(span)
-        _start(self, self._task.first)
+        start_at_random(self, self._task.first)
         if len(self.problem.constraints.free) > 1:
             METHODS[self._task.method](self, clock)
         return self.run_loss
@@ -125,7 +137,7 @@ class SwapSearch(Walker, Search):
 
     def _among_symmetric(self, symmetric: Symmetric) -> None:
         trial, constraints = self._task.trial, self.problem.constraints
-        usual = _usual_work(trial, constraints, effort=1)
+        usual = _usual_work(trial, self._task.method, constraints, effort=1)
         clock = self._clock(self.budget.total * symmetric.work / (symmetric.work + usual))
         for run in count():
             if self.done or clock() >= 1 or self.budget.left < 2 * symmetric.run_work:
@@ -151,7 +163,8 @@ class SwapSearch(Walker, Search):
         budget, constraints = self.budget, self.problem.constraints
         exactly = budget.total > _ROUNDS_TO_PAY * self.costs.window
         closely = approximates_closely(self._task.trial)
-        until = budget.total * ((0.4 if closely else 0.1) if exactly else 1)
+        share = _SHARE_IF_CLOSE if closely else _SHARE_IF_ROUGH
+        until = share * budget.total if exactly else budget.total
         rules, loss = constraints.count_rules(self._task.first), 0.0
         self.best = Solution(self._task.first, loss, exact=False)
         batches = anneal_approximately(terms, rules, constraints.free, budget, until, self.rng)
@@ -160,59 +173,21 @@ class SwapSearch(Walker, Search):
             self.best = Solution(rules.layout.copy(), loss, exact=False)
             if self.stopped:
                 return
-        if exactly and self.start_from(rules.layout):
+        if not exactly:
+            return
+        if self.start_from(rules.layout):
             budget.work += self.costs.window
             exchange(self, lambda: 0)
+        else:  # the approximation cannot tell that a layout is disconnected
+            self.best = None
+            self._from_random_starts()
 
 
-def _usual_work(trial: ResolvedTrial, constraints: Constraints, effort: float) -> float:
+def _usual_work(
+    trial: ResolvedTrial, method: str, constraints: Constraints, effort: float
+) -> float:
     """Block designs have less left to gain from a long run than spatial ones, unless their
     replicates cross, when every move takes several swaps."""
     soon_done = trial.covariance.independent and len(constraints.complete) < 2
-    return Search.work(trial, constraints, effort * _OF_BLOCK_DESIGNS if soon_done else effort)
-
-
-def _start(walker: Walker, fallback: Ints) -> None:
-    """Put the walker on a random layout from which every comparison can be estimated."""
-    problem, rng = walker.problem, walker.rng
-    layout = draw(problem.constraints, rng, patience=0.1)
-    layout = fallback if layout is None else layout
-    walker.budget.work += walker.costs.window
-    if walker.start_from(layout) or walker.start_from(_connected(problem, layout, rng)):
-        return
-    if walker.best is None:
-        raise inestimable()
-    walker.start_from(walker.best.layout)
-
-
-def _connected(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
-    """Join up a disconnected layout, if that can be done.
-
-    With a weak prior on the entries, an inestimable comparison has a variance that is large but
-    finite, and the search removes it like any other.
-    """
-    layer = problem.layers[0]
-    layer = replace(layer, ridge=layer.ridge + 1e-3 * layer.precision.trace() / problem.entries)
-    softened = replace(
-        problem,
-        layers=(layer,),
-        criterion="D",
-        references=np.zeros(1),
-        weights=None,
-        lower_bound=-np.inf,
-    )
-    walker = Walker(softened, Budget(np.inf), rng)
-    if not walker.start_from(layout):
-        return layout
-    size, windows = walker.windows.size, walker.windows.per_pass
-    for attempt in range(8):  # ever hotter, since rules may bar the way straight down
-        for _ in range(windows):
-            walker.round(size if attempt else 4 * size, 0.1 * attempt)
-    return walker.best.layout if walker.best else layout
-
-
-def inestimable() -> Inestimable:
-    return Inestimable(
-        "some comparisons cannot be estimated in any plan found: the fixed blocks and trends "
-        "absorb them; replicate more, use larger blocks, or give blocks a variance as their effect"
-    )
+    share = _OF_BLOCK_DESIGNS if soon_done else 1
+    return Search.work(trial, method, constraints, share * effort)

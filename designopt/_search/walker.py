@@ -54,6 +54,7 @@ class Walker:
         self.entry_class = problem.entry_class  # swaps within a class are not considered
         self.steps = 0
         self.stopped = False
+        self.ran_out_of_swaps = False  # whether a walk has ever found none worth making
         self._state = State(problem)
         self._buffer = cache(partial(WindowBuffer, problem))
         self._longest = 1 << 30
@@ -120,6 +121,7 @@ class Walker:
         self._memory.tabu_until[:] = 0
         taken, final_energy, best_energy = walk(window, self._rules, settings, self._memory)
         self.steps += taken
+        self.ran_out_of_swaps |= taken < steps
         self.budget.work += self.costs.window + taken * self.costs.step
         before = self.entry_class[views[0].entries]
         after = self.entry_class[layout[plots]]

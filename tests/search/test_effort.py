@@ -86,3 +86,8 @@ def test_seeds_agree_where_one_contrast_is_all_that_counts():
     )
     values = [do.generate(trial, seed=seed, effort=0.3).A for seed in range(5)]
     assert max(values) < 1.002 * min(values)
+
+
+def test_a_search_in_which_no_swap_matters_is_not_called_cut_short():
+    trial = do.make_trial(30, reps=3, rows=3, design="rcbd", apart=0, genetic_variance=1)
+    assert "cut short" not in "".join(do.generate(trial, seed=1, time_limit=0.05).warnings)
