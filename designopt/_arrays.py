@@ -29,3 +29,8 @@ def classes(*keys: NDArray[np.generic]) -> Ints:
 def members(numbers: Ints) -> list[Ints]:
     """For each class numbered from 0, the positions of its items."""
     return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+
+
+def constant_within(values: Ints, block: Ints) -> bool:
+    """Whether each block, numbered from 0 without gaps, holds only one value."""
+    return bool(classes(block, values).max() == block.max())

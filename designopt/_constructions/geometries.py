@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from designopt._arrays import Flags, Ints, classes
-from designopt._constructions.rings import fields, prime_powers
+from designopt._constructions.rings import fields, is_prime_power, prime_powers
 
 
 def vectors(order: int, dimension: int) -> Ints:
@@ -47,7 +47,7 @@ def projective_designs(points: int, size: int) -> Iterator[Flags]:
         dimension, count = 2, order + 1
         while count < points:
             dimension, count = dimension + 1, count * order + 1
-        if count != points or dimension < 3 or len(prime_powers(order)) != 1:
+        if count != points or dimension < 3 or not is_prime_power(order):
             continue
         normals = directions(order, dimension)
         hyperplanes = fields(order).dot(normals, normals) == 0

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._arrays import Floats, Ints, classes, members
+from designopt._arrays import Floats, Ints, classes, constant_within, members
 from designopt._criteria.algebra import orthonormal_basis
 from designopt._resolved.structure import design_blocks
 from designopt._resolved.trial import ResolvedTrial
@@ -105,19 +105,15 @@ def _of_term(
 def _stratum(trial: ResolvedTrial, level: Ints) -> _Stratum:
     ground = trial.ground
     blocks = sorted(design_blocks(ground.factors).values(), key=np.max)
-    unit = next((x for x in blocks if _constant(level, x)), np.arange(len(level)))
+    unit = next((x for x in blocks if constant_within(level, x)), np.arange(len(level)))
     first = np.unique(unit, return_index=True)[1]
     first = first[np.bincount(level[first])[level[first]] > 1]  # one copy follows no pattern
     columns = [np.ones(len(first)), _means(unit, trial.trends)[unit[first]]]
     for block in blocks:
-        if block is not unit and _constant(block, unit):
+        if block is not unit and constant_within(block, unit):
             columns.append(block[first, None] == np.unique(block[first]))
     centres = _means(unit, ground.places.astype(np.float64))[unit[first]]
     return _Stratum(level[first], centres, np.column_stack(columns))
-
-
-def _constant(values: Ints, block: Ints) -> bool:
-    return bool(classes(block, values).max() == block.max())
 
 
 def _means(number: Ints, columns: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import astuple
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from designopt._geostats.kriging import Kriging
 from designopt._geostats.variography import Lag, Variogram
 from designopt._names import distinct
 from designopt._views.field_charts import draw_kriging, draw_variogram
-
-if TYPE_CHECKING:
-    pass
 
 
 def write_variogram(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from designopt._files.charts import write_table_or_chart
 from designopt._files.storage import PathLike
@@ -11,9 +10,6 @@ from designopt._studies.comparison import Comparison, Outcome
 from designopt._studies.power import SeriesOption
 from designopt._views.heat_map import draw_heat_map
 from designopt._views.power_chart import draw_power
-
-if TYPE_CHECKING:
-    pass
 
 
 def write_comparison(comparison: Comparison, path: PathLike, *, force: bool = False) -> None:

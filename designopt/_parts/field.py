@@ -127,6 +127,11 @@ def grid_of(field: Field, plots: Places) -> Flags:
     return grid
 
 
+def plots_for_entries(field: Field) -> int:
+    """How many plots are neither missing nor named as fillers."""
+    return len(field.plots) - len(set(field.fillers))
+
+
 def steps_of(field: Field) -> tuple[float, float]:
     """The distance between neighbouring rows, and between neighbouring columns."""
     return field.spacing or (1.0, 1.0)

@@ -11,7 +11,7 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._errors import InputError, counted, listed, located
 from designopt._parts.blocks import Blocks
-from designopt._parts.field import Field
+from designopt._parts.field import Field, plots_for_entries
 from designopt._parts.location import Location
 from designopt._parts.model import Criterion, Model
 from designopt._parts.rules import AboutEntries, Rule
@@ -79,7 +79,7 @@ class SeveralSites:
         """The plots of each site that get entries. Only sites that say what spare plots become
         have any."""
         fields = [site.field for site in self.locations.values()]
-        plots = np.array([len(field.plots) - len(set(field.fillers)) for field in fields])
+        plots = np.array([plots_for_entries(field) for field in fields])
         have = int(plots.sum())
         seed = int(self.entries.reps.sum())
         may = np.array([bool(f.spare) for f in fields])
@@ -107,7 +107,7 @@ class SeveralSites:
         for name, site in self.locations.items():
             with located(f"sites.{name}"):
                 bare = replace(site.model, kinship=None)
-                count = len(site.field.plots) - len(set(site.field.fillers))
+                count = plots_for_entries(site.field)
                 probe = ResolvedTrial(
                     site.field,
                     [Treatments(count=count, reps=1)],

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from designopt._arrays import Ints, classes
+from designopt._arrays import Ints, classes, constant_within
 from designopt._resolved.factors import Factor
 from designopt._resolved.ground import Ground
 
@@ -52,7 +52,7 @@ def divisions(replicate: Ints, factors: list[Ints]) -> list[Ints]:
     """The different ways in which these factors divide the replicates."""
     found: list[Ints] = []
     for block in (classes(replicate, factor) for factor in factors):
-        new = not any(classes(block, x).max() == block.max() == x.max() for x in found)
+        new = not any(constant_within(x, block) and x.max() == block.max() for x in found)
         if new and replicate.max() < block.max() < len(block) - 1:
             found.append(block)
     return found

@@ -9,6 +9,7 @@ import numpy as np
 from designopt._arrays import Floats, Ints
 from designopt._covariance import MODELS, Covariance, parse
 from designopt._errors import InputError, counted, located, suggest
+from designopt._parts.field import plots_for_entries
 from designopt._parts.field_map import covariate, find_column
 from designopt._parts.kinship import positions
 from designopt._parts.model import candidate_covariances
@@ -72,7 +73,7 @@ class ResolvedTrial(TrialParts):
         alike = not (
             self.model.kinship or self.rules or isinstance(self.criterion.contrasts, Contrasts)
         )
-        plots = len(self.field.plots) - len(set(self.field.fillers))
+        plots = plots_for_entries(self.field)
         return replications(self.treatments, plots, alike)
 
     def replicated(self, groups: Sequence[Treatments]) -> "ResolvedTrial":
@@ -136,7 +137,7 @@ class ResolvedTrial(TrialParts):
         reserved = np.array([tuple(plot) in named for plot in self.field.plots.tolist()])
         factors = self.laid_factors
         if self.response and not self.treatments:
-            entries = Entries.anonymous(len(self.field.plots) - len(set(self.field.fillers)))
+            entries = Entries.anonymous(plots_for_entries(self.field))
         else:  # where reps are ranges, the first choice stands for all until one is made
             entries = Entries.of(self.replications[0])
         entries, kept = settle(self.field, entries, factors, reserved)

@@ -13,7 +13,7 @@ from designopt._search.effort import Budget
 from designopt._search.kernels.enumerate import Tree, next_layouts, score_layouts
 from designopt._search.problem import Problem, exchangeable
 from designopt._search.randomise import mirrors
-from designopt._search.search import Ability, Search, Solution
+from designopt._search.search import Ability, Search, Solution, model_count
 from designopt._search.task import Task
 
 _MOST_WORK = 120  # at effort 1
@@ -37,7 +37,7 @@ def layout_count(trial: ResolvedTrial, constraints: Constraints) -> float:
 
 def _log_work(trial: ResolvedTrial, logs: float) -> float:
     """Of scoring so many layouts, both as logarithms."""
-    n, v, models = len(trial.plots), len(trial.entries), max(1, len(trial.under_candidates))
+    n, v, models = len(trial.plots), len(trial.entries), model_count(trial)
     return logs + log(1e-9 * (40 + models * (n * n + v**3) / 2))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designopt._arrays import Flags, Ints, classes
+from designopt._arrays import Flags, Ints, classes, constant_within
 from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Ban, Limit, Pin, Quota, Separation, Uniform
 from designopt._search.kernels.rule_counts import RuleCounts, count_in
@@ -80,7 +80,7 @@ class Constraints:
 
     def keeps_units(self, layout: Ints) -> bool:
         """The running counts leave these out, since no single swap could mend one."""
-        return all(classes(u.block, u.level[layout]).max() == u.block.max() for u in self.units)
+        return all(constant_within(u.level[layout], u.block) for u in self.units)
 
     def holding(self, layout: Ints) -> "Constraints":
         """The same rules, with the units that are not to be optimised held as in this layout."""

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from designopt._arrays import Ints, classes, members
+from designopt._arrays import Ints, classes, constant_within, members
 from designopt._parts.tables import Contrasts
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.constraints import violations
@@ -49,7 +49,7 @@ def mirrors(trial: ResolvedTrial, problem: Problem) -> list[Ints]:
 
     def keeps_rules(order: Ints) -> bool:
         same = all(np.array_equal(x[order], x) for x in (unfilled.layout, *unfilled.banned))
-        return same and all(classes(b, b[order]).max() == b.max() for b in unfilled.block)
+        return same and all(constant_within(b[order], b) for b in unfilled.block)
 
     return [order for order in _reflections(trial)[1:] if keeps_rules(order) and keeps_model(order)]
 

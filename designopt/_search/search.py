@@ -71,13 +71,13 @@ class Search(ABC):
         Against the clock no plan can be repeated anyway, so there is one for each core, as far as
         their matrices fit in 2 GB.
         """
-        each = 8 * _models(trial) * len(trial.entries) ** 2
+        each = 8 * model_count(trial) * len(trial.entries) ** 2
         return min(jobs, max(_RESTARTS, int(2e9 / each))) if timed else _RESTARTS
 
     @staticmethod
     def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
         """For each restart."""
-        return _models(trial) * max(LEAST_WORK, effort * default_work(len(trial.plots)))
+        return model_count(trial) * max(LEAST_WORK, effort * default_work(len(trial.plots)))
 
     @staticmethod
     def prepare(task: Task) -> None:
@@ -89,5 +89,6 @@ class Search(ABC):
         return randomise(task.trial, task.problem, layout, rng)
 
 
-def _models(trial: ResolvedTrial) -> int:
+def model_count(trial: ResolvedTrial) -> int:
+    """Under how many covariances each layout is scored."""
     return max(1, len(trial.under_candidates))

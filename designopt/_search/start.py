@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from designopt._arrays import Ints, classes, members
+from designopt._arrays import Ints, classes, constant_within, members
 from designopt._errors import RuleError
 from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Limit, Pin
 from designopt._resolved.structure import design_blocks
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.constraints import Constraints, Units, violations
-from designopt._search.kernels.random_numbers import random_state_from
+from designopt._search.kernels.random_numbers import RandomState, random_state_from
 from designopt._search.kernels.repair import repair
+from designopt._search.kernels.rule_counts import RuleCounts
 
 # The swaps that repair may weigh without lowering its count of violations, about half a second's.
 _PATIENCE = 3e7
@@ -104,20 +105,27 @@ def _draw_units(constraints: Constraints, rng: np.random.Generator, patience: fl
             layout[own] = rng.permutation(np.resize(rng.permutation(fitting), len(own)))
         if not np.array_equal(np.sort(layout), constraints.packets):
             continue
-        rules, random_state = constraints.count_rules(layout), random_state_from(rng)
-        left = violations(rules)
-        for own in cells * 5:
-            if left:
-                left = repair(rules, own, left, 3 * len(own), random_state)
-        if not left:
+        rules = constraints.count_rules(layout)
+        if not _repair_within(rules, cells, 3, random_state_from(rng)):
             return rules.layout
     return None
+
+
+def _repair_within(
+    rules: RuleCounts, cells: list[Ints], steps_a_plot: int, random_state: RandomState
+) -> int:
+    """Repair by swaps that stay inside one cell. Returns the violations left."""
+    left = violations(rules)
+    for cell in cells * 5:
+        if left:
+            left = repair(rules, cell, left, steps_a_plot * len(cell), random_state)
+    return left
 
 
 def _deal_levels(units: Units, part: Ints, cell_of_plot: Ints, rng: np.random.Generator) -> Ints:
     """A level for each unit. Units inside a larger kind must show every level there."""
     block, dealt = units.block, np.empty(units.block.max() + 1, np.int64)
-    nested = classes(block, cell_of_plot).max() == block.max()
+    nested = constant_within(cell_of_plot, block)
     for plots in members(classes(part, cell_of_plot) if nested else part):
         own = np.unique(block[plots])
         dealt[own] = rng.permutation(np.resize(rng.permutation(units.level.max() + 1), len(own)))
@@ -144,14 +152,10 @@ def reordered(
     `build` lays it out with its blocks in a random order. Where none will do, any swaps are made.
     """
     cells = members(classes(np.zeros(len(trial.plots)), *design_blocks(trial.factors).values()))
-    random_state = random_state_from(rng)
+    cells, random_state = [own for own in cells if len(own) > 1], random_state_from(rng)
     for _ in range(_ORDERS_TRIED):
         rules = constraints.count_rules(build(rng))
-        left = violations(rules)
-        for cell in [own for own in cells if len(own) > 1] * 5:
-            if left:
-                left = repair(rules, cell, left, 2 * len(cell), random_state)
-        if not left:
+        if not (left := _repair_within(rules, cells, 2, random_state)):
             return rules.layout
     left = repair(rules, constraints.free, left, len(constraints.free), random_state)
     return None if left else rules.layout

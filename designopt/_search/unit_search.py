@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from designopt._arrays import Floats, Ints, classes, members
+from designopt._arrays import Floats, Ints, classes, constant_within, members
 from designopt._search.constraints import violations
 from designopt._search.effort import Budget, Costs
 from designopt._search.methods import METHODS
@@ -55,7 +55,7 @@ class UnitSearch(Search):
             if not self._consider(layout := self._first.copy() if layout is None else layout):
                 continue
             cells = self._cells(layout)
-            if classes(cells, layout).max() == cells.max():  # no factor varies within the units
+            if constant_within(layout, cells):  # no factor varies within the units
                 if not self._moves:
                     return
                 self._swap_units(layout, _STEPS_PER_UNIT * self._units, until=0)
@@ -67,7 +67,7 @@ class UnitSearch(Search):
     def cut_short(self) -> bool:
         """Under independent errors, or with only strips, a random plan may be as good as any."""
         cells = self._cells(self._first)
-        within = classes(cells, self._first).max() > cells.max()
+        within = not constant_within(self._first, cells)
         return self._problem.correlated and within and self.steps < FEWEST_STEPS * len(cells)
 
     def _cells(self, layout: Ints) -> Ints:

@@ -4,13 +4,12 @@ The energy is the part of trace(C^2) that varies: the sum over pairs of blocks, 
 replicates, of their overlap squared over their sizes.
 """
 
-from math import log
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
 from designopt._machine.compiler import helper, kernel
 from designopt._search.kernels.lanes import peek, poke
-from designopt._search.kernels.random_numbers import RandomState, random_below
+from designopt._search.kernels.random_numbers import RandomState, allowed_rise, random_below
 
 
 class Cyclic(NamedTuple):
@@ -68,7 +67,7 @@ def anneal_cyclic(
         if a == b:
             continue
         change = _swap(design, a, b)
-        if change < -temperature * log((1 + random_below(random_state, 1 << 30)) / (1 << 30)):
+        if change < allowed_rise(random_state, temperature):
             energy += change
         else:
             _swap(design, a, b)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from designopt._arrays import Floats, Ints
 from designopt._machine.compiler import helper, kernel
 from designopt._search.kernels.enumerate import cholesky
-from designopt._search.kernels.random_numbers import RandomState, random_below
+from designopt._search.kernels.random_numbers import RandomState, allowed_rise, random_below
 from designopt._search.kernels.rule_counts import RuleCounts, swap, swap_cost
 
 _REFUSED = 1e300
@@ -198,7 +198,7 @@ def anneal_levels(
             stale = False
         for k in range(fit.vectors.shape[1]):
             fit.vectors[_E, k] = fit.regressors[onto_i, k] - fit.regressors[before, k]
-        allowed = -temperature * log((1 + random_below(random_state, 1 << 30)) / (1 << 30))
+        allowed = allowed_rise(random_state, temperature)
         change = _variance_change(fit, i, j)
         if not change - bias < allowed:
             continue

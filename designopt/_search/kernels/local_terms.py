@@ -4,13 +4,12 @@ The energy is trace(T O T Q - T Q - q T O T O T), where T has a small block for 
 and Q depend on the lag alone (docs/engine.md). A swap is scored in O(1), and needs no update.
 """
 
-from math import log
 from typing import NamedTuple
 
 from designopt._arrays import Floats, Ints
 from designopt._machine.compiler import helper, kernel
 from designopt._search.kernels.lanes import peek
-from designopt._search.kernels.random_numbers import RandomState, random_below
+from designopt._search.kernels.random_numbers import RandomState, allowed_rise, random_below
 from designopt._search.kernels.rule_counts import RuleCounts, swap, swap_cost
 
 
@@ -143,7 +142,7 @@ def anneal_locally(
             if sign < 0:
                 _trade(terms, layout, i, j)
         sizes, weighed = sizes + abs(change), weighed + 1
-        if change < -temperature * log((1 + random_below(random_state, 1 << 30)) / (1 << 30)):
+        if change < allowed_rise(random_state, temperature):
             # The rule counts must make the swap themselves, so it is first undone.
             layout[i], layout[j] = layout[j], layout[i]
             swap(rules, i, j)

@@ -1,5 +1,7 @@
 """Random numbers inside kernels, from a state that a NumPy generator seeds."""
 
+from math import log
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,3 +22,9 @@ def random_below(random_state: RandomState, sides: int) -> int:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return (np.int64(bits >> np.uint64(33)) * sides) >> 31  # type: ignore[return-value]
+
+
+@helper
+def allowed_rise(random_state: RandomState, temperature: float) -> float:
+    """Metropolis's rule: a move is made if its change in energy lies below this draw."""
+    return -temperature * log((1 + random_below(random_state, 1 << 30)) / (1 << 30))
