@@ -8,13 +8,14 @@ from ._aliases import (
 from ._answers.making import make_trial as make_trial
 from ._errors import InputError as InputError, InputWarning as InputWarning, RuleError as RuleError
 from ._files.export import export as export
+from ._files.field_data import read_data as read_data
+from ._files.fit_files import write_fit as write_fit
 from ._files.geostats_tables import (
     write_kriging as write_kriging,
     write_variogram as write_variogram,
 )
 from ._files.inputs import (
     read_contrasts as read_contrasts,
-    read_data as read_data,
     read_field_map as read_field_map,
     read_kinship as read_kinship,
     read_pedigree as read_pedigree,
@@ -32,7 +33,8 @@ from ._geostats.variography import (
     Variogram as Variogram,
     variogram as variogram,
 )
-from ._mixed_model.fitting import Fit as Fit, fit as fit
+from ._mixed_model.fitting import fit as fit
+from ._mixed_model.results import Fit as Fit
 from ._mixed_model.slide import slide as slide
 from ._observations.data import Data as Data
 from ._parts.blocks import Blocks as Blocks

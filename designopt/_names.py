@@ -1,7 +1,34 @@
-"""Headings that must differ from each other."""
+"""The headings of columns: what people call them, and how to keep them apart."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
+
+# What people call the columns that designopt needs. Where a table has several of the names in
+# one set, it is ambiguous; an earlier set wins over a later one.
+HEADINGS: Mapping[str, tuple[str, ...]] = {
+    "treatment": (
+        "treatment",
+        "name genotype gen variety cultivar accession accessionname germplasmname entryname",
+        "entry line trt",
+        "id",
+    ),
+    "row": ("row", "rownumber"),
+    "col": ("col", "column colnumber"),
+    "x": ("x", "easting", "longitude lon"),
+    "y": ("y", "northing", "latitude lat"),
+    "reps": ("reps", "replicates replications nreps"),
+    "control": ("control", "check checks ischeck isacontrol", "role"),
+    "role": ("role",),
+    "group": ("group",),
+    "rep": ("rep", "replicate"),
+    "site": ("site", "location loc"),
+    "plot": ("plot", "plotnumber"),
+    "sowing_order": ("sowingorder",),
+    "harvest_order": ("harvestorder",),
+    "origin": ("madeby",),
+    "parent1": ("parent1", "mother female dam"),
+    "parent2": ("parent2", "father male sire"),
+}
 
 
 def heading_key(heading: str) -> str:
@@ -15,3 +42,8 @@ def distinct(name: str, taken: Collection[str]) -> str:
     while heading_key(result) in keys:
         result = f"{name}_{(number := number + 1)}"
     return result
+
+
+def in_name_order(names: Iterable[str]) -> list[str]:
+    """Each once: words by the alphabet, and then whole numbers by size."""
+    return sorted(set(names), key=lambda name: (len(name) * name.isdecimal(), name))

@@ -31,7 +31,7 @@ def parse_numbers(
     group = "," if decimal == "." else "."
     values = np.full(len(texts), np.nan)
     for k, text in enumerate(texts):
-        if complete or text.lower() not in _ABSENT:
+        if complete or not is_absent(text):
             plain = text.replace(group, "") if _GROUPED[group].fullmatch(text) else text
             try:
                 values[k] = float(plain.replace(decimal, ".").replace("_", "?"))
@@ -41,6 +41,15 @@ def parse_numbers(
                 remedy = "give a number" + ("" if complete else ", or NA if it is missing")
                 raise complain(k, f"is '{text}'; {remedy}")
     return values
+
+
+def is_absent(text: str) -> bool:
+    return text.lower() in _ABSENT
+
+
+def is_number(text: str) -> bool:
+    """With either decimal mark."""
+    return bool(re.fullmatch(r"[+\-\u2212]?[.,]?\d[\d.,]*([eE][+-]?\d+)?", _SPACES.sub("", text)))
 
 
 def _decimal_mark(texts: Sequence[str], complain: Complaint) -> str:

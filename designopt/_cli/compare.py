@@ -78,7 +78,11 @@ def compare(
     require_outputs(outputs, SUFFIXES, force, [trial_file, uniformity, *plan_files])
     trial = read_one_site(table(trial_file))
     plans = {str(path): plan_for(trial, table(path)) for path in plan_files}
-    field = (designopt.read_data(table(uniformity)), response) if uniformity and response else None
+    field = (
+        (designopt.read_data(table(uniformity), trait=response), response)
+        if uniformity and response
+        else None
+    )
     with progress_bar() as progress:
         comparison = designopt.compare(
             trial, plans, uniformity=field, progress=progress, **settings

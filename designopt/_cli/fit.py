@@ -1,21 +1,36 @@
 """designopt fit."""
 
 import json
-from dataclasses import astuple
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from designopt._cli import options
 from designopt._cli.output import require_outputs, tell
-from designopt._errors import InputError
+from designopt._errors import InputError, located
+
+if TYPE_CHECKING:
+    from designopt import Data, Fit
 
 
 @click.command()
 @options.data_file
-@options.response
-@click.option("--treatment", metavar="COLUMN", help="The treatments, as fixed effects.")
+@click.option(
+    "--response",
+    "responses",
+    required=True,
+    multiple=True,
+    metavar="COLUMN",
+    help="What was observed; repeat it for several traits.",
+)
+@click.option(
+    "--treatment",
+    multiple=True,
+    metavar="COLUMN",
+    help="The treatments; repeat it for a factorial.",
+)
 @click.option(
     "--covariance",
     "covariances",
@@ -25,14 +40,32 @@ from designopt._errors import InputError
 )
 @click.option("--fixed", multiple=True, metavar="COLUMN", help="Fixed blocks; repeat it.")
 @click.option(
-    "--random", multiple=True, metavar="COLUMN", help="Random blocks; rep:block nests them."
+    "--random",
+    multiple=True,
+    metavar="COLUMN",
+    help="Random blocks, or entries to predict; rep:block nests.",
 )
 @options.trend
 @options.spacing
 @click.option(
     "--trial", "trial_file", type=options.PATH, help="Take blocks, trends and spacing from this."
 )
+@click.option(
+    "--plan", "plan_file", type=options.PATH, help="Take the plots' other columns from this."
+)
 @options.site
+@click.option(
+    "--over", metavar="COLUMN", help="Analyse each of these sites, and then all. [default: site]"
+)
+@click.option(
+    "--checks",
+    type=options.Words(),
+    multiple=True,
+    help="Give means in per cent of these. [default: the trial's]",
+)
+@click.option("--level", type=float, help="Of significance. [default: 0.05]")
+@click.option("--letters", type=click.Choice(["lsd", "tukey"]), help="[default: lsd]")
+@click.option("--drop-outliers", is_flag=True, help="Fit again without the plots that are flagged.")
 @click.option(
     "--alpha", type=float, help="For the minimax estimate: added to each plot's variance."
 )
@@ -44,84 +77,138 @@ from designopt._errors import InputError
     default="reml",
     help="slide is Mitscherlich's baseline. [default: reml]",
 )
-@click.option("-o", "--output", type=options.PATH, help="Write the adjusted means (.csv).")
+@options.outputs("Write the means (.csv), all tables (.xlsx) or a report (.html); repeat it.")
 @click.option("--differences", type=options.PATH, help="Write all their differences (.csv).")
 @options.force
 @options.as_json
 @options.table_options
 def fit(
     data_file: Path,
-    response: str,
+    responses: tuple[str, ...],
     trial_file: Path | None,
+    plan_file: Path | None,
     site: str | None,
     method: str,
-    output: Path | None,
+    outputs: tuple[Path, ...],
     differences: Path | None,
     force: bool,
     as_json: bool,
     table: options.Opener,
-    **model: Any,
+    **flags: Any,
 ) -> None:
-    """Estimate a field's covariance by REML, and analyse its harvest.
+    """Analyse a harvest, or estimate a field's covariance, by REML.
 
     \b
     Examples:
+      designopt fit book.xlsx --response yield --trial trial.toml -o report.html -o means.xlsx
+      designopt fit harvest.csv --response yield --treatment variety --fixed block
       designopt fit uniformity.csv --response yield
-      designopt fit book.xlsx --response yield --trial trial.toml -o means.csv
     """
     import designopt
-    from designopt._cli.inputs import trial_of_harvest
+    from designopt._files.fit_files import SUFFIXES, differences_csv
     from designopt._files.storage import write_bytes
-    from designopt._files.table import csv_bytes
-    from designopt._files.trial_reader import read_trial
-    from designopt._observations.data import at_site
-    from designopt._views.fits import print_fits, print_means
+    from designopt._views.fits import print_fits
 
-    require_outputs(filter(None, [output, differences]), [".csv"], force, [data_file, trial_file])
-    data, fits = designopt.read_data(table(data_file)), []
-    data = at_site(data, site) if site else data
+    inputs, extra = [data_file, trial_file, plan_file], [differences] if differences else []
+    require_outputs(outputs, [".csv"] if method == "slide" else SUFFIXES, force, inputs)
+    require_outputs(extra, [".csv"], force, [*inputs, *outputs])
+    data, traits = _harvest(table, data_file, responses, plan_file)
+    if site:
+        from designopt._observations.sites import at_site
+
+        data = at_site(data, site, flags["over"])
+    model = {key: x for key, x in flags.items() if x is not None and x is not False and x != ()}
     if method == "slide":
-        if not model["treatment"] or differences:
+        if not flags["treatment"] or differences:
             raise InputError("--method slide needs --treatment, and has no --differences")
-        means = designopt.slide(data, response, model["treatment"])
-        shown: dict[str, Any] = {"means": [vars(mean) for mean in means]}
-    else:
-        given = {
-            key: value for key in ("alpha", "beta", "k") if (value := model.pop(key)) is not None
-        }
-        trial = None
-        if trial_file:
-            trial = trial_of_harvest(read_trial(table(trial_file)), table(data_file), site)
-        fits = designopt.fit(
-            data, response, trial=trial, minimax=designopt.Minimax(**given), **model
-        )
-        means, ranked = list(fits[0].means), [one.to_dict() for one in fits]
-        shown = ranked[0] | {
-            "models": [{k: x for k, x in one.items() if k != "means"} for one in ranked]
-        }
-        shown["differences"] = (
-            [vars(d) for d in fits[0].differences()] if len(means) <= 100 else None
-        )
-        if not fits[0].converged:
-            tell("Note: the search for the estimates has not converged; try a simpler model.")
-    if output:
-        write_bytes(
-            output,
-            csv_bytes([("treatment", "mean", "standard_error"), *map(astuple, means)]),
+        return _slide(
+            data,
+            traits,
+            model | ({"trial": trial_file} if trial_file else {}),
+            outputs,
             force,
+            as_json,
         )
+    minimax = designopt.Minimax(**{x: model.pop(x) for x in ("alpha", "beta", "k") if x in model})
+    model["checks"] = [name for group in flags["checks"] for name in group]
+    trial = designopt.read_trial(table(trial_file)) if trial_file else None
+    found = []
+    for trait in traits:
+        with located(trait) if traits[1:] else nullcontext():
+            found.append(designopt.fit(data, trait, trial=trial, minimax=minimax, **model))
+        if not found[-1][0].converged:
+            tell(f"Note: the fit of {trait} has not converged; try a simpler model.")
+    for path in outputs:
+        designopt.write_fit([one for fits in found for one in fits], path, force=force)
+        tell(f"Wrote {path}")
     if differences:
-        header = "first", "second", "difference", "standard_error"
-        write_bytes(
-            differences,
-            csv_bytes([header, *(tuple(vars(d).values()) for d in fits[0].differences())]),
-            force,
-        )
-    for path in filter(None, [output, differences]):
+        write_bytes(differences, differences_csv([fits[0] for fits in found]), force)
+        tell(f"Wrote {differences}")
+    if as_json:
+        return _echo([_as_dict(fits) for fits in found])
+    for fits in found:
+        print_fits(fits, named=len(found) > 1)
+    return None
+
+
+def _harvest(
+    table: options.Opener, data_file: Path, responses: tuple[str, ...], plan_file: Path | None
+) -> tuple["Data", list[str]]:
+    """The data, and the traits. A comma separates traits, unless one has it in its name."""
+    import designopt
+    from designopt._observations.joining import with_plan
+    from designopt._observations.long_form import has_trait
+
+    data = designopt.read_data(table(data_file), trait=responses[0])
+    traits = [
+        x.strip()
+        for text in responses
+        for x in ([text] if has_trait(data, text) else text.split(","))
+    ]
+    if plan_file:  # the flags for tables speak of the data
+        data = with_plan(data, designopt.read_plan(plan_file).to_columns())
+    return data, list(dict.fromkeys(traits))
+
+
+def _slide(
+    data: "Data",
+    traits: list[str],
+    model: dict[str, Any],
+    outputs: tuple[Path, ...],
+    force: bool,
+    as_json: bool,
+) -> None:
+    import designopt
+    from designopt._files.fit_files import means_csv
+    from designopt._files.storage import write_bytes
+    from designopt._views.fits import print_means
+
+    treatment = ":".join(model.pop("treatment"))
+    if model:
+        tell(f"Note: --method slide has no use for {', '.join(model).replace('_', '-')}.")
+    means = {trait: designopt.slide(data, trait, treatment) for trait in traits}
+    for path in outputs:
+        write_bytes(path, means_csv(means), force)
         tell(f"Wrote {path}")
     if as_json:
-        click.echo(json.dumps(shown))
-    elif fits:
-        print_fits(fits)
-    else:
-        print_means(means)
+        return _echo([{"response": x, "means": list(map(vars, own))} for x, own in means.items()])
+    for trait, own in means.items():
+        print_means(trait, own)
+    return None
+
+
+def _as_dict(fits: "list[Fit]") -> dict[str, Any]:
+    from designopt._files.fit_files import MOST_FOR_DIFFERENCES
+    from designopt._mixed_model.results import plain
+
+    ranked, few = [one.to_dict() for one in fits], len(fits[0].means) <= MOST_FOR_DIFFERENCES
+    long = ("means", "effects", "sites")
+    return ranked[0] | {
+        "models": [{key: x for key, x in one.items() if key not in long} for one in ranked],
+        "differences": plain(tuple(fits[0].differences())) if few else None,
+    }
+
+
+def _echo(traits: list[dict[str, Any]]) -> None:
+    """The first trait's figures stand at the top, however many there are."""
+    click.echo(json.dumps(traits[0] | ({"traits": traits} if traits[1:] else {})))

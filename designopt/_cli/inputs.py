@@ -39,13 +39,6 @@ def one_site(trial: AnyTrial, path: PathLike, site: str | None) -> tuple[Trial, 
     return stated(sown.trial), sown.plan
 
 
-def trial_of_harvest(trial: AnyTrial, path: PathLike, site: str | None) -> Trial:
-    """The trial at the site to be analysed. One on its own needs no plan to say what it holds."""
-    if None in resolve_sites(trial).fields:
-        return at_one_site(trial)
-    return one_site(trial, path, site)[0]
-
-
 def _read(trial: AnyTrial, path: PathLike) -> tuple[Plan, dict[SiteName, Sown]]:
     sites = resolve_sites(trial)
     plan = read_plan(path, sites.fields.get(None))

@@ -101,7 +101,7 @@ def krige(
         raise InputError(
             "--sills is not valid; write it like [[[4, 1], [1, 2]], [[1, 0], [0, 1]]]"
         ) from None
-    data = designopt.read_data(table(data_file))
+    data = designopt.read_data(table(data_file), trait=response)
     if where["trial_file"]:
         field = read_one_site(table(where["trial_file"])).field
         at, settings["spacing"] = _plots(data, field, where["origin"], settings["spacing"])

@@ -62,7 +62,9 @@ def variogram(
     require_outputs(outputs, SUFFIXES, force, [data_file])
     if not settings["directions"]:
         settings["directions"] = (0, 45, 90) if ellipse else ()
-    found = designopt.variogram(designopt.read_data(table(data_file)), response, **settings)
+    found = designopt.variogram(
+        designopt.read_data(table(data_file), trait=response), response, **settings
+    )
     fitted = found.fit(covariance) if covariance else None
     axes = (found.ellipse(covariance) if covariance else found.ellipse()) if ellipse else None
     for path in outputs:

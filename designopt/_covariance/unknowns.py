@@ -1,6 +1,6 @@
 """What an expression leaves to be estimated, as numbers of about one size with bounds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import log
 
@@ -26,9 +26,16 @@ class Unknown:
             return float(np.exp(x))
         return float(np.degrees(x) % 180) if self.measure == "angle" else float(x)
 
+    def at_an_end(self, x: float) -> bool:
+        return min(abs(x - bound) for bound in self.bounds) < 1e-6
+
 
 def unknowns(
-    covariance: Covariance, idle: frozenset[str], least: float, most: float, extent: dict[str, int]
+    covariance: Covariance,
+    idle: frozenset[str],
+    least: float,
+    most: float,
+    extent: Mapping[str, int],
 ) -> list[Unknown]:
     """`least` and `most` are the distances in the data, and `extent` its rows and columns."""
 

@@ -1,7 +1,7 @@
 """Strata: the parts into which block factors divide comparisons of plots (Nelder, 1965)."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,6 +95,13 @@ def _test(square: float, df: int, error: float | None, error_df: int) -> tuple[f
     return (
         (square, square / error, float(fdtrc(df, error_df, square / error))) if error else (square,)
     )
+
+
+def stratum_df(strata: Sequence[Source], effect: str) -> tuple[int, int]:
+    """The residual and the treatment degrees of freedom of the finest stratum with the effect."""
+    stratum = [source.stratum for source in strata if source.name == effect][-1]
+    own = [source for source in strata if source.stratum == stratum]
+    return sum(s.df for s in own if not s.efficiency), sum(s.df for s in own if s.efficiency)
 
 
 def effects(factorial: Factorial, variance: Floats) -> list[Effect]:

@@ -113,7 +113,7 @@ def _reps_and_blocks(book: Book) -> list[tuple[int, int]]:
 
 def _table(book: Book, lines: Sequence[Sequence[Any]]) -> bytes:
     if book.suffix == ".xlsx":
-        from designopt._files.workbook import single_sheet
+        from designopt._files.spreadsheet import single_sheet
 
         return single_sheet(lines)
     if risky := next((cell for line in lines for cell in line if is_formula(cell)), None):

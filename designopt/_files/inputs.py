@@ -1,4 +1,4 @@
-"""The tables that a trial refers to, and data from the field."""
+"""The tables that a trial refers to."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ from pathlib import Path
 from designopt._errors import InputError, InputWarning, listed, located
 from designopt._files.storage import PathLike
 from designopt._files.table import Table, as_name, read_matrix, read_table
-from designopt._observations.data import Data
 from designopt._parts.field_map import FieldMap
 from designopt._parts.kinship import Kinship, Pedigree
 from designopt._parts.tables import Contrasts, PlotMatrix
@@ -145,16 +144,3 @@ def read_plot_matrix(path: PathLike) -> PlotMatrix:
         table = read_matrix(path, top=False)
         matrix = [table.numbers(line, range(len(line.cells))) for line in table.lines]
         return PlotMatrix(matrix, source=Path(path).absolute())
-
-
-def read_data(path: PathLike) -> Data:
-    """Observations, one a line, placed by the columns row and col, or x and y."""
-    with located(path):
-        table = read_table(path, ["row", "col"], ["x", "y"])
-        pairs = [("row", "col"), ("x", "y")]  # on its own, a y is a yield
-        known = [h for pair in pairs if None not in map(table.find, pair) for h in pair]
-        columns = {heading: [cell for _, cell in table.cells(heading)] for heading in known}
-        lines = [line.number for line in table.lines]
-        return Data(
-            columns | table.others(*known), decimal=table.decimal, lines=lines, source=Path(path)
-        )

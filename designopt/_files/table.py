@@ -13,8 +13,8 @@ from designopt._errors import InputError, InputWarning, listed
 from designopt._files.decoding import MOST_BYTES, MOST_MATRIX_BYTES
 from designopt._files.sheets import FORMULA, Date, Line, Sheet, read_sheets
 from designopt._files.storage import PathLike
-from designopt._files.table_file import HEADINGS, TableFile, table_file
-from designopt._names import distinct, heading_key
+from designopt._files.table_file import TableFile, table_file
+from designopt._names import HEADINGS, distinct, heading_key
 from designopt._numbers import parse_numbers
 
 _LINES_SEARCHED = 30  # for the header, which may stand below a title
@@ -102,14 +102,14 @@ def read_table(path: PathLike, *choices: Sequence[str], bare_list: bool = False)
         return table
     lists = [sheet for sheet in sheets if sheet.width == 1]
     if bare_list and lists and (len(lists) == len(sheets) or lists[0].name or file.delimiter):
-        sheet = _only(lists)
+        sheet = only(lists)
         note = f"{file} has no heading that is known, so '{sheet.lines[0].cells[0]}' is an entry"
         warnings.warn(
             f"{note}; if it is a heading, give --column treatment=HEADING",
             InputWarning,
             stacklevel=2,
         )
-        return _table(
+        return table_of(
             file, sheet, Line(0, [file.columns.get(choices[0][0], choices[0][0])]), sheet.lines
         )
     raise no_header(sheets, choices)
@@ -131,7 +131,7 @@ def headed(
         key=lambda x: (x[0].width > len(x[0].lines[x[1]].cells), -len(x[0].lines[x[1]].cells))
     )
     sheet, k = found[0]
-    _only([sheet for sheet, _ in found])
+    only([sheet for sheet, _ in found])
     header, above = sheet.lines[k], sheet.lines[:k]
     if (
         above
@@ -144,7 +144,7 @@ def headed(
             f"line {header.number}: '{header.cells[0]}' may be a name, or a header below a title; "
             f"put a header on line 1, or give --column treatment={header.cells[0]}"
         )
-    return _table(file, sheet, header, sheet.lines[k + 1 :])
+    return table_of(file, sheet, header, sheet.lines[k + 1 :])
 
 
 def no_header(sheets: Sequence[Sheet], choices: Sequence[Sequence[str]]) -> InputError:
@@ -164,7 +164,7 @@ def looks_headed(sheet: Sheet, headings: Sequence[str]) -> bool:
 
 def widest(sheets: Sequence[Sheet]) -> Sheet:
     """The only sheet of a workbook, or the cut of a text that makes a table of it."""
-    _only(sheets)
+    only(sheets)
 
     def merit(sheet: Sheet) -> tuple[bool, bool]:
         cut = sum(len(line.cells) > 1 for line in sheet.lines)
@@ -190,12 +190,12 @@ def read_matrix(path: PathLike, *, top: bool = True, side: bool = False) -> Tabl
     sheet = widest(read_sheets(file, MOST_MATRIX_BYTES))
     lines = body(sheet, slack=side) if side or not top else body(sheet, slack=sheet.width)
     if not top:
-        return _table(
+        return table_of(
             file, sheet, Line(0, [f"column {k + 1}" for k in range(len(lines[0].cells))]), lines
         )
     if side and len(lines[0].cells) == len(lines[-1].cells) - 1:  # R leaves out the corner
         lines[0].cells.insert(0, "")
-    return _table(file, sheet, lines[0], lines[1:])
+    return table_of(file, sheet, lines[0], lines[1:])
 
 
 def csv_bytes(lines: Iterable[Sequence[object]]) -> bytes:
@@ -223,14 +223,14 @@ def _matches(header: Sequence[str], heading: str, named: Mapping[str, str]) -> l
     return []
 
 
-def _only(sheets: Sequence[Sheet]) -> Sheet:
+def only(sheets: Sequence[Sheet]) -> Sheet:
     if sheets[1:] and sheets[0].name:
         names = listed(f"'{sheet.name}'" for sheet in sheets)
         raise InputError(f"the sheets {names} could each be the table; choose one with --sheet")
     return sheets[0]
 
 
-def _table(file: TableFile, sheet: Sheet, header: Line, lines: list[Line]) -> Table:
+def table_of(file: TableFile, sheet: Sheet, header: Line, lines: list[Line]) -> Table:
     if sheet.fault:
         raise InputError(sheet.fault)
     if not lines:

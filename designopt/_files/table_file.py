@@ -9,34 +9,8 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from designopt._errors import InputError, suggest
+from designopt._names import HEADINGS
 from designopt._parts.schema import Checked, Text
-
-# What people call the columns that designopt needs. Where a table has several of the names in
-# one set, it is ambiguous; an earlier set wins over a later one.
-HEADINGS: Mapping[str, tuple[str, ...]] = {
-    "treatment": (
-        "treatment",
-        "name genotype gen variety cultivar accession accessionname germplasmname entryname",
-        "entry line trt",
-        "id",
-    ),
-    "row": ("row", "rownumber"),
-    "col": ("col", "column colnumber"),
-    "x": ("x", "easting", "longitude lon"),
-    "y": ("y", "northing", "latitude lat"),
-    "reps": ("reps", "replicates replications nreps"),
-    "control": ("control", "check checks ischeck isacontrol", "role"),
-    "role": ("role",),
-    "group": ("group",),
-    "rep": ("rep", "replicate"),
-    "site": ("site", "location loc"),
-    "plot": ("plot", "plotnumber"),
-    "sowing_order": ("sowingorder",),
-    "harvest_order": ("harvestorder",),
-    "origin": ("madeby",),
-    "parent1": ("parent1", "mother female dam"),
-    "parent2": ("parent2", "father male sire"),
-}
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,15 @@
 """The field book as a workbook, with a map, a packing list, and what made it."""
 
-import io
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from openpyxl import Workbook
-from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+from openpyxl.styles import Alignment, Border, PatternFill, Side
 from openpyxl.utils import get_column_letter
 
 from designopt._files.plan_file import field_book
+from designopt._files.spreadsheet import BOLD, fill, put, workbook_bytes
 from designopt._files.trial_writer import trial_text
 from designopt._names import distinct
 from designopt._plan import Plan, Plot, in_book_order
@@ -18,7 +17,7 @@ from designopt._version import VERSION
 from designopt._views.book import Book, joint_plan, safe_word
 from designopt._views.style import FILLS, OUTLINES, WORDS, edges, rows_downwards, side_name
 
-_BOLD, _CENTRED = Font(bold=True), Alignment("center", "center", wrap_text=True)
+_CENTRED = Alignment("center", "center", wrap_text=True)
 _FILLS = {role: PatternFill("solid", fgColor=colour[1:]) for role, colour in FILLS.items()}
 _SIDES = (Side("thick", OUTLINES[0][1:]), Side("mediumDashed", OUTLINES[1][1:]))
 _THIN = Side("thin", "BBBBBB")
@@ -27,55 +26,13 @@ _LONGEST_CELL = 32_000
 
 def as_workbook(books: Sequence[Book]) -> bytes:
     workbook, plan = Workbook(), joint_plan(books)
-    _fill(workbook.worksheets[0], field_book(plan)).title = "Field book"
+    fill(workbook.worksheets[0], field_book(plan)).title = "Field book"
     for book in books:
         _map(workbook.create_sheet(f"Map {safe_word(book.site or '')[:24]}".strip()), book)
-    _fill(workbook.create_sheet("Packing list"), _packing_list(books[0], plan))
-    about = _fill(workbook.create_sheet("Trial"), list(_about(books[0])))
+    fill(workbook.create_sheet("Packing list"), _packing_list(books[0], plan))
+    about = fill(workbook.create_sheet("Trial"), list(_about(books[0])))
     about.auto_filter.ref = None
-    return _bytes(workbook)
-
-
-def single_sheet(lines: Sequence[Sequence[Any]]) -> bytes:
-    workbook = Workbook()
-    _fill(workbook.worksheets[0], lines)
-    return _bytes(workbook)
-
-
-def _bytes(workbook: Workbook) -> bytes:
-    buffer = io.BytesIO()
-    workbook.save(buffer)
-    return buffer.getvalue()
-
-
-def _put(sheet: Any, row: int, col: int, value: Any) -> Any:
-    if not isinstance(value, str):
-        return sheet.cell(row, col, value)
-    # A workbook spells control characters as _x0007_, so text that looks so must be escaped too.
-    spelt = re.sub(
-        "[\0-\x08\x0b-\x1f]|_(?=x00[0-9A-F]{2}_)", lambda c: f"_x{ord(c[0]):04X}_", value
-    )
-    cell = sheet.cell(row, col, spelt)
-    cell.data_type = "s"  # or "=1+1" is a formula
-    cell.number_format = "@"  # or "007" is edited to 7
-    return cell
-
-
-def _fill(sheet: Any, lines: Sequence[Sequence[Any]]) -> Any:
-    widths: dict[int, int] = defaultdict(int)
-    for row, line in enumerate(lines, start=1):
-        for col, value in enumerate(line, start=1):
-            if value is not None:
-                cell = _put(sheet, row, col, value)
-                widths[col] = max(widths[col], len(str(value)))
-                if row == 1:
-                    cell.font = _BOLD
-    for col, width in widths.items():
-        sheet.column_dimensions[get_column_letter(col)].width = min(width, 70) + 4
-    sheet.freeze_panes = "A2"
-    sheet.auto_filter.ref = sheet.dimensions
-    sheet.print_title_rows = "1:1"
-    return sheet
+    return workbook_bytes(workbook)
 
 
 def _map(sheet: Any, book: Book) -> None:
@@ -84,26 +41,26 @@ def _map(sheet: Any, book: Book) -> None:
     for row, col, side, level in edges(book):
         sides[row, col][side_name(side, book.trial.numbering.row_one)] = _SIDES[level]
     for plot in book.plan:
-        cell = _put(
+        cell = put(
             sheet, line[plot.row], plot.col + 1, f"{plot.number or ''}\n{plot.label}".strip()
         )
         thin = dict.fromkeys(("left", "right", "top", "bottom"), _THIN)
         cell.border = Border(**thin | sides[plot.row, plot.col])  # type: ignore[arg-type]
         cell.fill, cell.alignment = _FILLS[plot.role], _CENTRED
         if plot.role == "control":
-            cell.font = _BOLD
+            cell.font = BOLD
     width = min(24, max(5, *(len(plot.label) for plot in book.plan))) + 2
     for col in range(1, max(plot.col for plot in book.plan) + 1):
-        _put(sheet, 1, col + 1, col).alignment = _CENTRED
+        put(sheet, 1, col + 1, col).alignment = _CENTRED
         sheet.column_dimensions[get_column_letter(col + 1)].width = width
     for row, k in line.items():
-        _put(sheet, k, 1, row).alignment = _CENTRED
+        put(sheet, k, 1, row).alignment = _CENTRED
         sheet.row_dimensions[k].height = 32
     roles = [role for role in WORDS if any(plot.role == role for plot in book.plan)]
     for k, role in enumerate(roles):
-        _put(sheet, len(line) + 3, k + 2, WORDS[role]).fill = _FILLS[role]
+        put(sheet, len(line) + 3, k + 2, WORDS[role]).fill = _FILLS[role]
     key = zip(("Thick lines", "Dashed lines"), book.outlined, strict=False)
-    _put(sheet, len(line) + 4, 2, ". ".join(f"{lines}: {name}" for lines, name in key))
+    put(sheet, len(line) + 4, 2, ". ".join(f"{lines}: {name}" for lines, name in key))
     sheet.freeze_panes, sheet.sheet_view.showGridLines = "B2", False
     sheet.column_dimensions["A"].width = 5
 

@@ -146,7 +146,7 @@ def variogram(
 
 
 def residuals(sample: Sample, treatment: str | None, trend: Sequence[str]) -> Floats:
-    design = Effects.named(sample, treatment, (), (), trend).design()
+    design = Effects.named(sample, [treatment] if treatment else [], (), (), trend).design()
     if design.shape[1] >= len(sample):
         raise error_in(sample.data, "the treatments and trends leave nothing over; remove fewer")
     return left_over(design, sample.values)

@@ -1,19 +1,19 @@
-"""The effects in an analysis: which there are, and their columns."""
+"""The effects in an analysis, and their columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
-from designopt._arrays import Floats, Ints
+from designopt._arrays import Floats, Ints, classes
+from designopt._criteria.algebra import orthonormal_basis
 from designopt._errors import InputError
-from designopt._observations.data import error_in
+from designopt._mixed_model.treatment_terms import Factors, indicators
 from designopt._observations.sample import Sample
-from designopt._parts.field_map import covariate
-from designopt._parts.kinship import positions
-from designopt._resolved.trial import ResolvedTrial
 
 GENETIC = "genetic_variance"
+Kind = Literal["means", "predictions", "coefficients"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,72 +22,65 @@ class Effects:
 
     trends: Floats
     treatment: Ints | None = None
-    names: Sequence[str] = ()
+    names: Sequence[str] = ()  # of the treatments, or of a formula's coefficients
     fixed: Mapping[str, Ints] = field(default_factory=dict)
     random: Mapping[str, Ints] = field(default_factory=dict)
     related: Floats | None = None  # of the treatments, if they are random
+    entries_variance: str = GENETIC  # what their variance is then called
+    term: str = "treatment"  # what they are called, unless they have factors
+    factors: Factors | None = None
+    regressors: Floats | None = None  # of a response formula, in place of treatments
 
     @classmethod
     def named(
         cls,
         sample: Sample,
-        treatment: str | None,
+        treatments: Sequence[str],
         fixed: Sequence[str],
         random: Sequence[str],
         trend: Sequence[str],
     ) -> "Effects":
         """From columns of the data."""
-        codes, names = sample.factor(treatment) if treatment else (None, [])
         first, second = ({n: sample.factor(n)[0] for n in group} for group in (fixed, random))
-        return cls(sample.trends(trend), codes, names, first, second)
-
-    @classmethod
-    def planned(cls, sample: Sample, treatment: str, trial: ResolvedTrial) -> "Effects":
-        """From a trial, for observations placed as its plan counts rows and columns."""
-        assert sample.places is not None
-        ground = trial.field
-        number = {
-            (row, col): k for k, (row, col) in enumerate(ground.places(ground.plots).tolist())
-        }
-        for k, (row, col) in zip(sample.at, sample.places.tolist(), strict=True):
-            if (row, col) not in number:
-                raise error_in(sample.data, f"row {row}, col {col} is no plot of the trial", k)
-        plots = np.array([number[row, col] for row, col in sample.places.tolist()])
-        axes = dict(zip(("row", "col"), sample.places.T, strict=True))
-        trends = [
-            axes[n] if n in axes else covariate(ground.map, n, ground.plots[plots])
-            for n in trial.model.trend
-        ]
-        codes, names = sample.factor(treatment)
-        related = np.eye(len(names)) if trial.genetic_variance else None
-        if kinship := trial.model.kinship:
-            rows = positions(kinship, names)
-            related = kinship.matrix[np.ix_(rows, rows)]
-        factors = trial.field_factors.items()
-        return cls(
-            np.array(trends, np.float64).reshape(len(trends), len(plots)).T,
-            codes,
-            names,
-            {name: f.block[plots] for name, f in factors if f.fixed},
-            {name: f.block[plots] for name, f in factors if f.variance},
-            related,
-        )
+        trends = sample.trends(trend)
+        if not treatments:
+            return cls(trends, fixed=first, random=second)
+        level, labels = {}, {}
+        for name in treatments:
+            level[name], labels[name] = sample.factor(name)
+        if len(level) == 1:
+            return cls(trends, level[name], labels[name], first, second, term=name)
+        cell = classes(*level.values())
+        one_each = np.unique(cell, return_index=True)[1]
+        factors = Factors({name: codes[one_each] for name, codes in level.items()}, labels)
+        return cls(trends, cell, factors.averages(tuple(level))[0], first, second, factors=factors)
 
     @property
-    def fixed_treatments(self) -> bool:
-        return self.treatment is not None and self.related is None
+    def kind(self) -> Kind:
+        """What the analysis estimates."""
+        if self.regressors is not None:
+            return "coefficients"
+        return "means" if self.related is None else "predictions"
+
+    @property
+    def estimated(self) -> int:
+        """How many of the design's first columns are the treatments', or else the mean's."""
+        return len(self.names) if self.names and self.related is None else 1
 
     def design(self) -> Floats:
         """One column a treatment, or else the mean; then those of the rest that add to them."""
-        first = (
-            indicators(self.treatment)
-            if self.treatment is not None and self.related is None
-            else np.ones((len(self.trends), 1))
-        )
+        if self.regressors is not None:
+            first, basis = self.regressors, orthonormal_basis(self.regressors)
+            if basis.shape != first.shape:
+                raise InputError("the plots harvested cannot tell the formula's terms apart")
+        else:
+            fixed = self.treatment if self.related is None else None
+            first = np.ones((len(self.trends), 1)) if fixed is None else indicators(fixed)
+            basis = first / np.sqrt(first.sum(axis=0))
         rest = np.hstack(
             [self.trends, *(indicators(codes)[:, 1:] for codes in self.fixed.values())]
         )
-        kept = _independent(first / np.sqrt(first.sum(axis=0)), rest)
+        kept = _independent(basis, rest)
         if first.shape[1] > 1 and len(kept) < len(
             _independent(np.full((len(rest), 1), len(rest) ** -0.5), rest)
         ):
@@ -101,7 +94,7 @@ class Effects:
         """Z Z' for each random factor."""
         shared = {name: (codes[:, None] == codes) * 1.0 for name, codes in self.random.items()}
         if self.related is not None and self.treatment is not None:
-            shared[GENETIC] = self.related[np.ix_(self.treatment, self.treatment)]
+            shared[self.entries_variance] = self.related[np.ix_(self.treatment, self.treatment)]
         return shared
 
 
@@ -109,10 +102,6 @@ def left_over(design: Floats, values: Floats) -> Floats:
     """The residuals of ordinary least squares."""
     unit = design / np.linalg.norm(design, axis=0)
     return np.asarray(values - unit @ np.linalg.lstsq(unit, values)[0])
-
-
-def indicators(codes: Ints) -> Floats:
-    return np.asarray(codes[:, None] == np.unique(codes), np.float64)
 
 
 def _independent(basis: Floats, columns: Floats) -> list[int]:

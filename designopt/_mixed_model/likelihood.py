@@ -1,17 +1,16 @@
 """The residual likelihood of y = X b + e, with Var(e) a covariance plus random factors."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import log, pi
 
 import numpy as np
 
 from designopt._arrays import Floats
-from designopt._covariance import Covariance, Lags, idle_axes, plot_lags
-from designopt._covariance.unknowns import filled, unknowns
+from designopt._covariance import Covariance
+from designopt._covariance.unknowns import filled
 from designopt._criteria.algebra import invert, subtract_product
 from designopt._mixed_model.effects import left_over
-from designopt._observations.sample import Sample
+from designopt._mixed_model.variance_model import VarianceModel
 
 IMPOSSIBLE = 1e10  # the deviance where V is not positive definite
 _STEP = 1e-6
@@ -49,53 +48,34 @@ def solve(matrix: Floats, design: Floats, y: Floats) -> Solution | None:
 class Likelihood:
     """The deviance as a function of x: the free variances over `scale`, then the parameters."""
 
-    def __init__(
-        self, sample: Sample, design: Floats, covariance: Covariance, random: Mapping[str, Floats]
-    ):
-        self.design, self.random, self._covariance = design, random, covariance
+    def __init__(self, y: Floats, design: Floats, form: VarianceModel):
+        self.design, self.form = design, form
         # The fixed effects leave the likelihood as it is, and would only cost digits.
-        self._y = left_over(design, sample.values)
-        self.freedom = len(sample) - design.shape[1]
+        self._y = left_over(design, y)
+        self.freedom = len(y) - design.shape[1]
         self.scale = float(self._y @ self._y / self.freedom)
-        idle, extent = frozenset[str](), {}
-        if sample.places is None:
-            first, second = np.triu_indices(len(sample), 1)
-            dx, dy = np.vstack([[0, 0], sample.xy[first] - sample.xy[second]]).T.copy()
-            self._lags, self._index = Lags(dx, dy), np.zeros((len(sample),) * 2, np.int64)
-            self._index[first, second] = self._index[second, first] = np.arange(1, len(dx))
-        else:
-            self._lags, key = plot_lags(sample.places, sample.steps)
-            self._index, idle = np.abs(key[:, None] - key), idle_axes(sample.places)
-            extent = dict(
-                zip(("rows", "cols"), (np.ptp(sample.places, axis=0) + 1).tolist(), strict=True)
-            )
-        nearest = np.where(self._index > 0, self._lags.distance[self._index], np.inf).min(axis=1)
-        self.unknown = unknowns(
-            covariance, idle, float(np.median(nearest)), self._lags.distance.max(), extent
-        )
-        self._free = [k for k, term in enumerate(covariance.terms) if not term.stated]
-        self.variances = len(self._free) + len(random)
-        self.scalable = all(not term.variance for term in covariance.terms if term.stated)
+        terms = form.covariance.terms
+        self.unknown = form.separations.unknowns(form.covariance)
+        self.free = [k for k, term in enumerate(terms) if not term.stated]
+        self.variances = len(self.free) + len(form.shared)
+        self.scalable = form.known is None and not any(t.variance for t in terms if t.stated)
 
-    def model(self, x: Floats) -> tuple[Covariance, dict[str, float]]:
-        """The covariance, and the variance of each random factor."""
+    @property
+    def only_scale(self) -> bool:
+        """Whether all that is estimated is a multiplier of V."""
+        return self.scalable and len(self.free) == self.variances == 1 and not self.unknown
+
+    def model(self, x: Floats) -> VarianceModel:
         variances = (x[: self.variances] * self.scale).tolist()
-        terms = list(filled(self._covariance, self.unknown, x[self.variances :]).terms)
-        for k, variance in zip(self._free, variances, strict=False):
+        terms = list(filled(self.form.covariance, self.unknown, x[self.variances :]).terms)
+        for k, variance in zip(self.free, variances, strict=False):
             terms[k] = replace(terms[k], variance=variance)
-        return Covariance(tuple(terms)), dict(
-            zip(self.random, variances[len(self._free) :], strict=True)
-        )
-
-    def matrix(self, covariance: Covariance, variances: Mapping[str, float]) -> Floats:
-        matrix = covariance.at(self._lags)[self._index]
-        for name, shared in self.random.items():
-            matrix += variances[name] * shared
-        return matrix
+        of_factors = dict(zip(self.form.shared, variances[len(self.free) :], strict=True))
+        return replace(self.form, covariance=Covariance(tuple(terms)), variances=of_factors)
 
     def rescaled(self, x: Floats) -> tuple[float, Floats]:
         """The deviance once all variances have been given their best common factor, if they may."""
-        if (solution := solve(self.matrix(*self.model(x)), self.design, self._y)) is None:
+        if (solution := solve(self.model(x).matrix(), self.design, self._y)) is None:
             return IMPOSSIBLE, x
         squares = float(self._y @ solution.projector @ self._y)
         factor = squares / self.freedom if self.scalable else 1.0
@@ -106,22 +86,23 @@ class Likelihood:
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         """The deviance and its gradient, which is the sum of (P - P y y'P) times dV/dx."""
-        covariance, variances = self.model(x)
-        if (solution := solve(self.matrix(covariance, variances), self.design, self._y)) is None:
+        model, lags = self.model(x), self.form.separations.lags
+        if (solution := solve(model.matrix(), self.design, self._y)) is None:
             return IMPOSSIBLE, np.zeros(len(x))
         weights, py = solution.projector, solution.projector @ self._y
         weights -= np.outer(py, py)
-        by_lag = np.bincount(self._index.ravel(), weights.ravel(), len(self._lags.x))
+        by_lag = model.separations.totals(weights)
         slopes = [
-            replace(covariance.terms[k], variance=self.scale).at(self._lags) @ by_lag
-            for k in self._free
+            replace(model.covariance.terms[k], variance=self.scale).at(lags) @ by_lag
+            for k in self.free
         ]
-        slopes += [self.scale * np.vdot(shared, weights) for shared in self.random.values()]
+        slopes += [self.scale * np.vdot(shared, weights) for shared in model.shared.values()]
         for unknown, step in zip(
             self.unknown, _STEP * np.eye(len(x))[self.variances :], strict=True
         ):
             above, below = (
-                self.model(at)[0].terms[unknown.term].at(self._lags) for at in (x + step, x - step)
+                self.model(at).covariance.terms[unknown.term].at(lags)
+                for at in (x + step, x - step)
             )
             slopes.append((above - below) @ by_lag / (2 * _STEP))
         deviance = self.freedom * log(2 * pi) + solution.log_determinants + float(self._y @ py)

@@ -55,7 +55,7 @@ def maximise(likelihood: Likelihood) -> Optimum:
 
 
 def _runs_off(likelihood: Likelihood, optimum: Optimum) -> bool:
-    terms = likelihood.model(optimum.x)[0].terms
+    terms = likelihood.model(optimum.x).covariance.terms
     ends = (
         (one, x, one.bounds[one.measure != "rate"])
         for one, x in zip(likelihood.unknown, optimum.x[likelihood.variances :], strict=True)

@@ -8,11 +8,14 @@ import numpy as np
 
 from designopt._arrays import Floats, Ints
 from designopt._errors import InputError, suggest
+from designopt._names import HEADINGS, heading_key
 from designopt._numbers import parse_numbers
+
+NAME_THE_PLACES = "if they have other headings, give --column row=HEADING --column col=HEADING"
 
 
 class Data:
-    """Columns of equal length, among them `row` and `col`, or `x` and `y`.
+    """Columns of equal length. For anything spatial they include `row` and `col`, or `x` and `y`.
 
     Anything with `items()` will do, such as a dict of lists or a data frame. A value that is
     missing is None, NaN, "NA" or empty. `lines` and `source` say where in a file each came from.
@@ -32,8 +35,6 @@ class Data:
         self.decimal, self.source = decimal, source
         if len({len(values) for values in self.columns.values()}) != 1:
             raise InputError("the data's columns must all have the same length")
-        if not (has_columns(self, "row", "col") or has_columns(self, "x", "y")):
-            raise InputError("the data need the columns row and col, or x and y")
         self.lines = lines
 
     def __len__(self) -> int:
@@ -63,6 +64,8 @@ class Data:
 
 def places_of(data: Data) -> Ints:
     """The (row, col) of each observation."""
+    if not has_columns(data, "row", "col"):
+        raise error_in(data, f"needs the columns row and col, or x and y; {NAME_THE_PLACES}")
     places = np.column_stack([data.numbers(name, complete=True) for name in ("row", "col")])
     if (wrong := ((places % 1 != 0) | (np.abs(places) > 1e6)).any(axis=1)).any():
         k = wrong.argmax()
@@ -70,14 +73,42 @@ def places_of(data: Data) -> Ints:
     return places.astype(np.int64)
 
 
-def at_site(data: Data, site: str) -> Data:
-    """The observations at one of several sites."""
-    sites = data.labels("site")
-    if not (kept := [k for k, name in enumerate(sites) if name == site]):
-        raise error_in(data, f"there is no site '{site}'; {suggest(site, sites)}")
+def is_placed(data: Data) -> bool:
+    return has_columns(data, "row", "col") or has_columns(data, "x", "y")
+
+
+def subset(data: Data, kept: Sequence[int]) -> Data:
     columns = {name: [cells[k] for k in kept] for name, cells in data.columns.items()}
     lines = [data.lines[k] for k in kept] if data.lines else None
     return Data(columns, decimal=data.decimal, lines=lines, source=data.source)
+
+
+def with_columns(data: Data, columns: Mapping[str, Iterable[Any]]) -> Data:
+    return Data(
+        {**data.columns, **columns}, decimal=data.decimal, lines=data.lines, source=data.source
+    )
+
+
+def left_out(data: Data, name: str, at: Iterable[int]) -> Data:
+    """The data with some observations of one column missing."""
+    gone, column = set(at), data.labels(name)
+    heading = next(key for key, cells in data.columns.items() if cells is column)
+    return with_columns(data, {heading: ["" if k in gone else x for k, x in enumerate(column)]})
+
+
+def headed_like(data: Data, *words: str) -> list[str]:
+    """The columns with any of these headings, in the order of the words."""
+    return [name for word in words for name in data.columns if heading_key(name) == word]
+
+
+def usual_words(heading: str) -> list[str]:
+    """What people call one of designopt's own columns."""
+    return " ".join(HEADINGS[heading]).split()
+
+
+def labels_of(data: Data, name: str) -> list[list[str]]:
+    """A column, or each of those in a name like "rep:block"."""
+    return [data.labels(part) for part in ([name] if has_columns(data, name) else name.split(":"))]
 
 
 def line_of(data: Data, k: int) -> str:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from designopt._arrays import Floats, Ints, classes
-from designopt._observations.data import Data, error_in, has_columns, line_of, places_of
+from designopt._names import in_name_order
+from designopt._observations.data import Data, error_in, has_columns, labels_of, line_of, places_of
 from designopt._parts.field import Field, steps_of
 
 Spacing = tuple[float, float] | None
@@ -21,16 +22,27 @@ class Sample:
     xy: Floats
     places: Ints | None  # (row, col), if the data have them
     steps: tuple[float, float]
+    grid: Ints  # of each, from 0, where several trials each number their own rows and columns
+    grids: Sequence[str]  # their names
+    grid_column: str | None
+    placed: bool  # if not, xy only keeps them in order
 
     @classmethod
     def of(
-        cls, data: Data, name: str, spacing: Spacing, limits: tuple[int, int], job: str
+        cls,
+        data: Data,
+        name: str,
+        spacing: Spacing,
+        limits: tuple[int, int],
+        job: str,
+        *,
+        grids: str | None = None,
+        placed: bool = True,
     ) -> "Sample":
-        values, (xy, places, steps) = data.numbers(name), located_by(data, spacing)
-        wanted = ~np.isnan(values)
-        if has_columns(data, "role"):
-            wanted &= [role.lower() not in ("filler", "border") for role in data.labels("role")]
-        at = np.flatnonzero(wanted)
+        """`grids` is the column that tells several trials apart."""
+        in_order = np.arange(len(data))[:, None] * np.array([1.0, 0]), None, (1.0, 1.0)
+        xy, places, steps = located_by(data, spacing) if placed else in_order
+        values, at = data.numbers(name), observed(data, name)
         if not limits[0] <= len(at) <= limits[1]:
             raise error_in(
                 data,
@@ -40,32 +52,46 @@ class Sample:
             raise error_in(
                 data, f"{name} is {values[at[0]]:g} everywhere; there is nothing to estimate"
             )
-        _refuse_duplicates(data, at, xy[at])
-        return cls(
-            data, name, at, values[at], xy[at], None if places is None else places[at], steps
-        )
+        grid, names = levels_of(data, grids, at) if grids else (np.zeros(len(at), np.int64), [])
+        _refuse_duplicates(data, at, classes(grid, *xy[at].T))
+        own = None if places is None else places[at]
+        return cls(data, name, at, values[at], xy[at], own, steps, grid, names, grids, placed)
 
     def __len__(self) -> int:
         return len(self.at)
 
     def factor(self, name: str) -> tuple[Ints, list[str]]:
-        """Each observation's level, and the levels. "rep:block" is blocks within replicates."""
-        columns = (
-            [self.data.labels(name)]
-            if has_columns(self.data, name)
-            else map(self.data.labels, name.split(":"))
-        )
-        parts = [[column[k] for k in self.at] for column in columns]
-        for part in parts:
-            if "" in part:
-                raise error_in(self.data, f"{name} is empty; fill it in", self.at[part.index("")])
-        labels = [":".join(cells) for cells in zip(*parts, strict=True)]
-        levels = sorted(set(labels), key=lambda label: (len(label) * label.isdecimal(), label))
-        number = {level: k for k, level in enumerate(levels)}
-        return np.array([number[label] for label in labels]), levels
+        return levels_of(self.data, name, self.at)
 
     def trends(self, names: Sequence[str]) -> Floats:
+        for name in () if self.placed else names:
+            if not has_columns(self.data, name) and {"x", "y"} & set(
+                map(str.strip, name.split("*"))
+            ):
+                raise error_in(
+                    self.data, f"the trend {name} needs the columns x and y, or row and col"
+                )
         return trend_columns(self.data, self.at, self.xy, names)
+
+
+def observed(data: Data, name: str) -> Ints:
+    """The observations that have a value, and are no fillers or borders."""
+    wanted = ~np.isnan(data.numbers(name))
+    if has_columns(data, "role"):
+        wanted &= [role.lower() not in ("filler", "border") for role in data.labels("role")]
+    return np.flatnonzero(wanted)
+
+
+def levels_of(data: Data, name: str, at: Ints) -> tuple[Ints, list[str]]:
+    """Each observation's level, and the levels. "rep:block" is blocks within replicates."""
+    parts = [[column[k] for k in at] for column in labels_of(data, name)]
+    for part in parts:
+        if "" in part:
+            raise error_in(data, f"{name} is empty; fill it in", at[part.index("")])
+    labels = [":".join(cells) for cells in zip(*parts, strict=True)]
+    levels = in_name_order(labels)
+    number = {level: k for k, level in enumerate(levels)}
+    return np.array([number[label] for label in labels], np.int64), levels
 
 
 def located_by(
@@ -95,8 +121,7 @@ def trend_columns(data: Data, at: Ints, xy: Floats, names: Sequence[str]) -> Flo
     return columns
 
 
-def _refuse_duplicates(data: Data, at: Ints, xy: Floats) -> None:
-    place = classes(*xy.T)
+def _refuse_duplicates(data: Data, at: Ints, place: Ints) -> None:
     if (counts := np.bincount(place)).max() > 1:
         first, second = at[place == counts.argmax()][:2].tolist()
         raise error_in(

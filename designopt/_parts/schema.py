@@ -34,6 +34,7 @@ MOST_CELLS = 1_000_000
 Size = Annotated[int, Meta(ge=1, le=10**15, description="a whole number, 1 or more")]
 Variance = Annotated[float, Meta(ge=0, le=1e50, description="a number, 0 or more")]
 Positive = Annotated[float, Meta(ge=1e-50, le=1e50, description="a number above 0")]
+Share = Annotated[float, Meta(gt=0, lt=1, description="a share between 0 and 1, like 0.05")]
 Flag = Annotated[bool, Meta(description="true or false")]
 Text = Annotated[str, Meta(description="text in quotes")]
 Names = Annotated[Sequence[str], Meta(description='a list of names in quotes, like ["A", "B"]')]

@@ -103,20 +103,7 @@ class SeveralSites:
     @cached_property
     def allocation(self) -> ResolvedTrial:
         """Which entry goes to which site is a block design, with the sites as its blocks."""
-        variances = []
-        for name, site in self.locations.items():
-            with located(f"sites.{name}"):
-                bare = replace(site.model, kinship=None)
-                count = plots_for_entries(site.field)
-                probe = ResolvedTrial(
-                    site.field,
-                    [Treatments(count=count, reps=1)],
-                    blocks=site.blocks,
-                    model=bare,
-                    minimax=site.minimax,
-                    numbering=site.numbering,
-                )
-                variances.append(probe.assumed_covariance.variance)
+        variances = [self.unsown(name).assumed_covariance.variance for name in self.locations]
         first, mean = next(iter(self.locations.values())).model, float(np.mean(variances))
         model = Model(
             f"{mean + self.entry_by_site!r}*nugget()",
@@ -128,6 +115,19 @@ class SeveralSites:
         return ResolvedTrial(
             field, self.treatments, blocks=blocks, model=model, criterion=self.criterion
         )
+
+    def unsown(self, name: str) -> ResolvedTrial:
+        """One site's field and model, with stand-ins for the entries that it will get."""
+        site = self.locations[name]
+        with located(f"sites.{name}"):
+            return ResolvedTrial(
+                site.field,
+                [Treatments(count=plots_for_entries(site.field), reps=1)],
+                blocks=site.blocks,
+                model=replace(site.model, kinship=None),
+                minimax=site.minimax,
+                numbering=site.numbering,
+            )
 
     def trial_at(self, name: str, counts: Ints) -> ResolvedTrial:
         """One site's own trial, given how many plots each entry has there."""

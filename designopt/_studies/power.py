@@ -9,13 +9,15 @@ from typing import Annotated
 from msgspec import Meta
 from scipy import special
 
-from designopt._criteria.precision import nuisance
+from designopt._criteria.strata import stratum_df
 from designopt._errors import InputError
-from designopt._parts.schema import Checked, Flag, Size, Sizes, Variance
+from designopt._mixed_model.foreseen import foreseen_df
+from designopt._parts.schema import Checked, Flag, Share, Size, Sizes, Variance
+from designopt._planning.feasibility import residual_df
 from designopt._planning.results import Evaluation
+from designopt._resolved.plan_layout import layout_of
 from designopt._trial.resolving import resolve
 
-Share = Annotated[float, Meta(gt=0, lt=1, description="a share between 0 and 1, like 0.05")]
 _MOST_REPS, _MOST_SERIES = 1000, 20_000
 
 
@@ -63,8 +65,8 @@ class Power:
 def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None) -> list[Power]:
     """The power at a plan's mean, smallest and largest SED, or at each effect's.
 
-    The degrees of freedom are those left by the fixed effects, or the factor's stratum's. Further
-    replicates are taken to be as efficient as those planned.
+    The degrees of freedom are those that `fit` gives if the covariance turns out as planned.
+    Further replicates are taken to be as efficient as those planned.
     """
     if evaluation.sed is None:
         raise InputError("the plan has no standard errors of differences to go by")
@@ -73,18 +75,14 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
     reps = int(
         entries.reps[~entries.control].min() if (~entries.control).any() else entries.reps.min()
     )
-    left = len(trial.plots) - nuisance(trial.intra_block).shape[1] - (len(entries) - trial.has_mean)
-    kinds = [
-        (name, error, left, len(entries) - 1)
-        for name, error in (
-            ("mean", sed.mean),
-            ("smallest", sed.smallest),
-            ("largest", sed.largest),
-        )
-    ]
-    if evaluation.effects:
-        kinds = [(e.name, e.sed, *_stratum_of(evaluation, e.name)) for e in evaluation.effects]
-    for name, error, own_df, spent in kinds:
+    kinds = [(e.name, e.sed, *stratum_df(evaluation.strata, e.name)) for e in evaluation.effects]
+    if not kinds:
+        spent = 0 if trial.genetic_variance else len(entries) - 1
+        errors = {"mean": sed.mean, "smallest": sed.smallest, "largest": sed.largest}
+        kinds = [(name, error, residual_df(trial), spent) for name, error in errors.items()]
+    foreseen = {} if df else foreseen_df(*layout_of(trial, evaluation.plan))
+    for name, error, counted, spent in kinds:
+        own_df = foreseen.get(name, counted)
         if (df or own_df) < 1:
             raise InputError(
                 f"the plan leaves no degrees of freedom to test {name} differences with; give df"
@@ -101,13 +99,6 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
         )
         found.append(Power(name, error, df or own_df, *figures, next(enough, None)))
     return found
-
-
-def _stratum_of(evaluation: Evaluation, effect: str) -> tuple[int, int]:
-    """The residual and the treatment degrees of freedom of the finest stratum with the effect."""
-    stratum = [source.stratum for source in evaluation.strata if source.name == effect][-1]
-    own = [source for source in evaluation.strata if source.stratum == stratum]
-    return sum(s.df for s in own if not s.efficiency), sum(s.df for s in own if s.efficiency)
 
 
 @dataclass(frozen=True)

@@ -1,65 +1,40 @@
-"""The terminal's view of fitted models and adjusted means."""
+"""The terminal's view of an analysis."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Sequence
+from dataclasses import replace
 
-from designopt._mixed_model.fitting import Fit, Mean
+from designopt._mixed_model.results import Fit, Mean
+from designopt._views.fit_tables import Table, figures, model_tables, result_tables
 from designopt._views.tables import print_table, print_text
 
-_MOST_MEANS, _MOST_FOR_DIFFERENCES = 100, 8
+_MOST_LINES = 100
 
 
-def print_fits(fits: Sequence[Fit]) -> None:
+def print_fits(fits: Sequence[Fit], named: bool) -> None:
+    """`named` puts the trait above its tables."""
     best = fits[0]
-    lines = (
-        [f.covariance, f"{f.deviance:.3f}", f"{f.aic:.3f}", "" if f.converged else "not converged"]
-        for f in fits
-    )
-    title = f"Covariances of {best.observations:,} observations, the best first"
-    print_table(title, ["Estimates", "Deviance", "AIC", ""], lines)
-    print_text(
-        "For a trial file", "\n".join([best.trial_lines(), *(f"# {note}" for note in best.notes)])
-    )
-    if best.anova:
-        table = (
-            [
-                s.stratum,
-                s.name,
-                s.df,
-                s.mean_square,
-                None if s.F is None else f"{s.F:.2f}",
-                None if s.p is None else f"{s.p:.4f}",
-            ]
-            for s in best.anova
-        )
-        print_table(
-            "Analysis of variance",
-            ["Stratum", "Source", "df", "Mean square", "F", "p"],
-            table,
-            left=2,
-        )
-        tested = [s.name for s in best.anova if s.efficiency]
-        if len(set(tested)) < len(tested):
-            print_text("An effect in several strata", "\n".join(_main_strata(best)))
-    print_means(best.means)
-    if 1 < len(best.means) <= _MOST_FOR_DIFFERENCES:
-        header = ["Treatment", "Less", "Difference", "Standard error"]
-        print_table("Differences", header, map(astuple, best.differences()), left=2)
-    if (variance := best.mean_variance_of_a_difference) is not None:
-        figures = f"{variance:.6g}, so compare means by an SED of {max(variance, 0) ** 0.5:.4g}"
-        print_text("Mean variance of a difference", figures)
+    if named:
+        print_text(best.response, "=" * len(best.response))
+    for table in model_tables(fits):
+        _print(table)
+    print_text("For a trial file", best.trial_lines())
+    for table in result_tables(best):
+        _print(table)
+    if lines := [f"{name}: {shown}" for name, _, shown in figures(best)]:
+        print_text("Precision", "\n".join(lines))
+    if best.notes:
+        print_text("Notes", "\n".join(f"- {note}" for note in best.notes))
 
 
-def _main_strata(fit: Fit) -> Iterator[str]:
-    for name in dict.fromkeys(s.name for s in fit.anova if s.efficiency):
-        if len(own := [s for s in fit.anova if s.name == name]) > 1:
-            most = max(own, key=lambda s: sum(share * count for share, count in s.efficiency))
-            yield f"{name} has most of its information in the stratum {most.stratum}"
+def _print(table: Table) -> None:
+    if len(table.lines) > _MOST_LINES:
+        title = f"{table.title}: the first {_MOST_LINES} of {len(table.lines):,}; -o writes all"
+        table = replace(table, title=title, lines=table.lines[:_MOST_LINES])
+    words = [k for k, form in enumerate(table.forms) if not form]
+    print_table(table.title, table.header, table.shown(), left=words, key=table.key)
 
 
-def print_means(means: Sequence[Mean]) -> None:
-    title = "Adjusted means"
-    if len(means) > _MOST_MEANS:
-        title = f"The {_MOST_MEANS} highest adjusted means"
-        means = sorted(means, key=lambda m: -m.mean)[:_MOST_MEANS]
-    print_table(title, ["Treatment", "Mean", "Standard error"], map(astuple, means))
+def print_means(trait: str, means: Sequence[Mean]) -> None:
+    """Those of the slide method."""
+    lines = [[x.treatment, x.mean] for x in sorted(means, key=lambda x: -x.mean)]
+    _print(Table("Means", f"Adjusted means of {trait}", ["Treatment", "Mean"], ["", ".6g"], lines))

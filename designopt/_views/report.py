@@ -1,17 +1,18 @@
-"""One self-contained page about a plan. Jinja escapes everything that goes into it."""
+"""One self-contained page about a plan."""
 
 from collections import defaultdict
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from designopt._planning.evaluation import score_site
 from designopt._planning.results import Evaluation, Result
 from designopt._resolved.sites import Sown
 from designopt._studies.robustness import robustness
-from designopt._views import r_models
 from designopt._views.book import Book
+from designopt._views.pages import page
+from designopt._views.r_code.asreml import asreml
+from designopt._views.r_code.nlme import nlme
 from designopt._views.result_wording import describe_result
 from designopt._views.style import FILLS, OUTLINES, WORDS, edges, rows_downwards, side_name
 from designopt._views.trial_wording import describe_trial
@@ -21,10 +22,8 @@ _CHART = 560, 170  # the plotting area of the search's progress, in pixels
 
 def as_html(book: Book) -> bytes:
     evaluation = book.evaluation or score_site(Sown(book.trial, book.plan, book.layout))
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("designopt._views", "."), autoescape=True, trim_blocks=True
-    )
-    page = pages.get_template("report.html").render(
+    return page(
+        "report.html",
         title=book.title,
         made_by=book.plan.made_by,
         trial=list(describe_trial(book.trial)),
@@ -40,10 +39,9 @@ def as_html(book: Book) -> bytes:
         criterion=book.trial.criterion.name,
         robustness=robustness(book.trial, book.layout, evaluation),
         progress=_progress(evaluation),
-        asreml=r_models.asreml(book),
-        nlme=r_models.nlme(book),
+        asreml=asreml(book),
+        nlme=nlme(book, evaluation.strata),
     )
-    return page.encode()
 
 
 def _rows(book: Book) -> list[tuple[int, list[dict[str, Any] | None]]]:

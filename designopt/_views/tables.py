@@ -9,17 +9,22 @@ from rich.text import Text
 
 
 def print_table(
-    title: str, header: Sequence[str], lines: Iterable[Sequence[object]], left: int = 1
+    title: str,
+    header: Sequence[str],
+    lines: Iterable[Sequence[object]],
+    left: int | Sequence[int] = 1,
+    key: str = "",
 ) -> None:
-    """Cells are text, never markup. The first `left` columns are words, and the rest numbers."""
+    """Cells are text, never markup. `left` is the columns of words, or how many come first."""
+    words = range(left) if isinstance(left, int) else left
     console = Console()
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for k, heading in enumerate(header):
-        table.add_column(Text(heading), justify="left" if k < left else "right", overflow="fold")
+        table.add_column(Text(heading), justify="left" if k in words else "right", overflow="fold")
     for line in lines:
         table.add_row(*(Text(_cell(value)) for value in line))
     console.width = console.width if console.is_terminal else 1000
-    console.print(Text(title, "bold"), table, "", sep="\n")
+    console.print(Text(title, "bold"), table, *([Text(key)] if key else []), "", sep="\n")
 
 
 def _cell(value: object) -> str:

@@ -16,6 +16,8 @@ from designopt._covariance import parse
 from designopt._mixed_model import reml
 from designopt._mixed_model.effects import Effects
 from designopt._mixed_model.likelihood import Likelihood
+from designopt._mixed_model.separations import Separations
+from designopt._mixed_model.variance_model import VarianceModel
 from designopt._observations.sample import Sample
 
 R = json.loads((DATA / "r" / "reference.json").read_text())
@@ -121,9 +123,10 @@ def test_scattered_data_and_crossed_blocks_agree_with_nlme():
 @pytest.mark.slow
 def test_the_gradient_is_that_of_the_deviance(rng):
     sample = Sample.of(do.read_data(DATA / "poppy.csv"), "yield", (2, 3), (5, 999), "fit")
-    effects = Effects.named(sample, "treatment", [], ["block"], ["col"])
+    effects = Effects.named(sample, ["treatment"], [], ["block"], ["col"])
     covariance = parse("ar1() + spherical(across=..., angle=...) + 0.01*gaussian() + nugget()")
-    likelihood = Likelihood(sample, effects.design(), covariance, effects.shared())
+    form = VarianceModel(Separations.of(sample), covariance, effects.shared())
+    likelihood = Likelihood(sample.values, effects.design(), form)
     x = rng.uniform(0.2, 0.9, 10) + np.isin(np.arange(10), [6, 7, 9])
     np.testing.assert_allclose(
         likelihood(x)[1], approx_fprime(x, lambda at: likelihood(at)[0], 1e-6), atol=1e-3
@@ -183,7 +186,7 @@ def test_a_field_book_is_analysed_with_its_trials_blocks_and_the_predicted_varia
     assert ("genetic_variance" in found.variances) == bool(genetic_variance)
     # Having to estimate the covariance costs a little of the precision that the plan predicts.
     assert 0.9 < np.mean(errors) / result.A < 1.3
-    assert 0.75 < np.mean(reported) / result.A < 1.1
+    assert 0.85 < np.mean(reported) / np.mean(errors) < 1.15
 
 
 def test_the_minimax_estimate_is_least_squares_under_the_inflated_covariance():

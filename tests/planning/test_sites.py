@@ -129,7 +129,7 @@ def test_fit_and_power_take_one_site_of_a_book(run, rng):
     cells = ["Yield (t/ha)", *rng.random(len(lines) - 1)]
     Path("y.csv").write_text("\n".join(f"{a},{b}" for a, b in zip(lines, cells, strict=True)))
     site, line = book("p.csv")[-1]["site"], f"fit y.csv --trial {DOUBLED} --json --response"
-    assert "--site" in run(f"{line} 'Yield (t/ha)'", 2).output
+    assert len(json.loads(run(f"{line} 'Yield (t/ha)'").stdout)["sites"]) == 5
     assert "did you mean 'Yield (t/ha)'" in run(f"{line} yield --site {site}", 2).output
     assert json.loads(run(f"{line} 'Yield (t/ha)' --site {site}").stdout)["observations"] == 36
     power = run(f"power {DOUBLED} p.csv --site {site} --difference 1 --json").stdout

@@ -1,26 +1,10 @@
-"""The HTML report in a real browser, and its R code in R. CI installs both."""
+"""The HTML report in a real browser."""
 
-import html
-import os
-import re
-import shutil
-import subprocess
-from dataclasses import replace
-
-import numpy as np
 import pytest
-from cases import ROOT
+from programs import program
 from test_outputs import HOSTILE, hostile_trial
 
 import designopt as do
-from designopt._trial.resolving import resolve
-
-
-def program(*names):
-    found = next(filter(None, map(shutil.which, names)), None)
-    if not found and not os.environ.get("CI"):
-        pytest.skip(f"{names[0]} is not installed")
-    return found
 
 
 @pytest.mark.slow
@@ -49,28 +33,3 @@ def test_pointing_at_an_entry_lights_its_copies_and_no_name_is_markup(tmp_path):
         assert page.locator("#progress").count() == (len(result.history) > 1)
         assert "residual = ~ ar1(rowf):ar1(colf)" in page.inner_text("#asreml")
     assert (len(requests), errors) == (1, [])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["spatial", "alpha", "row-column", "related", "response-surface", "minimax"]
-)
-def test_the_reports_r_code_parses_and_its_nlme_model_fits(name, tmp_path, rng):
-    rscript = program("Rscript")
-    trial = do.read_trial(ROOT / "layouts" / f"{name}.toml")
-    result = do.generate(trial, seed=1, effort=0.05)
-    do.export(trial, result, tmp_path / "report.html")
-    plots = [
-        replace(p, details={"yield": f"{rng.normal() + np.sin(p.row + p.col / 2):.3f}"})
-        for p in result.plan
-    ]
-    do.write_plan(do.Plan(plots), tmp_path / "plan.csv")
-    for package, code in re.findall(
-        r'<pre id="(\w+)">(.*?)</pre>', (tmp_path / "report.html").read_text(), re.S
-    ):
-        (tmp_path / f"{package}.R").write_text(html.unescape(code))
-    names = ", ".join(f'"{name}"' for name in resolve(trial).entries.names)
-    script = f"""n <- c({names}); K <- diag(length(n)); dimnames(K) <- list(n, n)
-        invisible(parse("asreml.R")); source("nlme.R"); cat(nobs(fit))"""
-    done = subprocess.run([rscript, "-e", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout == str(len(resolve(trial).plots)), done.stderr

@@ -1,0 +1,105 @@
+"""Whether `fit` tells the truth where no treatment has any effect.
+
+python benchmarks/error_rates.py [FOLDER] [--times N] [--only NAME]
+
+Each default plan is harvested on fields simulated from its own model, and on the real fields of
+FOLDER. A cell has how often the 5% F test fires, how often a pair's t test does, and the reported
+variance of a difference over the realised one. Real fields also have how often a plot is flagged.
+"""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import numpy as np
+from uniformity import patches, read_fields
+
+import designopt as do
+from designopt._arrays import Floats
+
+_PLANS = 10
+
+
+def trials() -> dict[str, do.Trial]:
+    def replicated(
+        design: str, count: int, reps: int, rows: int, cols: int, **more: int
+    ) -> do.Trial:
+        make = getattr(do.designs, design)
+        return make(do.Field(rows, cols), do.Treatments(count=count, reps=reps), **more)
+
+    factors = do.Treatments(factors={"a": 2, "b": 12}, reps=4)
+    entries = [do.Treatments(count=30, reps=2), do.Treatments(count=60, reps=1)]
+    return {
+        "spatial 10 x 3": replicated("spatial", 10, 3, 6, 5),
+        "spatial 20 x 3": replicated("spatial", 20, 3, 6, 10),
+        "spatial 30 x 4": replicated("spatial", 30, 4, 12, 10),
+        "alpha 20 x 3": replicated("alpha", 20, 3, 6, 10, block_size=5),
+        "row-column 20 x 3": replicated("row_column", 20, 3, 12, 5),
+        "split-plot 2 x 12 x 4": do.designs.split_plot(do.Field(8, 12), factors),
+        "p-rep 30 x 2 + 60": do.make_trial(design="p-rep", treatments=entries, rows=12, cols=10),
+    }
+
+
+def outcome(fit: do.Fit, unit: float) -> list[float]:
+    """A factorial counts its first F test, which has the fewest degrees of freedom."""
+    realised = 2 * np.var([mean.mean for mean in fit.means], ddof=1)
+    return [
+        fit.tests[0].p < 0.05 if fit.tests else np.nan,
+        np.mean([difference.p < 0.05 for difference in fit.differences()]),
+        fit.mean_variance_of_a_difference / unit,
+        realised / unit,
+        bool(fit.outliers),
+    ]
+
+
+def cell(outcomes: list[list[float]], flags: bool = False) -> str:
+    f, t, reported, realised, flagged = np.mean(outcomes, axis=0)
+    return f"{f:.1%}, {t:.1%}, {reported / realised:.2f}" + (f", {flagged:.0%}" if flags else "")
+
+
+def harvested(trial: do.Trial, plans: list[do.Plan], fields: list[Floats]) -> Iterator[list[float]]:
+    for k, field in enumerate(fields):
+        book = plans[k % len(plans)].to_columns()
+        yields = field[np.array(book["row"]) - 1, np.array(book["col"]) - 1]
+        yield outcome(do.fit(do.Data(book | {"y": yields}), "y", trial=trial)[0], field.var())
+
+
+def series(times: int, entry_by_site: float, rng: np.random.Generator) -> Iterator[list[float]]:
+    """Ten entries in three complete blocks at each of four sites, of unequal precision."""
+    site, block, entry = np.indices((4, 3, 10)).reshape(3, -1)
+    for _ in range(times):
+        y = rng.normal(0, entry_by_site**0.5, (4, 10))[site, entry] + rng.normal(
+            0, 0.6 + 0.25 * site
+        )
+        data = do.Data({"site": site, "block": block, "entry": entry, "y": y})
+        yield outcome(do.fit(data, "y", treatment="entry", fixed=["block"])[0], 1)
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(exists=True, path_type=Path), required=False)
+@click.option("--times", default=400, show_default=True, help="Harvests in a cell.")
+@click.option("--only", default="", help="The trials with this in their names.")
+def main(folder: Path | None, times: int, only: str) -> None:
+    warnings.simplefilter("ignore", do.InputWarning)
+    real = list(read_fields(folder).values()) if folder else []
+    for name, trial in trials().items():
+        if only not in name:
+            continue
+        rng, shape = np.random.default_rng(0), (trial.field.rows, trial.field.cols)
+        plans = [do.generate(trial, seed=k, effort=0.1).plan for k in range(_PLANS)]
+        simulated = do.simulate(trial.field, trial.model, blocks=trial.blocks, times=times, seed=1)
+        cells = [cell(list(harvested(trial, plans, simulated.reshape(-1, *shape))))]
+        if found := [
+            x for field in real for x in patches(field, shape, times // 20, rng) if x.std()
+        ]:
+            chosen = [found[k] for k in rng.permutation(len(found))[:times]]
+            cells.append(cell(list(harvested(trial, plans, chosen)), flags=True))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    for variance in (0, 0.3) if only in "series" else ():
+        found = list(series(times, variance, np.random.default_rng(0)))
+        print(f"| series, entry by site {variance} | {cell(found)} | |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

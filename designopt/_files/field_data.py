@@ -1,0 +1,121 @@
+"""Data from the field: a table with a line for each observation, or a grid of one trait."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from designopt._errors import InputError, InputWarning, located
+from designopt._files.decoding import MOST_BYTES
+from designopt._files.sheets import Line, Sheet, read_sheets
+from designopt._files.storage import PathLike
+from designopt._files.table import Table, headed, no_header, only, table_of, widest
+from designopt._files.table_file import TableFile, table_file
+from designopt._numbers import is_absent, is_number
+from designopt._observations.data import Data
+
+_PLACES = (("row", "col"), ("x", "y"))
+
+
+def read_data(path: PathLike, *, trait: str = "yield") -> Data:
+    """Observations, one a line, with the columns row and col, or x and y, if they have places.
+
+    A grid of numbers, laid out like the field, is read as one `trait`.
+    """
+    with located(path):
+        file = table_file(path)
+        sheets = read_sheets(file, MOST_BYTES)
+        if table := headed(file, sheets, _PLACES):
+            return _from_table(table, path)
+        if {"row", "col", "x", "y"} & set(file.columns):
+            raise no_header(sheets, _PLACES)
+        if found := [(sheet, k) for sheet in sheets if (k := _header_line(sheet)) is not None]:
+            only([sheet for sheet, _ in found])
+            sheet, k = max(found, key=lambda x: x[0].width)
+            return _from_table(table_of(file, sheet, sheet.lines[k], sheet.lines[k + 1 :]), path)
+        if grid := _grid_lines(sheet := widest(sheets)):
+            return _from_grid(file, sheet, grid, trait)
+        raise no_header(sheets, _PLACES)
+
+
+def _header_line(sheet: Sheet) -> int | None:
+    """The first line that is about as wide as the table, if it is words and no grid's edge."""
+    for k, line in enumerate(sheet.lines):
+        if 3 * len(line.cells) > 2 * sheet.width > 2:
+            words = [x for x in line.cells if re.search(r"[^\W\d]", x) and not is_absent(x)]
+            return k if 2 * len(words) >= len(line.cells) and not _top(line) else None
+    return None
+
+
+def _from_table(table: Table, path: PathLike) -> Data:
+    # On its own, a y is a yield.
+    known = [h for pair in _PLACES if None not in map(table.find, pair) for h in pair]
+    named = [h for h in table.named if h not in known and table.find(h) is not None]
+    columns = table.others(*known) | {
+        h: [cell for _, cell in table.cells(h)] for h in known + named
+    }
+    columns = {h: columns[h] for h in (*known, *columns)}
+    lines = [line.number for line in table.lines]
+    return Data(columns, decimal=table.decimal, lines=lines, source=Path(path))
+
+
+def _grid_lines(sheet: Sheet) -> list[Line]:
+    """From the first line that is mostly numbers, or from the edge above it."""
+    for k, line in enumerate(sheet.lines):
+        filled = [cell for cell in line.cells[1:] if not is_absent(cell)]
+        if filled and 2 * sum(map(is_number, filled)) > len(filled):
+            return sheet.lines[k - 1 if k and _top(sheet.lines[k - 1]) else k :]
+    return []
+
+
+def _edge(cells: Sequence[str]) -> list[int] | None:
+    """The numbers of rows or columns, like 3 or "col 3", if they count up or down by one."""
+    found = [
+        re.fullmatch(r"(?:rows?|col(?:umn)?s?|range|[rcxv])?[\s_.]*(\d{1,6})", x.lower())
+        for x in cells
+    ]
+    numbers = [int(match[1]) for match in found if match]
+    steps = set(np.diff(numbers).tolist())
+    # A few values may count up by chance.
+    plausible = min(numbers, default=2) <= 1 or len(numbers) > 3
+    return numbers if plausible and len(numbers) == len(cells) and steps in ({1}, {-1}) else None
+
+
+def _top(line: Line) -> list[int] | None:
+    """The columns' numbers, after any corner."""
+    return _edge(line.cells) or (None if is_number(line.cells[0]) else _edge(line.cells[1:]))
+
+
+def _from_grid(file: TableFile, sheet: Sheet, lines: list[Line], trait: str) -> Data:
+    """It may have its columns' numbers across the top, and its rows' down the side."""
+    width = max(len(line.cells) for line in lines)
+    if len(lines[0].cells) == width - 1 and _edge(lines[0].cells):  # R leaves out the corner
+        lines[0].cells.insert(0, "")
+    table = table_of(file, sheet, Line(0, [""] * width), lines)
+    _refuse_a_list(lines)
+    cols = _top(lines[0])
+    lines = lines[bool(cols) :]
+    rows = _edge([line.cells[0] for line in lines])
+    cols = (cols or list(range(1, width + 1 - bool(rows))))[-(width - bool(rows)) :]
+    if not rows:
+        note = f"{file} is read as a grid of {len(lines)} rows and {len(cols)} columns"
+        warnings.warn(f"{note}, with row 1 on its first line", InputWarning, stacklevel=3)
+    cells = [
+        (row, col, cell, line.number)
+        for row, line in zip(rows or range(1, len(lines) + 1), lines, strict=True)
+        for col, cell in zip(cols, line.cells[-len(cols) :], strict=True)
+    ]
+    row, col, values, numbers = zip(*cells, strict=True)
+    columns = {"row": row, "col": col, trait: values}
+    return Data(columns, decimal=table.decimal, lines=numbers, source=Path(file))
+
+
+def _refuse_a_list(lines: Sequence[Line]) -> None:
+    """Lines that start with each row and column in turn are a table that has lost its header."""
+    places = {tuple(line.cells[:2]) for line in lines}
+    rows, cols = ({place[k] for place in places} for k in (0, 1))
+    whole = all(cell.isdecimal() for cell in rows | cols)
+    if whole and 6 <= len(lines) == len(places) >= 0.8 * len(rows) * len(cols):
+        raise InputError("has no header; put one on line 1, such as row,col,yield")

@@ -1,0 +1,70 @@
+"""The variances of the classical analysis, for designs that have one.
+
+Where every treatment contrast lies in one stratum, REML equates each stratum's mean square to its
+expectation, unless that takes a variance below 0. It then pools two strata, which the analysis of
+variance never does. So here the bound is lifted. The means do not depend on the variances.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._arrays import Floats
+from designopt._criteria.algebra import orthonormal_basis
+from designopt._mixed_model.kenward_roger import Uncertainty
+from designopt._mixed_model.likelihood import solve
+from designopt._mixed_model.variance_model import Parameter, VarianceModel
+
+_MOST_STEPS = 20  # with nested or evenly crossed blocks, the first lands on the answer
+
+
+def is_orthogonal(model: VarianceModel, design: Floats) -> bool:
+    """Whether the random blocks map the fixed effects onto themselves."""
+    probe = design @ np.random.default_rng(0).standard_normal(design.shape[1])
+    images = np.column_stack([shared @ probe for shared in model.shared.values()])
+    normal = design.T @ design
+    left = images - design @ np.linalg.solve(normal, design.T @ images)
+    return bool(np.abs(left).max() < 1e-8 * np.abs(images).max())
+
+
+def parameters(model: VarianceModel) -> list[Parameter]:
+    return [model.term_variance(0), *model.factor_variances()]
+
+
+def unbounded(
+    model: VarianceModel, design: Floats, treatments: int, y: Floats
+) -> VarianceModel | None:
+    """By Fisher scoring, from a fit with independent errors. None if that leaves V indefinite."""
+    for _ in range(_MOST_STEPS):
+        if (solution := solve(model.matrix(), design, y)) is None:
+            model = _steadied(model, design[:, treatments:])
+            if (solution := solve(model.matrix(), design, y)) is None:
+                return None
+        own, py = parameters(model), solution.projector @ y
+        uncertainty = Uncertainty.of(own, solution.projector)
+        slopes = [one.slope() for one in own]
+        score = [(py @ slope @ py - np.vdot(solution.projector, slope)) / 2 for slope in slopes]
+        step = uncertainty.root.T @ score
+        if step @ step < 1e-18:
+            return model
+        nugget, *variances = ([x.value for x in own] + uncertainty.root @ step).tolist()
+        terms = (replace(model.covariance.terms[0], variance=nugget),)
+        model = replace(
+            model,
+            covariance=replace(model.covariance, terms=terms),
+            variances=dict(zip(model.shared, variances, strict=True)),
+            known=None,
+        )
+    return None
+
+
+def _steadied(model: VarianceModel, nuisance: Floats) -> VarianceModel:
+    """Take the negative variances out of the mean and the fixed blocks, which no test sees.
+
+    Two of them can add up to more than the plots' variance there, as in a Latin square.
+    """
+    basis = orthonormal_basis(np.column_stack([np.ones(len(nuisance)), nuisance]))
+    within = np.zeros((basis.shape[1],) * 2)
+    for name, shared in model.shared.items():
+        within -= min(model.variances[name], 0) * basis.T @ shared @ basis
+    return replace(model, known=basis @ within @ basis.T)

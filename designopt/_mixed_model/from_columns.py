@@ -1,0 +1,101 @@
+"""The effects of an analysis, as the user names them among the columns."""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints, classes, constant_within
+from designopt._errors import InputError, InputWarning, joined_by_and, listed
+from designopt._mixed_model.effects import Effects
+from designopt._mixed_model.treatment_terms import indicators
+from designopt._names import heading_key
+from designopt._observations.data import has_columns, usual_words
+from designopt._observations.sample import Sample
+
+_ENTRIES = (*usual_words("treatment"), "hybrid", "clone", "family", "cross", "geno", "designation")
+_WITHIN_A_TRIAL = re.compile(r"row|col|rep|bl[ok]|range|pass")
+_PART_OF_A_LAYOUT = re.compile(
+    rf"{_WITHIN_A_TRIAL.pattern}|site|loc|env|year|season|trial|exp|field|plot|strip|bed|tier|unit"
+    r"|main|whole|run|batch|day|date|bench|tray|group|set|:|^[rcbxy]$"
+)
+
+
+def random_entries(treatments: Sequence[str], random: Sequence[str]) -> str | None:
+    """The random factor that is to be predicted: the treatments, or else one that is no block."""
+    if both := [name for name in random if name.lower() in map(str.lower, treatments)]:
+        if treatments[1:]:
+            raise InputError(
+                f"{both[0]} is random, so it must be the only treatment; make the others fixed"
+            )
+        return both[0]
+    if treatments:
+        return None
+    usual = [name for name in random if heading_key(name) in _ENTRIES]
+    others = [name for name in random if not _PART_OF_A_LAYOUT.search(heading_key(name))]
+    if len(likely := usual or others) > 1:
+        _warn(f"to predict one of {listed(likely)}, name it as the treatment (--treatment) too")
+    return likely[0] if len(likely) == 1 else None
+
+
+def effects_of(
+    sample: Sample,
+    treatments: Sequence[str],
+    fixed: Sequence[str],
+    random: Sequence[str],
+    trend: Sequence[str],
+) -> Effects:
+    """A treatment that is also among the random factors is predicted."""
+    entries = random_entries(treatments, random)
+    blocks = [name for name in random if name != entries]
+    effects = Effects.named(sample, treatments, fixed, blocks, trend)
+    if entries:
+        effects = replace(effects, related=np.eye(len(effects.names)), entries_variance=entries)
+    if (
+        not treatments
+        and has_columns(sample.data, "treatment")
+        and "treatment" not in (*fixed, *random)
+    ):
+        note = "the column treatment is not in the model; if it matters, name it as treatment"
+        _warn(f"{note} (--treatment) or give the trial")
+    _warn_of_near_twins(effects.names)
+    if not sample.grid.any():
+        return effects
+    return replace(
+        effects,
+        fixed={name: _nested(name, codes, sample) for name, codes in effects.fixed.items()},
+        random={name: _nested(name, codes, sample) for name, codes in effects.random.items()},
+        trends=_trends_by_grid(trend, effects.trends, sample.grid),
+    )
+
+
+def _nested(name: str, codes: Ints, sample: Sample) -> Ints:
+    """Block 1 of one trial is not block 1 of another."""
+    if not _WITHIN_A_TRIAL.search(heading_key(name)) or constant_within(sample.grid, codes):
+        return codes
+    _warn(f"{name} is taken to start again in each of {listed(sample.grids)}")
+    return classes(sample.grid, codes)
+
+
+def _trends_by_grid(names: Sequence[str], trends: Floats, grid: Ints) -> Floats:
+    """A slope along the rows of one trial is not that of another."""
+    columns = [trends[:, :0]]
+    for name, column in zip(names, trends.T[:, :, None], strict=True):
+        of_place = set(name.lower().replace(" ", "").split("*")) <= {"row", "col", "x", "y"}
+        columns.append(column * indicators(grid) if of_place else column)
+    return np.hstack(columns)
+
+
+def _warn_of_near_twins(names: Sequence[str]) -> None:
+    alike = defaultdict(list)
+    for name in names:
+        alike[heading_key(name)].append(f"'{name}'")
+    if twins := [joined_by_and(own) for own in alike.values() if own[1:]]:
+        _warn(f"{'; '.join(twins[:3])} differ only in case or spacing, but are analysed apart")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

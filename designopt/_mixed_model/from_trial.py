@@ -1,0 +1,179 @@
+"""The effects of an analysis, as a trial states them."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._criteria.strata import Source, sources
+from designopt._errors import InputError, InputWarning, listed, suggest
+from designopt._mixed_model.effects import Effects
+from designopt._mixed_model.treatment_terms import Factors
+from designopt._observations.data import (
+    NAME_THE_PLACES,
+    error_in,
+    has_columns,
+    headed_like,
+    usual_words,
+)
+from designopt._observations.sample import Sample
+from designopt._parts.field_map import covariate
+from designopt._parts.kinship import Kinship, positions
+from designopt._resolved.entries import Entries
+from designopt._resolved.factorial import Factorial
+from designopt._resolved.several_sites import SeveralSites
+from designopt._resolved.structure import design_blocks
+from designopt._resolved.trial import ResolvedTrial
+
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """One site's field and model, and the entries that may be found there."""
+
+    trial: ResolvedTrial
+    entries: Entries
+    random: bool
+    kinship: Kinship | None
+    shared_out: bool = False  # whether some of the entries may be only at other sites
+
+    @classmethod
+    def of(cls, trial: ResolvedTrial) -> "Planned":
+        return cls(trial, trial.entries, bool(trial.genetic_variance), trial.model.kinship)
+
+    @classmethod
+    def at(cls, sites: SeveralSites, name: str) -> "Planned":
+        if name not in sites.locations:
+            raise InputError(f"the trial has no site '{name}'; {suggest(name, sites.locations)}")
+        whole = sites.allocation
+        random, kinship = bool(whole.genetic_variance), whole.model.kinship
+        return cls(sites.unsown(name), sites.entries, random, kinship, shared_out=True)
+
+    @property
+    def checks(self) -> list[str]:
+        return [name for name, x in zip(self.entries.names, self.entries.control, strict=True) if x]
+
+    @property
+    def covariance(self) -> str | None:
+        """The form of the trial's, with nothing held. None if the trial gives a matrix."""
+        if not isinstance(self.trial.model.covariance, str):
+            return None
+        asked = [
+            (t.model, [p for p in t.parameters if p in ("across", "angle", "along")])
+            for t in self.trial.assumed_covariance.terms
+        ]
+        return " + ".join(f"{model}({', '.join(f'{p}=...' for p in own)})" for model, own in asked)
+
+    def effects(self, sample: Sample, treatments: Sequence[str]) -> Effects:
+        effects = self._by_place(sample) if sample.placed else self._by_columns(sample)
+        if not self.trial.treatments:
+            return self._with_formula(effects, sample, np.zeros(len(sample), np.int64))
+        usual = headed_like(sample.data, *usual_words("treatment")) or ["treatment"]
+        codes, names = sample.factor(":".join(treatments) or usual[0])
+        effects = replace(effects, treatment=codes, names=names, related=self.related(names))
+        if self.trial.candidates or self.trial.factorial:
+            numbers = self._numbers(sample, codes, names)
+            if self.trial.factorial:
+                return replace(effects, factors=factors_of(self.trial.factorial, numbers))
+            return self._with_formula(effects, sample, numbers[codes])
+        for doubt in self._doubts(sample, codes, names):
+            warnings.warn(doubt, InputWarning, stacklevel=2)
+        return effects
+
+    def related(self, names: Sequence[str]) -> Floats | None:
+        if self.kinship:
+            rows = positions(self.kinship, names)
+            return self.kinship.matrix[np.ix_(rows, rows)]
+        return np.eye(len(names)) if self.random else None
+
+    def anova(self, effects: Effects, y: Floats) -> tuple[Source, ...]:
+        if (factorial := self.trial.factorial) is None or effects.treatment is None:
+            return ()
+        entries = np.array([self.entries.number(name) for name in effects.names])
+        every = {**effects.fixed, **effects.random}
+        blocks = {name: every[name] for name in design_blocks(self.trial.factors)}
+        return tuple(sources(blocks, factorial, entries[effects.treatment], y))
+
+    def _by_place(self, sample: Sample) -> Effects:
+        """For observations placed as the plan counts rows and columns."""
+        assert sample.places is not None
+        ground = self.trial.field
+        number = {
+            (row, col): k for k, (row, col) in enumerate(ground.places(ground.plots).tolist())
+        }
+        for k, (row, col) in zip(sample.at, sample.places.tolist(), strict=True):
+            if (row, col) not in number:
+                raise error_in(sample.data, f"row {row}, col {col} is no plot of the trial", k)
+        plots = np.array([number[row, col] for row, col in sample.places.tolist()])
+        axes = dict(zip(("row", "col"), sample.places.T, strict=True))
+        trends = [
+            axes[n] if n in axes else covariate(ground.map, n, ground.plots[plots])
+            for n in self.trial.model.trend
+        ]
+        factors = self.trial.field_factors.items()
+        return Effects(
+            np.array(trends, np.float64).reshape(len(trends), len(plots)).T,
+            fixed={name: f.block[plots] for name, f in factors if f.fixed},
+            random={name: f.block[plots] for name, f in factors if f.variance},
+        )
+
+    def _by_columns(self, sample: Sample) -> Effects:
+        """Without places, the data must have a column for each block factor."""
+        trial, blocks = self.trial, {}
+        for name in (name for name, factor in trial.factors.items() if factor.modelled):
+            nest = [x for x in (trial.blocks[name].within, name) if x]
+            nest = [f"{x}_block" if has_columns(sample.data, f"{x}_block") else x for x in nest]
+            if not has_columns(sample.data, *nest, *trial.model.trend):
+                wanted = listed([*nest, *trial.model.trend])
+                message = f"the trial needs the columns row and col, or else {wanted}"
+                raise error_in(sample.data, f"{message}; {NAME_THE_PLACES}")
+            blocks[name] = sample.factor(":".join(nest))[0]
+        return Effects(
+            sample.trends(trial.model.trend),
+            fixed={name: x for name, x in blocks.items() if trial.factors[name].fixed},
+            random={name: x for name, x in blocks.items() if not trial.factors[name].fixed},
+        )
+
+    def _with_formula(self, effects: Effects, sample: Sample, entries: Ints) -> Effects:
+        candidates = self.trial.candidates
+        assert candidates is not None
+        levels, own = {name: sample.data.numbers(name) for name in candidates.factors}, []
+        for k in sample.at:
+            try:
+                own.append(candidates.combination_of({name: x[k] for name, x in levels.items()}))
+            except InputError as error:
+                raise error_in(sample.data, str(error), k) from None
+        regressors = candidates.regressors[entries * len(candidates.combinations) + own]
+        return replace(
+            effects, treatment=None, names=candidates.coefficients, regressors=regressors
+        )
+
+    def _numbers(self, sample: Sample, codes: Ints, names: Sequence[str]) -> Ints:
+        """Where a treatment's levels matter, a name that the trial lacks has no meaning."""
+        for code, name in enumerate(names):
+            if name not in self.entries.names:
+                remedy = suggest(name, self.entries.names)
+                first = sample.at[np.argmax(codes == code)]
+                raise error_in(sample.data, f"there is no treatment '{name}'; {remedy}", first)
+        return np.array([self.entries.number(name) for name in names])
+
+    def _doubts(self, sample: Sample, codes: Ints, names: Sequence[str]) -> Iterator[str]:
+        known, found = set(self.entries.names), set(names)
+        strangers = [code for code, name in enumerate(names) if name not in known]
+        for code in strangers[:_MOST_WARNINGS]:
+            message = (
+                f"the trial has no treatment '{names[code]}', so it is analysed as one of its own; "
+                + suggest(names[code], self.entries.names)
+            )
+            yield str(error_in(sample.data, message, sample.at[np.argmax(codes == code)]))
+        if more := strangers[_MOST_WARNINGS:]:
+            yield f"nor has the trial {listed(repr(names[code]) for code in more)}"
+        if not self.shared_out and (absent := [x for x in self.entries.names if x not in found]):
+            yield f"there is no {sample.name} for {listed(absent)}"
+
+
+def factors_of(factorial: Factorial, entries: Ints) -> Factors:
+    return Factors({name: x[entries] for name, x in factorial.level_of.items()}, factorial.levels)

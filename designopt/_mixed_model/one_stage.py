@@ -1,0 +1,167 @@
+"""Analyse plots: those of one site, or of several trials under one model."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designopt._covariance import parse
+from designopt._errors import InputError, listed, located, suggest
+from designopt._machine.blas import one_blas_thread
+from designopt._mixed_model.block_advice import advice_on
+from designopt._mixed_model.effects import Effects
+from designopt._mixed_model.fitted import Fitted
+from designopt._mixed_model.from_columns import effects_of
+from designopt._mixed_model.from_trial import Planned
+from designopt._mixed_model.ranking import Significance
+from designopt._mixed_model.results import Fit
+from designopt._mixed_model.separations import Separations
+from designopt._mixed_model.summary import summarise, with_plots
+from designopt._mixed_model.variance_model import VarianceModel
+from designopt._observations.data import NAME_THE_PLACES, Data, has_columns, is_placed, left_out
+from designopt._observations.sample import Sample, Spacing
+from designopt._parts.field import steps_of
+from designopt._parts.model import Minimax
+from designopt._resolved.structure import incomplete_blocks
+
+LIMITS = (5, 5000)
+_BY_DISTANCE = ("exponential() + nugget()", "spherical() + nugget()", "gaussian() + nugget()")
+_BY_PLOTS = ("ar1() + nugget()", "linear() + nugget()")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `fit` was asked."""
+
+    response: str
+    covariances: Sequence[str]
+    treatments: Sequence[str]
+    fixed: Sequence[str]
+    random: Sequence[str]
+    trend: Sequence[str]
+    spacing: Spacing
+    minimax: Minimax | None
+    significance: Significance
+    checks: Sequence[str]
+    drop_outliers: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    """The observations, and the effects in their model."""
+
+    request: Request
+    planned: Planned | None
+    sample: Sample
+    effects: Effects
+    predicted: bool | None = None  # overrules whether the entries are random
+
+    @classmethod
+    def of(
+        cls, data: Data, request: Request, planned: Planned | None, grids: str | None = None
+    ) -> "Harvest":
+        spacing = steps_of(planned.trial.field) if planned else request.spacing
+        placed = has_columns(data, "row", "col") if planned else is_placed(data)
+        sample = Sample.of(
+            data, request.response, spacing, LIMITS, "fit", grids=grids, placed=placed
+        )
+        if planned:
+            return cls(request, planned, sample, planned.effects(sample, request.treatments))
+        effects = effects_of(
+            sample, request.treatments, request.fixed, request.random, request.trend
+        )
+        return cls(request, planned, sample, effects)
+
+    @property
+    def checks(self) -> list[str]:
+        """Those that were named, or else the trial's, or else those of the field book."""
+        if self.request.checks or self.planned:
+            return list(self.request.checks or (self.planned.checks if self.planned else ()))
+        data, treatment = self.sample.data, self.effects.treatment
+        if treatment is None or not has_columns(data, "role"):
+            return []
+        roles = np.char.lower(data.labels("role"))[self.sample.at]
+        return [
+            self.effects.names[k]
+            for k in np.unique(treatment[np.isin(roles, ["control", "check"])])
+        ]
+
+    @property
+    def modelled(self) -> Effects:
+        if self.predicted is None or self.predicted == (self.effects.related is not None):
+            return self.effects
+        related = np.eye(len(self.effects.names)) if self.predicted else None
+        return replace(self.effects, related=related)
+
+    @property
+    def covariances(self) -> Sequence[str]:
+        if self.request.covariances:
+            return list(dict.fromkeys(self.request.covariances))
+        if self.planned and self.planned.covariance:
+            return [self.planned.covariance]
+        by_plots = () if self.sample.places is None else _BY_PLOTS
+        return ["nugget()", *by_plots, *_BY_DISTANCE] if self.sample.placed else ["nugget()"]
+
+
+def require_checks(checks: Sequence[str], names: Sequence[str]) -> None:
+    for name in checks:
+        if name not in names:
+            remedy = suggest(name, names) if names else "name the treatments (--treatment)"
+            raise InputError(f"the check '{name}' is not among the treatments harvested; {remedy}")
+
+
+def analyse(harvest: Harvest) -> tuple[list[Fit], Fitted]:
+    """The fits, the best first, and all that is known of the best."""
+    fits, best = _fit_each(harvest)
+    if not (harvest.request.drop_outliers and fits[0].outliers):
+        return fits, best
+    sample, dropped = harvest.sample, fits[0].outliers
+    assert fits[0].residuals is not None
+    data = left_out(sample.data, sample.name, sample.at[fits[0].residuals.flagged].tolist())
+    again = Harvest.of(data, harvest.request, harvest.planned, sample.grid_column)
+    fits, best = _fit_each(replace(again, predicted=harvest.predicted))
+    note = f"left out as outliers: {'; '.join(map(str, dropped))}"
+    return [replace(one, notes=(note, *one.notes)) for one in fits], best
+
+
+def _fit_each(harvest: Harvest) -> tuple[list[Fit], Fitted]:
+    sample, effects, request = harvest.sample, harvest.modelled, harvest.request
+    design, shared, separations = effects.design(), effects.shared(), Separations.of(sample)
+    anova = harvest.planned.anova(effects, sample.values) if harvest.planned else ()
+    row_one = harvest.planned.trial.numbering.row_one if harvest.planned else "top"
+    fits, best = list[Fit](), None
+    for text in harvest.covariances:
+        form = VarianceModel(separations, parse(text), shared)
+        # NumPy's and SciPy's threads only get in each other's way on matrices this small.
+        threads = one_blas_thread() if len(sample) < 1500 else nullcontext()
+        with threads, located(f'covariance = "{text}"'):
+            _require_places(form, sample)
+            fitted = Fitted.of(sample.values, effects, design, form, request.minimax)
+            fit = summarise(fitted, text, request.significance, harvest.checks)
+            notes = (*fit.notes, *_notes(harvest, fitted))
+            fit = replace(with_plots(fit, fitted, sample, row_one), anova=anova, notes=notes)
+        best = fitted if all(fit.aic < other.aic for other in fits) else best
+        fits.append(fit)
+    assert best is not None
+    return sorted(fits, key=lambda one: one.aic), best
+
+
+def _require_places(form: VarianceModel, sample: Sample) -> None:
+    if not sample.placed and form.covariance.spatial.terms:
+        models = listed(term.model for term in form.covariance.spatial.terms)
+        raise InputError(
+            f"{models} needs the columns row and col, or x and y; {NAME_THE_PLACES}. "
+            'Without them, give --covariance "nugget()"'
+        )
+    if sample.places is None:
+        form.covariance.require_points("data placed by x and y")
+
+
+def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
+    if not (harvest.sample.placed or harvest.request.covariances or harvest.planned):
+        yield f"the data have no row and col, so errors are taken as independent; {NAME_THE_PLACES}"
+    if harvest.planned:
+        if harvest.planned.trial.model.plot_variance is not None:
+            yield "the trial's plot_variance served the plan, and is not in this analysis"
+        yield from advice_on(fitted, incomplete_blocks(harvest.planned.trial.ground))

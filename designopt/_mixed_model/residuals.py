@@ -1,0 +1,113 @@
+"""What a fit makes of each plot, and the plots that it cannot explain."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from designopt._arrays import Flags, Floats
+from designopt._mixed_model.residual_variogram import Curve
+from designopt._observations.sample import Sample
+
+# The chance that a harvest with normal errors has a plot flagged. A plot is also flagged if it
+# hid a second one, but only on stronger evidence.
+_LEVEL, _LEVEL_IF_HIDDEN, _MOST_HIDDEN = 0.01, 0.001, 2
+_TIE = 0.98  # an entry's only two plots are equally far from each other
+_FAR_OUT = 6  # robust standard deviations, for a plot that has nothing to be compared with
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """A plot that lies `t` standard errors from what the others lead one to expect."""
+
+    row: int | None
+    col: int | None
+    line: int  # of the file, or else the observation's number
+    treatment: str | None
+    value: float
+    expected: float
+    t: float
+    site: str | None = None
+
+    def __str__(self) -> str:
+        place = f"line {self.line}" if self.row is None else f"row {self.row}, col {self.col}"
+        at = f"{self.site}, {place}" if self.site else place
+        named = f"{at} ({self.treatment})" if self.treatment else at
+        return f"{named} is {self.value:g} where about {self.expected:.4g} was expected"
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """For each plot of the sample.
+
+    Attributes:
+        trend: what the blocks, the trends and the spatial terms add to its treatment's mean.
+        standardised: its distance from what the other plots predict, in standard errors. NaN where
+            they predict nothing, as for the only plot of a fixed entry.
+        flagged: whether it is an outlier.
+        variogram: of what the treatments, blocks and trends leave.
+    """
+
+    sample: Sample
+    trend: Floats
+    standardised: Floats
+    flagged: Flags
+    variogram: tuple[Curve, ...]
+    row_one: str  # where maps show it
+
+
+def standardised(py: Floats, precision: Floats) -> Floats:
+    """From P y and the diagonal of P."""
+    seen = precision > 1e-8 * precision.max()
+    return np.where(seen, py / np.sqrt(np.where(seen, precision, 1)), np.nan)
+
+
+def far_out(projector: Floats, y: Floats, freedom: int) -> list[tuple[int, float, float]]:
+    """Each outlier's position, the value expected of it, and its t."""
+    py = projector @ (y - y.mean())
+    alone = np.isnan(standardised(py, projector.diagonal()))
+    found = _unexplained(projector, py, y, freedom)
+    centre = float(np.median(y))
+    if spread := 1.4826 * float(np.median(np.abs(y - centre))):
+        lone = np.flatnonzero(alone & (np.abs(y - centre) > _FAR_OUT * spread)).tolist()
+        found += [(k, centre, float(y[k] - centre) / spread) for k in lone]
+    return sorted(found)
+
+
+def _unexplained(
+    projector: Floats, py: Floats, y: Floats, freedom: int
+) -> list[tuple[int, float, float]]:
+    """Set the worst plot aside, one after another, as in Rosner's (1983) test."""
+    aside, flagged = list[tuple[int, float]](), 0
+    for k, t, p in _worst_in_turn(projector, py, y, freedom):
+        level = _LEVEL if flagged == len(aside) else _LEVEL_IF_HIDDEN
+        aside.append((k, t))
+        flagged = len(aside) if p < level else flagged
+        if len(aside) > flagged + _MOST_HIDDEN:
+            break
+    at = [k for k, _ in aside[:flagged]]
+    excess = np.linalg.solve(projector[np.ix_(at, at)], py[at])
+    return [(k, float(y[k] - more), t) for (k, t), more in zip(aside, excess, strict=False)]
+
+
+def _worst_in_turn(
+    projector: Floats, py: Floats, y: Floats, freedom: int
+) -> Iterator[tuple[int, float, float]]:
+    """Each with its t, whose variance is estimated without it, and its Bonferroni p."""
+    precision, squares = projector.diagonal().copy(), float((y - y.mean()) @ py)
+    removed = np.empty((0, len(y)))  # P without those plots is P - removed' removed
+    # The last few degrees of freedom can fit by chance, above all with scores that are often equal.
+    for df in range(freedom - 1, max(1, (freedom - 2) // 2), -1):
+        each = standardised(py, precision)
+        sizes = np.nan_to_num(np.abs(each))
+        k = int(np.where(sizes >= _TIE * sizes.max(), np.abs(y - np.median(y)), -1).argmax())
+        if (left := squares - sizes[k] ** 2) < 1e-12 * squares and len(removed):
+            return
+        t, squares = float(each[k] * (df / max(left, 1e-12 * squares)) ** 0.5), left
+        yield k, t, 2 * float(special.stdtr(df, -abs(t))) * np.count_nonzero(~np.isnan(each))
+        if left <= 0:
+            return
+        column = (projector[k] - removed[:, k] @ removed) / precision[k] ** 0.5
+        py, precision = py - column * each[k], precision - column**2
+        removed = np.vstack([removed, column])

@@ -1,0 +1,87 @@
+"""How far apart every two observations lie."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from designopt._arrays import Floats, Ints
+from designopt._covariance import Covariance, Lags, Term, idle_axes, plot_lags
+from designopt._covariance.unknowns import Unknown, unknowns
+from designopt._errors import InputError
+from designopt._observations.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Separations:
+    """Each lag once, and which of them each pair has.
+
+    Two plots on different grids have no lag, and no covariance: their index is one past the last.
+    """
+
+    lags: Lags
+    index: Ints
+    idle: frozenset[str] = frozenset()
+    extent: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Separations":
+        if not sample.placed:
+            return cls.unplaced(len(sample))
+        if sample.places is None:
+            found = cls._between_points(sample.xy)
+        else:
+            found = cls.between_plots(sample.places, sample.steps)
+        if sample.grid.any():
+            found.index[sample.grid[:, None] != sample.grid] = len(found.lags.x)
+        return found
+
+    @classmethod
+    def unplaced(cls, count: int) -> "Separations":
+        """Each observation is on a grid of its own."""
+        return cls(Lags(np.zeros(1), np.zeros(1)), 1 - np.eye(count, dtype=np.int64))
+
+    @classmethod
+    def between_plots(cls, places: Ints, steps: tuple[float, float]) -> "Separations":
+        rows, cols = (np.ptp(places, axis=0) + 1).tolist()
+        if rows * cols > 1e6:
+            raise InputError(
+                "rows and columns span too much; number them without gaps, or use x and y"
+            )
+        lags, key = plot_lags(places, steps)
+        extent = {"rows": rows, "cols": cols}
+        return cls(lags, np.abs(key[:, None] - key), idle_axes(places), extent)
+
+    @classmethod
+    def _between_points(cls, xy: Floats) -> "Separations":
+        first, second = np.triu_indices(len(xy), 1)
+        dx, dy = np.vstack([[0, 0], xy[first] - xy[second]]).T.copy()
+        index = np.zeros((len(xy), len(xy)), np.int64)
+        index[first, second] = index[second, first] = np.arange(1, len(dx))
+        return cls(Lags(dx, dy), index)
+
+    def matrix(self, covariance: Covariance | Term) -> Floats:
+        return self._spread(covariance.at(self.lags))
+
+    def slope(self, term: Term, name: str) -> Floats:
+        """Of a term's matrix in one parameter. The step is towards 0, which every domain allows."""
+        value = term.parameters[name]
+        step = 1e-7 * (value if abs(value) > 1e-3 else -1)
+        nearby = replace(term, parameters={**term.parameters, name: value - step})
+        return self._spread((term.at(self.lags) - nearby.at(self.lags)) / step)
+
+    def totals(self, matrix: Floats) -> Floats:
+        """The sum of a matrix over the pairs at each lag."""
+        sums = np.bincount(self.index.ravel(), matrix.ravel(), len(self.lags.x) + 1)
+        return np.asarray(sums[:-1], np.float64)
+
+    def unknowns(self, covariance: Covariance) -> list[Unknown]:
+        """What a covariance leaves to be estimated, bounded by the distances that there are."""
+        if not any(term.unknown(self.idle) for term in covariance.terms):
+            return []
+        distances = np.r_[np.inf, self.lags.distance[1:], np.inf][self.index]
+        nearest = float(np.median(distances.min(axis=1)))
+        return unknowns(covariance, self.idle, nearest, self.lags.distance.max(), self.extent)
+
+    def _spread(self, by_lag: Floats) -> Floats:
+        return np.append(by_lag, 0.0)[self.index]

@@ -1,0 +1,91 @@
+"""The terms into which treatments divide, and what each one's test and table are made of."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from designopt._arrays import Flags, Floats, Ints, classes
+from designopt._criteria.algebra import orthonormal_basis
+from designopt._errors import joined_by_and
+from designopt._mixed_model.estimates import Estimates, Test
+
+Term = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Each treatment's level of each factor. Some combinations may be absent."""
+
+    level: Mapping[str, Ints]
+    labels: Mapping[str, Sequence[str]]
+
+    @property
+    def terms(self) -> list[Term]:
+        """The main effects, and then the interactions."""
+        return _subsets(tuple(self.level))
+
+    @property
+    def complete(self) -> bool:
+        sizes = [len(np.unique(level)) for level in self.level.values()]
+        return bool(len(next(iter(self.level.values()))) == np.prod(sizes))
+
+    def cell(self, term: Term) -> Ints:
+        """Each treatment's place in a term's table."""
+        return classes(*(self.level[name] for name in term))
+
+    def tests(self, estimates: Estimates) -> Iterator[Test]:
+        """Each term beyond those that do not contain it, with all treatments weighted alike."""
+        for term in self.terms:
+            others = [self._columns(x) for x in self.terms if not set(term) <= set(x)]
+            own = self._columns(term)
+            taken = orthonormal_basis(np.hstack([np.ones((len(own), 1)), *others]))
+            vectors, sizes, _ = np.linalg.svd(own - taken @ (taken.T @ own), full_matrices=False)
+            if (kept := sizes > 1e-6).any():
+                yield estimates.combined(vectors[:, kept].T).test(":".join(term))
+
+    def averages(self, term: Term) -> tuple[list[str], Floats]:
+        """The names in a term's table, and the weights that make its means."""
+        labels = (
+            np.array(self.labels[name])[level] for name, level in self._in_table(term).items()
+        )
+        columns = self._columns(term)
+        return [":".join(x) for x in zip(*labels, strict=True)], (columns / columns.sum(axis=0)).T
+
+    def comparisons(self, term: Term) -> Iterator[tuple[str, Flags]]:
+        """Each kind of comparison in a term's table, in words, and the pairs that are of it."""
+        unlike = {name: level[:, None] != level for name, level in self._in_table(term).items()}
+        for differing in _subsets(term):
+            pairs = np.all([unlike[name] == (name in differing) for name in term], axis=0)
+            same = [name for name in term if name not in differing]
+            words = f"different {joined_by_and(differing)}"
+            if pairs.any():
+                yield f"{words}, same {joined_by_and(same)}" if same else words, pairs
+
+    def _in_table(self, term: Term) -> dict[str, Ints]:
+        first = np.unique(self.cell(term), return_index=True)[1]
+        return {name: self.level[name][first] for name in term}
+
+    def _columns(self, term: Term) -> Floats:
+        return indicators(self.cell(term))
+
+
+def formula_tests(coefficients: Sequence[str], estimates: Estimates) -> Iterator[Test]:
+    """Each term of a response formula, beyond all the others."""
+    terms = np.array([re.sub(r"\[.*\]", "", name, flags=re.S) for name in coefficients])
+    for term in dict.fromkeys(terms.tolist()):
+        own = estimates.combined(np.eye(len(terms))[terms == term])
+        if term == "treatment" and "Intercept" not in terms:  # each has an intercept of its own
+            own = own.from_first()
+        if term != "Intercept":
+            yield own.test(term)
+
+
+def indicators(codes: Ints) -> Floats:
+    return np.asarray(codes[:, None] == np.unique(codes), np.float64)
+
+
+def _subsets(names: Term) -> list[Term]:
+    return [x for size in range(1, len(names) + 1) for x in combinations(names, size)]

@@ -1,0 +1,151 @@
+"""Analyse a series in two stages: each site on its own, and then the sites' means.
+
+The second stage has each site's whole variance matrix of means, so it loses next to nothing
+(Piepho, Mohring, Schulz-Streeck and Ogutu, 2012). Its error is the entry-by-site variance.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from designopt._arrays import Floats, Ints, classes
+from designopt._covariance import Covariance
+from designopt._errors import InputError, located
+from designopt._mixed_model.effects import Effects
+from designopt._mixed_model.fitted import Fitted
+from designopt._mixed_model.likelihood import solve
+from designopt._mixed_model.one_stage import LIMITS, Harvest, analyse
+from designopt._mixed_model.results import ENTRY_BY_SITE, Fit
+from designopt._mixed_model.separations import Separations
+from designopt._mixed_model.summary import summarise
+from designopt._mixed_model.treatment_terms import Factors
+from designopt._mixed_model.variance_model import VarianceModel
+from designopt._names import in_name_order
+
+# With fewer spare plots than this share of its entries, a site's variances are estimated with the
+# entries random, so that the unreplicated ones help.
+_THIN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class SiteMeans:
+    """Unshrunk, and with their variance. Without replication, that lacks the nugget."""
+
+    fit: Fit
+    effects: Effects
+    values: Floats
+    variance: Floats
+    replicated: bool
+
+
+def over_sites(harvests: Mapping[str, Harvest]) -> Fit:
+    first = next(iter(harvests.values()))
+    if first.effects.treatment is None:
+        raise InputError(
+            "an analysis over sites needs treatments (--treatment); or take one --site"
+        )
+    if (count := sum(len(x.effects.names) for x in harvests.values())) > LIMITS[1]:
+        raise InputError(f"the sites have {count:,} means in all; the limit is {LIMITS[1]:,}")
+    sites = {}
+    for name, harvest in harvests.items():
+        with located(f"site {name}"):
+            sites[name] = _first_stage(harvest)
+    checks = sorted({name for harvest in harvests.values() for name in harvest.checks})
+    with located("over the sites"):
+        fitted = _second_stage(sites, first)
+    fit = summarise(fitted, "two stages", first.request.significance, checks)
+    fits = {name: site.fit for name, site in sites.items()}
+    cvs = [site.fit.cv for site in sites.values() if site.fit.cv is not None]
+    return replace(
+        fit,
+        response=first.sample.name,
+        observations=sum(one.observations for one in fits.values()),
+        converged=fit.converged and all(one.converged for one in fits.values()),
+        notes=(*fit.notes, *_notes(sites)),
+        cv=float(np.sqrt(np.mean(np.square(cvs)))) if len(cvs) == len(fits) else None,
+        outliers=tuple(replace(x, site=name) for name, one in fits.items() for x in one.outliers),
+        sites=fits,
+    )
+
+
+def _first_stage(harvest: Harvest) -> SiteMeans:
+    entries = len(harvest.effects.names)
+    if len(harvest.sample) - entries >= _THIN * entries:
+        fits, best = analyse(replace(harvest, predicted=False))
+        return SiteMeans(
+            fits[0], best.effects, best.estimates.values, best.estimates.variance, True
+        )
+    fits, best = analyse(replace(harvest, predicted=True))
+    effects = replace(best.effects, related=None)
+    errors = replace(best.working, shared=effects.shared())
+    design, count, matrix = effects.design(), effects.estimated, errors.matrix()
+    if len(best.y) == count:
+        order = np.argsort(design.argmax(axis=1))
+        shared = (matrix - errors.nugget * np.eye(count))[np.ix_(order, order)]
+        return SiteMeans(fits[0], effects, best.y[order], shared, replicated=False)
+    if (solution := solve(matrix, design, best.y)) is None:
+        raise InputError("its covariance is not positive definite; add + nugget()")
+    variance = solution.variance[:count, :count]
+    return SiteMeans(fits[0], effects, solution.coefficients[:count], variance, True)
+
+
+def _second_stage(sites: Mapping[str, SiteMeans], like: Harvest) -> Fitted:
+    every = [name for site in sites.values() for name in site.effects.names]
+    names = in_name_order(every)
+    number = {name: k for k, name in enumerate(names)}
+    entry = np.array([number[name] for name in every])
+    site = np.repeat(np.arange(len(sites)), [len(x.values) for x in sites.values()])
+    if len(entry) < len(names) + len(sites) + 1:
+        raise InputError("they share too few entries to be compared; take one at a time (--site)")
+    factors = _factors(sites, names)
+    related = like.planned.related(names) if like.planned else np.eye(len(names))
+    effects = replace(
+        like.effects,
+        trends=np.empty((len(entry), 0)),
+        treatment=entry,
+        names=names,
+        fixed={"site": site},
+        random=dict(_interactions(factors, entry, site)),
+        related=None if like.effects.related is None else related,
+        factors=factors,
+    )
+    shared = effects.shared()
+    if any(own.replicated for own in sites.values()):
+        lone = [(k, name) for k, (name, own) in enumerate(sites.items()) if not own.replicated]
+        shared |= {f"plots at {name}": np.diag((site == k) * 1.0) for k, name in lone}
+    known = block_diag(*(own.variance for own in sites.values()))
+    form = VarianceModel(Separations.unplaced(len(entry)), Covariance(()), shared, known=known)
+    y = np.concatenate([own.values for own in sites.values()])
+    return Fitted.of(y, effects, effects.design(), form)
+
+
+def _interactions(factors: Factors | None, entry: Ints, site: Ints) -> Iterator[tuple[str, Ints]]:
+    """Each effect of a factorial varies between sites by a variance of its own."""
+    for term in factors.terms[:-1] if factors else ():
+        assert factors is not None
+        yield f"{':'.join(term)} by site", classes(factors.cell(term)[entry], site)
+    yield ENTRY_BY_SITE, np.arange(len(entry))
+
+
+def _factors(sites: Mapping[str, SiteMeans], names: list[str]) -> Factors | None:
+    """Those of the sites together."""
+    labels: dict[str, dict[str, str]] = {}
+    for effects in (site.effects for site in sites.values()):
+        for factor, level in effects.factors.level.items() if effects.factors else ():
+            assert effects.factors is not None
+            own = (effects.factors.labels[factor][k] for k in level)
+            labels.setdefault(factor, {}).update(zip(effects.names, own, strict=True))
+    if not labels:
+        return None
+    levels = {factor: in_name_order(own.values()) for factor, own in labels.items()}
+    codes = {f: np.array([levels[f].index(own[x]) for x in names]) for f, own in labels.items()}
+    return Factors(codes, levels)
+
+
+def _notes(sites: Mapping[str, SiteMeans]) -> Iterator[str]:
+    if not any(site.replicated for site in sites.values()):
+        yield f"no entry has two plots at a site, so {ENTRY_BY_SITE} includes the plots' own error"
+    for name, site in sites.items():
+        yield from (f"{name}: {note}" for note in site.fit.notes if site.replicated)

@@ -1,0 +1,44 @@
+"""Give observations the columns of their plots in the plan."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from designopt._errors import InputError, listed
+from designopt._names import heading_key
+from designopt._observations.data import Data, error_in, has_columns, headed_like, with_columns
+from designopt._observations.long_form import PLOT_IDS
+
+
+def with_plan(data: Data, book: Mapping[str, Sequence[Any]]) -> Data:
+    """Plots are matched by ID, place or number. The data's own columns stay."""
+    plan = Data({name: ["" if x is None else x for x in cells] for name, cells in book.items()})
+    keys = _keys(data, plan)
+    number = {key: k for k, key in enumerate(zip(*map(plan.labels, keys), strict=True))}
+    at = []
+    for k, key in enumerate(zip(*map(data.labels, keys), strict=True)):
+        if key not in number:
+            place = listed(f"{name} {cell}" for name, cell in zip(keys, key, strict=True))
+            raise error_in(data, f"the plan has no plot with {place}", k)
+        at.append(number[key])
+    joined = {name: [cells[k] for k in at] for name, cells in plan.columns.items()}
+    for k, name in enumerate(data.labels("treatment")) if has_columns(data, "treatment") else ():
+        if name and name != joined["treatment"][k]:
+            raise error_in(
+                data, f"the treatment is '{name}', but '{joined['treatment'][k]}' in the plan", k
+            )
+    own = set(map(heading_key, data.columns))
+    return with_columns(
+        data, {x: cells for x, cells in joined.items() if heading_key(x) not in own}
+    )
+
+
+def _keys(data: Data, plan: Data) -> list[str]:
+    site = ["site"] if has_columns(plan, "site") else []
+    choices = [*([x] for x in headed_like(data, *PLOT_IDS)), [*site, "row", "col"], [*site, "plot"]]
+    for keys in choices:
+        if has_columns(data, *keys) and has_columns(plan, *keys):
+            return keys
+    raise InputError(
+        f"the data and the plan must share the columns {listed(choices[-2])}; "
+        f"or {listed(choices[-1])}; or plot_id, as the file that Field Book was given does"
+    )

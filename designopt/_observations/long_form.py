@@ -1,0 +1,48 @@
+"""Data with a line for each trait of each plot, as Field Book and BrAPI export them."""
+
+from designopt._errors import suggest
+from designopt._observations.data import (
+    Data,
+    error_in,
+    has_columns,
+    headed_like,
+    line_of,
+    subset,
+    with_columns,
+)
+
+PLOT_IDS = ("plotid", "observationunitdbid", "observationunitname", "plotname", "uniqueid")
+_TRAITS = ("trait", "traitname", "observationvariablename", "variable")
+
+
+def has_trait(data: Data, name: str) -> bool:
+    return has_columns(data, name) or any(
+        name in data.labels(x) for x in headed_like(data, *_TRAITS)
+    )
+
+
+def of_trait(data: Data, name: str) -> Data:
+    """Data in which the trait is a column: of long data, only its own lines."""
+    traits, values = headed_like(data, *_TRAITS), headed_like(data, "value")
+    if has_columns(data, name) or not (traits and values):
+        return data
+    labels = data.labels(traits[0])
+    kept = [k for k, label in enumerate(labels) if label == name]
+    kept = kept or [k for k, label in enumerate(labels) if label.lower() == name.lower()]
+    if not kept:
+        raise error_in(data, f"there is no column or trait '{name}'; {suggest(name, labels)}")
+    own = subset(data, kept)
+    _refuse_repeats(own, name)
+    return with_columns(own, {name: own.labels(values[0])})
+
+
+def _refuse_repeats(data: Data, name: str) -> None:
+    """A second reading of a plot is no second plot."""
+    for column in headed_like(data, *PLOT_IDS)[:1]:
+        first: dict[str, int] = {}
+        for k, plot in enumerate(data.labels(column)):
+            if plot and first.setdefault(plot, k) != k:
+                lines = f"{line_of(data, first[plot])} and {line_of(data, k)}"
+                raise error_in(
+                    data, f"{lines} both give {name} for {plot}; keep one, or their mean"
+                )

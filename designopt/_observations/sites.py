@@ -1,0 +1,72 @@
+"""Several trials in one table."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from designopt._arrays import Ints, classes
+from designopt._errors import suggest
+from designopt._observations.data import (
+    Data,
+    error_in,
+    headed_like,
+    is_placed,
+    labels_of,
+    subset,
+    usual_words,
+)
+from designopt._observations.sample import levels_of, located_by
+
+_SITES = (*usual_words("site"), "locationname", "environment", "env")
+_TRIALS = (*_SITES, "trial", "trialname", "studyname", "experiment", "expt", "year", "season")
+_FEWEST_PLOTS = (
+    4  # of a typical trial. Field Book's column location is each reading's own position.
+)
+_OVERLAP = 0.1  # with a smaller share of the plots on another's place, that is a typing error
+
+
+def site_column(data: Data) -> str:
+    if not (found := headed_like(data, *_SITES)):
+        raise error_in(data, "there is no column site; name it with --column site=HEADING")
+    return found[0]
+
+
+def at_site(data: Data, site: str, column: str | None = None) -> Data:
+    """The observations at one of several sites."""
+    sites = [":".join(x) for x in zip(*labels_of(data, column or site_column(data)), strict=True)]
+    if not (kept := [k for k, name in enumerate(sites) if name == site]):
+        raise error_in(data, f"there is no site '{site}'; {suggest(site, sites)}")
+    return subset(data, kept)
+
+
+def trial_columns(data: Data, at: Ints) -> list[str]:
+    """The columns whose headings and cells say that they tell trials apart."""
+    found = []
+    for name in headed_like(data, *_TRIALS):
+        labels, counts = np.unique(np.array(data.labels(name))[at], return_counts=True)
+        if len(set(labels) - {""}) > 1 and np.median(counts) >= _FEWEST_PLOTS:
+            found.append(name)
+    return found
+
+
+def grid_column(data: Data, at: Ints, blocks: Sequence[str]) -> str | None:
+    """Where rows and columns start again, the column that says in which trial or block."""
+    if not is_placed(data) or not len(at):
+        return None
+    place = classes(*located_by(data, None)[0][at].T)
+    if place.max() + 1 > (1 - _OVERLAP) * len(at):
+        return None
+    names = list(_candidates(data, at, blocks))
+    # The one that leaves the fewest plots on one place, so that any error is about those.
+    counts = [classes(place, levels_of(data, name, at)[0]).max() + 1 for name in names]
+    if not names or max(counts) <= (1 - _OVERLAP) * len(at):
+        return None
+    return names[counts.index(max(counts))]
+
+
+def _candidates(data: Data, at: Ints, blocks: Sequence[str]) -> Iterator[str]:
+    trials = trial_columns(data, at)
+    yield from trials
+    if trials[1:]:
+        yield ":".join(trials)
+    yield from blocks

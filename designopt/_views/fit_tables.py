@@ -1,0 +1,204 @@
+"""The tables of an analysis, which the terminal, the report and the workbook all show."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
+from math import floor, isnan, log10
+
+import numpy as np
+
+from designopt._mixed_model.estimates import of_differences
+from designopt._mixed_model.results import Comparison, Fit, Mean
+
+_MOST_FOR_DIFFERENCES = 8
+_HEADINGS = {"means": "Mean", "predictions": "Prediction", "coefficients": "Coefficient"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`forms` has a format for each column: "" for words, and "p" for a probability."""
+
+    sheet: str
+    title: str
+    header: Sequence[str]
+    forms: Sequence[str]
+    lines: Sequence[Sequence[object]]
+    key: str = ""
+
+    def shown(self) -> list[list[str]]:
+        return [
+            [_shown(*cell) for cell in zip(line, self.forms, strict=True)] for line in self.lines
+        ]
+
+    def filled(self) -> "Table":
+        """Without the columns that are empty throughout."""
+        kept = [
+            k for k in range(len(self.header)) if any(x[k] not in (None, "") for x in self.lines)
+        ]
+        header, forms, *lines = (
+            [x[k] for k in kept] for x in (self.header, self.forms, *self.lines)
+        )
+        return replace(self, header=header, forms=forms, lines=lines)  # type: ignore[arg-type]
+
+
+def _shown(value: object, form: str) -> str:
+    if value is None or (isinstance(value, float) and isnan(value)):
+        return ""
+    if form == "p" and isinstance(value, float):
+        return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+    return format(value, form)
+
+
+def model_tables(fits: Sequence[Fit]) -> list[Table]:
+    """What was fitted."""
+    best = fits[0]
+    tables = [_sites(best) if best.sites else _models(fits), _parameters(best)]
+    return [table.filled() for table in tables if table.lines]
+
+
+def result_tables(fit: Fit) -> list[Table]:
+    """What was found."""
+    tables = [_anova(fit), _tests(fit), *_effects(fit)]
+    if not fit.effects:
+        tables.append(
+            _means(fit, "Treatment", fit.means, [fit.comparison] if fit.comparison else [])
+        )
+        tables += [differences(fit)] if len(fit.means) <= _MOST_FOR_DIFFERENCES else []
+    return [table.filled() for table in (*tables, _comparisons(fit), _outliers(fit)) if table.lines]
+
+
+def _models(fits: Sequence[Fit]) -> Table:
+    title = f"Covariances of {fits[0].observations:,} observations, the best first"
+    lines = [
+        [x.covariance, x.deviance, x.aic, "" if x.converged else "not converged"] for x in fits
+    ]
+    return Table(
+        "Models", title, ["Estimates", "Deviance", "AIC", ""], ["", ".3f", ".3f", ""], lines
+    )
+
+
+def _sites(fit: Fit) -> Table:
+    lines = [
+        [name, x.covariance, x.observations, float(np.mean([m.mean for m in x.means])), x.cv, x.lsd]
+        for name, x in fit.sites.items()
+    ]
+    header = ["Site", "Covariance", "Plots", "Mean", "CV, %", "LSD"]
+    title = f"The first stage: {len(lines)} sites, each on its own"
+    return Table("Sites", title, header, ["", "", "d", ".5g", ".1f", ".4g"], lines)
+
+
+def _parameters(fit: Fit) -> Table:
+    title = "Variances over the sites" if fit.sites else "Variances and other parameters"
+    lines = [astuple(one) for one in fit.parameters]
+    return Table(
+        "Variances", title, ["Of", "Estimate", "Standard error"], ["", ".4g", ".3g"], lines
+    )
+
+
+def _anova(fit: Fit) -> Table:
+    header = ["Stratum", "Source", "df", "Mean square", "F", "p"]
+    lines = [[s.stratum, s.name, s.df, s.mean_square, s.F, s.p] for s in fit.anova]
+    forms, key = ["", "", "d", ".6g", ".2f", "p"], ". ".join(_main_strata(fit))
+    return Table("Analysis of variance", "Analysis of variance", header, forms, lines, key)
+
+
+def _main_strata(fit: Fit) -> Iterator[str]:
+    for name in dict.fromkeys(s.name for s in fit.anova if s.efficiency):
+        if len(own := [s for s in fit.anova if s.name == name]) > 1:
+            most = max(own, key=lambda s: sum(share * count for share, count in s.efficiency))
+            yield f"{name} has most of its information in the stratum {most.stratum}"
+
+
+def _tests(fit: Fit) -> Table:
+    header, forms = ["Term", "F", "df", "Denominator df", "p"], ["", ".2f", "d", ".4g", "p"]
+    title = "Tests under the fitted model (Kenward-Roger)"
+    return Table("Tests", title, header, forms, [astuple(test) for test in fit.tests])
+
+
+def _effects(fit: Fit) -> Iterator[Table]:
+    """The last is the table of the treatments themselves."""
+    for effect in fit.effects:
+        whole = effect is fit.effects[-1]
+        table = _means(fit, effect.term, fit.means if whole else effect.means, effect.comparisons)
+        yield table if whole else replace(table, sheet=f"Means of {effect.term}")
+
+
+def _means(fit: Fit, term: str, means: Sequence[Mean], comparisons: Sequence[Comparison]) -> Table:
+    """To the digit at which a standard error has three."""
+    errors = [x.sed for x in comparisons if x.sed > 0]
+    least = min(errors or [x.standard_error or 0 for x in means])
+    number = f"z.{max(0, 2 - floor(log10(least)))}f" if least else ".6g"
+    lines = [
+        [x.rank, x.treatment, x.mean, x.standard_error, x.letters, x.percent_of_checks, x.accuracy]
+        for x in sorted(means, key=lambda x: x.rank or 0)
+    ]
+    titles = {
+        "means": f"Adjusted means of {term}" if fit.effects else "Adjusted means",
+        "predictions": "Predictions of the random entries (BLUPs), shrunk towards their mean",
+        "coefficients": "Coefficients of the formula",
+    }
+    named = "Term" if fit.kind == "coefficients" else term
+    header = [
+        "Rank",
+        named,
+        _HEADINGS[fit.kind],
+        "Standard error",
+        "Letters",
+        "% of checks",
+        "Accuracy",
+    ]
+    forms = ["d", "", number, number, "", ".1f", ".2f"]
+    key = _key(fit, term, comparisons) if means[0].letters else ""
+    return Table(fit.kind.capitalize(), titles[fit.kind], header, forms, lines, key)
+
+
+def _key(fit: Fit, term: str, comparisons: Sequence[Comparison]) -> str:
+    method = "by Tukey's method" if comparisons[0].hsd else "pair by pair"
+    key = f"Means that share no letter differ at {100 * fit.level:g}%, tested {method}."
+    tests = [test for test in fit.tests if ":" in term or not fit.effects or test.term == term]
+    if not comparisons[0].hsd and all(test.p > fit.level for test in tests):
+        return f"{key} The F test finds no differences, so any here may be chance."
+    return key
+
+
+def differences(fit: Fit) -> Table:
+    header = ["Treatment", "Less", "Difference", "Standard error", "df", "p"]
+    lines = [tuple(vars(one).values()) for one in fit.differences()]
+    return Table("Differences", "Differences", header, ["", "", ".4g", ".4g", ".4g", "p"], lines)
+
+
+def _comparisons(fit: Fit) -> Table:
+    own = [(effect.term, x) for effect in fit.effects for x in effect.comparisons]
+    own = own or ([("", fit.comparison)] if fit.comparison else [])
+    level = f"{100 * fit.level:g}%"
+    header = ["Table", "Two means", "SED", "df", f"LSD, {level}", f"Tukey's HSD, {level}"]
+    digits = ".3g" if fit.effects else ".4g"
+    lines = [[term, *astuple(x)] for term, x in own]
+    forms = ["", "", digits, ".4g", digits, digits]
+    return Table("Comparisons", "To compare means", header, forms, lines)
+
+
+def _outliers(fit: Fit) -> Table:
+    header = ["Site", "Treatment", "Row", "Col", "Line", "Value", "Expected", "t"]
+    lines = [
+        [x.site, x.treatment, x.row, x.col, x.line, x.value, x.expected, x.t] for x in fit.outliers
+    ]
+    forms = ["", "", "d", "d", "d", "g", ".4g", ".1f"]
+    return Table("Outliers", "Outliers, which are in the analysis", header, forms, lines)
+
+
+def figures(fit: Fit) -> Iterator[tuple[str, float, str]]:
+    """Each with its name, and as it is to be shown."""
+    if (variance := fit.mean_variance_of_a_difference) is not None and not fit.effects:
+        pairs = np.triu_indices(len(fit.means), 1)
+        errors = np.sqrt(of_differences(fit.variance_of_means)[pairs].clip(0))
+        spread = f"; SEDs run from {errors.min():.4g} to {errors.max():.4g}"
+        unequal = errors.max() > 1.02 * errors.min()
+        yield (
+            "Mean variance of a difference",
+            variance,
+            f"{variance:.6g}{spread if unequal else ''}",
+        )
+    if fit.cv is not None:
+        yield "CV, %", fit.cv, f"{fit.cv:.1f}"
+    if fit.heritability is not None:
+        yield "Heritability (Cullis)", fit.heritability, f"{fit.heritability:.3f}"

@@ -1,0 +1,1 @@
+"""The analysis that matches a plan, as R code."""

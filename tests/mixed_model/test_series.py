@@ -1,0 +1,121 @@
+"""Several trials in one file: under one model, and in two stages."""
+
+import json
+
+import numpy as np
+import pytest
+from cases import ROOT
+from harvests import as_data, complete_blocks, harvested, write_csv
+
+import designopt as do
+from designopt._covariance import parse
+
+IID = {"treatment": "variety", "covariances": ["nugget()"]}
+
+
+def series(rng, heading="site", sites=("Hi", "Lo", "Mid")):
+    """Each site has effects of its own, so that entries by sites vary much."""
+    parts = [complete_blocks(rng) | {heading: [site] * 24} for site in sites]
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def test_trials_under_one_model_have_their_own_grids_and_blocks(rng):
+    columns, text = series(rng), "0.2*ar1(rows=0.5, cols=0.5)"
+    with pytest.warns(
+        do.InputWarning, match="block is taken to start again in each of Hi, Lo, Mid"
+    ):
+        (found,) = do.fit(
+            do.Data(columns),
+            "yield",
+            treatment="variety",
+            fixed=["site", "block"],
+            covariances=[text],
+        )
+    own = parse(text).matrix(np.column_stack([columns["row"], columns["col"]])[:24])
+    inverse, blocks = np.linalg.inv(np.kron(np.eye(3), own)), np.repeat(np.eye(12), 6, axis=0)
+    x = np.hstack(
+        [columns["variety"][:, None] == np.unique(columns["variety"]), blocks[:, 1:] - 1 / 12]
+    )
+    expected = np.linalg.solve(x.T @ inverse @ x, x.T @ inverse @ columns["yield"])[:6]
+    assert [mean.mean for mean in found.means] == pytest.approx(expected)
+    assert "leave site out of the model" in found.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "placed"), [("site", True), ("Location", False), ("Trial", True)]
+)
+def test_sites_of_equal_precision_give_the_textbook_analysis_of_a_series(heading, placed, rng):
+    columns = series(rng, heading)
+    entry = np.unique(columns["variety"], return_inverse=True)[1]
+    cells, noise = (
+        rng.standard_normal((3, 6)),
+        columns["yield"][:24][np.argsort(entry[:24], kind="stable")],
+    )
+    noise = noise.reshape(6, 4) - noise.reshape(6, 4).mean(axis=1, keepdims=True)
+    columns["yield"] = cells[np.arange(72) // 24, entry] + noise[entry, columns["block"] - 1]
+    columns = {key: x for key, x in columns.items() if placed or key not in ("row", "col")}
+    (found,) = do.fit(do.Data(columns), "yield", fixed=["block"], **IID)
+    error = ((noise - noise.mean(axis=0)) ** 2).sum() / 15
+    by_site = cells - cells.mean(axis=0) - cells.mean(axis=1, keepdims=True) + cells.mean()
+    square = (by_site**2).sum() / 10
+    assert list(found.sites) == ["Hi", "Lo", "Mid"]
+    assert found.variances == {"entry_by_site": pytest.approx(square - error / 4, rel=1e-4)}
+    assert [mean.mean for mean in found.means] == pytest.approx(cells.mean(axis=0))
+    test = found.tests[0]
+    assert (test.F, test.denominator_df) == pytest.approx(
+        (3 * cells.mean(axis=0).var(ddof=1) / square, 10), rel=1e-4
+    )
+
+
+def test_sites_under_another_heading_and_one_of_them(run, rng):
+    write_csv("h.csv", series(rng, "farm"))
+    line = "fit h.csv --response yield --treatment variety --covariance nugget() --json"
+    assert "at the same place" in run(line, 2).stderr
+    for flags in ("--over farm", "--column site=farm"):
+        assert list(json.loads(run(f"{line} {flags}").stdout)["sites"]) == ["Hi", "Lo", "Mid"]
+        assert json.loads(run(f"{line} {flags} --site Lo").stdout)["observations"] == 24
+    assert "leave farm out" in run(f"{line} --over farm --fixed farm", 2).stderr
+
+
+def test_a_mistyped_place_is_no_second_grid(rng):
+    columns = complete_blocks(rng)
+    columns["row"] = np.r_[2, columns["row"][1:]]
+    with pytest.raises(
+        do.InputError, match="observation 1 and observation 7 are at the same place"
+    ):
+        do.fit(do.Data(columns), "yield", fixed=["block"], **IID)
+
+
+def test_sites_that_are_numbered_as_one_field_are_pointed_out(rng):
+    columns = series(rng) | {"row": np.arange(72) // 6}
+    with pytest.warns(do.InputWarning, match="--over site"):
+        assert not do.fit(do.Data(columns), "yield", **IID)[0].sites
+
+
+def test_each_effect_of_a_factorial_is_tested_against_its_own_interaction_with_sites(rng):
+    site, _, a, b = np.indices((4, 2, 2, 5)).reshape(4, -1)
+    y = (
+        rng.normal(0, 5, (4, 2))[site, a]
+        + rng.normal(0, 1, (4, 2, 5))[site, a, b]
+        + rng.normal(0, 0.1, 80)
+    )
+    (found,) = do.fit(do.Data({"site": site, "a": a, "b": b, "y": y}), "y", treatment=["a", "b"])
+    assert [x.denominator_df for x in found.tests] == pytest.approx([3, 12, 12], rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "kind"), [("doubled", "means"), ("sparse", "predictions")])
+def test_thinly_replicated_sites_are_combined_under_their_trial(name, kind, rng):
+    trial = do.read_trial(ROOT / "layouts" / f"sites-{name}.toml")
+    plan = do.generate(trial, seed=1, effort=0.02).plan
+    book = harvested(trial, plan, rng, effects=1.5)
+    without = harvested(trial, plan, np.random.default_rng(2007), effects=0)
+    truth = {
+        p.treatment: float(p.details["yield"]) - float(q.details["yield"])
+        for p, q in zip(book, without, strict=True)
+    }
+    (found,) = do.fit(as_data(book), "yield", trial=trial)
+    missed = 2 * np.var([x.mean - truth[x.treatment] for x in found.means], ddof=1)
+    assert (found.kind, len(found.sites), found.observations) == (kind, 5, len(plan))
+    assert 0.5 < missed / found.mean_variance_of_a_difference < 1.6
+    assert found.trial_lines().startswith("entry_by_site = ")
