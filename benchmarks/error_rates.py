@@ -13,6 +13,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+from common import HERE
 from uniformity import patches, read_fields
 
 import designopt as do
@@ -65,6 +66,19 @@ def harvested(trial: do.Trial, plans: list[do.Plan], fields: list[Floats]) -> It
         yield outcome(do.fit(do.Data(book | {"y": yields}), "y", trial=trial)[0], field.var())
 
 
+def thin_series(times: int, rng: np.random.Generator) -> Iterator[list[float]]:
+    """Thirty lines at five sites of 36 plots, with one plot for most lines at each."""
+    trial = do.read_trial(HERE.parent / "layouts" / "sites-doubled.toml")
+    book, site = do.generate(trial, seed=1, effort=0.1).plan.to_columns(), trial.sites["A"]
+    fields = do.simulate(site.field, site.model, times=5 * times, seed=1).reshape(times, 5, 6, 6)
+    at = np.unique(book["site"], return_inverse=True)[1]
+    entry = np.unique(book["treatment"], return_inverse=True)[1]
+    for field in fields:
+        y = field[at, np.array(book["row"]) - 1, np.array(book["col"]) - 1]
+        y += rng.normal(0, trial.entry_by_site**0.5, (5, 30))[at, entry]
+        yield outcome(do.fit(do.Data(book | {"y": y}), "y", trial=trial)[0], 1)
+
+
 def series(times: int, entry_by_site: float, rng: np.random.Generator) -> Iterator[list[float]]:
     """Ten entries in three complete blocks at each of four sites, of unequal precision."""
     site, block, entry = np.indices((4, 3, 10)).reshape(3, -1)
@@ -96,9 +110,15 @@ def main(folder: Path | None, times: int, only: str) -> None:
             chosen = [found[k] for k in rng.permutation(len(found))[:times]]
             cells.append(cell(list(harvested(trial, plans, chosen)), flags=True))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
-    for variance in (0, 0.3) if only in "series" else ():
-        found = list(series(times, variance, np.random.default_rng(0)))
-        print(f"| series, entry by site {variance} | {cell(found)} | |", flush=True)
+    rng = np.random.default_rng(0)
+    several = {
+        "series 10 x 3 x 4 sites, no entry by site": series(times, 0, rng),
+        "series 10 x 3 x 4 sites": series(times, 0.3, rng),
+        "series of 5 p-reps of 36 plots": thin_series(times // 2, rng),
+    }
+    for name, outcomes in several.items():
+        if only in name:
+            print(f"| {name} | {cell(list(outcomes))} | |", flush=True)
 
 
 if __name__ == "__main__":

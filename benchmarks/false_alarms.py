@@ -11,7 +11,6 @@ from pathlib import Path
 
 import click
 import numpy as np
-from scipy import stats
 from uniformity import patches, read_fields
 
 import designopt as do
@@ -37,17 +36,14 @@ def harvests(fields: list[Floats], shape: tuple[int, int], count: int) -> Iterat
 
 
 def outcome(trial: do.Trial, names: np.ndarray, yields: Floats) -> tuple[bool, float]:
-    """Whether the test on `fit`'s means fires, and their variance against complete blocks'."""
+    """Whether `fit`'s test fires, and the variance of its means against complete blocks'."""
     row, col = np.indices(names.shape).reshape(2, -1) + 1
     data = do.Data({"row": row, "col": col, "treatment": names.ravel(), "y": yields.ravel()})
     (fit,) = do.fit(data, "y", trial=trial)
     means, reps = np.array([x.mean for x in fit.means]), trial.treatments[0].reps
-    contrasts = np.diff(np.eye(len(means)), axis=0)
-    differences, df = contrasts @ means, len(contrasts)
-    f = differences @ np.linalg.solve(contrasts @ fit.variance_of_means @ contrasts.T, differences)
     replicate = resolve(trial).factors["rep"].block
     within = np.mean([yields.ravel()[replicate == k].var(ddof=1) for k in range(reps)])
-    return stats.f.sf(f / df, df, df * (reps - 1)) < 0.05, means.var(ddof=1) * reps / within
+    return fit.tests[0].p < 0.05, means.var(ddof=1) * reps / within
 
 
 def cells(trial: do.Trial, fields: list[Floats], plans: int, count: int) -> tuple[str, list]:

@@ -33,7 +33,7 @@ class Outlier:
     def __str__(self) -> str:
         place = f"line {self.line}" if self.row is None else f"row {self.row}, col {self.col}"
         at = f"{self.site}, {place}" if self.site else place
-        named = f"{at} ({self.treatment})" if self.treatment else at
+        named = f"{at} (treatment {self.treatment})" if self.treatment else at
         return f"{named} is {self.value:g} where about {self.expected:.4g} was expected"
 
 

@@ -115,10 +115,20 @@ def _second_stage(sites: Mapping[str, SiteMeans], like: Harvest) -> Fitted:
     if any(own.replicated for own in sites.values()):
         lone = [(k, name) for k, (name, own) in enumerate(sites.items()) if not own.replicated]
         shared |= {f"plots at {name}": np.diag((site == k) * 1.0) for k, name in lone}
-    known = block_diag(*(own.variance for own in sites.values()))
+    known = block_diag(*(_about_its_level(own.variance) for own in sites.values()))
     form = VarianceModel(Separations.unplaced(len(entry)), Covariance(()), shared, known=known)
     y = np.concatenate([own.values for own in sites.values()])
     return Fitted.of(y, effects, effects.design(), form)
+
+
+def _about_its_level(variance: Floats) -> Floats:
+    """A site's level is a fixed effect here, so its variance, which can be vast, is of no account.
+
+    It is set to what independent means would have.
+    """
+    count, across = len(variance), variance.mean(axis=0)
+    centred = variance - across - across[:, None] + across.mean()
+    return np.asarray(centred + centred.trace() / (count * max(1, count - 1)))
 
 
 def _interactions(factors: Factors | None, entry: Ints, site: Ints) -> Iterator[tuple[str, Ints]]:

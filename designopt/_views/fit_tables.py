@@ -148,7 +148,9 @@ def _means(fit: Fit, term: str, means: Sequence[Mean], comparisons: Sequence[Com
     ]
     forms = ["d", "", number, number, "", ".1f", ".2f"]
     key = _key(fit, term, comparisons) if means[0].letters else ""
-    return Table(fit.kind.capitalize(), titles[fit.kind], header, forms, lines, key)
+    if errors and (means[0].standard_error or 0) > max(errors):
+        key += " The standard errors include that of the field's level, which no difference has."
+    return Table(fit.kind.capitalize(), titles[fit.kind], header, forms, lines, key.strip())
 
 
 def _key(fit: Fit, term: str, comparisons: Sequence[Comparison]) -> str:
