@@ -101,7 +101,11 @@ def _from_grid(file: TableFile, sheet: Sheet, lines: list[Line], trait: str) -> 
     cols = (cols or list(range(1, width + 1 - bool(rows))))[-(width - bool(rows)) :]
     if not rows:
         note = f"{file} is read as a grid of {len(lines)} rows and {len(cols)} columns"
-        warnings.warn(f"{note}, with row 1 on its first line", InputWarning, stacklevel=3)
+        warnings.warn(
+            f"{note}, with row 1 on its first line and empty ones skipped",
+            InputWarning,
+            stacklevel=3,
+        )
     cells = [
         (row, col, cell, line.number)
         for row, line in zip(rows or range(1, len(lines) + 1), lines, strict=True)
