@@ -1,7 +1,8 @@
 """designopt fit."""
 
 import json
-from contextlib import nullcontext
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import click
 
 from designopt._cli import options
 from designopt._cli.output import require_outputs, tell
-from designopt._errors import InputError, located
+from designopt._errors import InputError
 
 if TYPE_CHECKING:
     from designopt import Data, Fit
@@ -132,12 +133,9 @@ def fit(
     minimax = designopt.Minimax(**{x: model.pop(x) for x in ("alpha", "beta", "k") if x in model})
     model["checks"] = [name for group in flags["checks"] for name in group]
     trial = designopt.read_trial(table(trial_file)) if trial_file else None
-    found = []
-    for trait in traits:
-        with located(trait) if traits[1:] else nullcontext():
-            found.append(designopt.fit(data, trait, trial=trial, minimax=minimax, **model))
-        if not found[-1][0].converged:
-            tell(f"Note: the fit of {trait} has not converged; try a simpler model.")
+    found, refused = _each_trait(
+        partial(designopt.fit, data, trial=trial, minimax=minimax, **model), traits
+    )
     for path in outputs:
         designopt.write_fit([one for fits in found for one in fits], path, force=force)
         tell(f"Wrote {path}")
@@ -145,10 +143,30 @@ def fit(
         write_bytes(differences, differences_csv([fits[0] for fits in found]), force)
         tell(f"Wrote {differences}")
     if as_json:
-        return _echo([_as_dict(fits) for fits in found])
-    for fits in found:
-        print_fits(fits, named=len(found) > 1)
+        _echo([_as_dict(fits) for fits in found])
+    for fits in () if as_json else found:
+        print_fits(fits, named=len(traits) > 1)
+    if refused:
+        raise InputError("\n".join(refused))
     return None
+
+
+def _each_trait(
+    analyse: "Callable[[str], list[Fit]]", traits: list[str]
+) -> "tuple[list[list[Fit]], list[str]]":
+    """One trait that cannot be analysed does not cost the others. Also returns why not."""
+    found, refused = [], []
+    for trait in traits:
+        try:
+            found.append(fits := analyse(trait))
+        except InputError as error:
+            refused.append(f"{trait} is not analysed: {error}" if traits[1:] else str(error))
+            continue
+        if not fits[0].converged:
+            tell(f"Note: the fit of {trait} has not converged; try a simpler model.")
+    if not found:
+        raise InputError("\n".join(refused))
+    return found, refused
 
 
 def _harvest(

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from string import ascii_uppercase
 
 import numpy as np
 
@@ -62,10 +63,10 @@ def _from_table(table: Table, path: PathLike) -> Data:
 
 
 def _grid_lines(sheet: Sheet) -> list[Line]:
-    """From the first line that is mostly numbers, or from the edge above it."""
+    """From the first line that is mostly numbers and NA, or from the edge above it."""
     for k, line in enumerate(sheet.lines):
-        filled = [cell for cell in line.cells[1:] if not is_absent(cell)]
-        if filled and 2 * sum(map(is_number, filled)) > len(filled):
+        cells = line.cells[1:]
+        if 2 * sum(is_number(x) or bool(x and is_absent(x)) for x in cells) > sum(map(bool, cells)):
             return sheet.lines[k - 1 if k and _top(sheet.lines[k - 1]) else k :]
     return []
 
@@ -84,7 +85,10 @@ def _edge(cells: Sequence[str]) -> list[int] | None:
 
 
 def _top(line: Line) -> list[int] | None:
-    """The columns' numbers, after any corner."""
+    """The columns' numbers or letters, after any corner."""
+    for cells in (line.cells, line.cells[1:]):
+        if cells[1:] and "".join(cells).upper() == ascii_uppercase[: len(cells)]:
+            return list(range(1, len(cells) + 1))
     return _edge(line.cells) or (None if is_number(line.cells[0]) else _edge(line.cells[1:]))
 
 

@@ -95,7 +95,8 @@ def _likelihood(y: Floats, design: Floats, form: VarianceModel) -> Likelihood:
     of_terms = sum(len(term.unknown()) + (not term.stated) for term in form.covariance.terms)
     if len(y) <= (needed := design.shape[1] + len(form.shared) + of_terms):
         raise InputError(
-            f"{len(y)} observations are too few for {needed} unknowns; simplify the model"
+            f"{len(y)} observations are too few for {needed} unknowns; simplify the model, as "
+            'with --covariance "nugget()"'
         )
     likelihood = Likelihood(y, design, form)
     if likelihood.scale < 1e-20 * y.var():

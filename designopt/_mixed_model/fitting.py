@@ -79,6 +79,9 @@ def fit(
     )
     fits = _fits(of_trait(data, response), request, trial, over)
     require_checks(request.checks, [mean.treatment for mean in fits[0].means if mean.rank])
+    if letters == "tukey" and fits[0].kind != "means":
+        note = f"{fits[0].kind} get no letters, so Tukey's method is not used"
+        warnings.warn(note, InputWarning, stacklevel=2)
     if outliers := fits[0].outliers:
         named = "; ".join(map(str, outliers[:5])) + (" and more" if outliers[5:] else "")
         remedy = "check it, and correct it, empty its cell or give --drop-outliers"
@@ -101,17 +104,26 @@ def _fits(data: Data, request: Request, trial: AnyTrial | None, over: str | None
         return _by_site(data, request, over, lambda _: planned)
     at, blocks = observed(data, request.response), [*request.fixed, *request.random]
     grids = grid_column(data, at, [name for name in blocks if name not in request.treatments])
-    named = {part.lower() for name in (*request.treatments, *blocks) for part in name.split(":")}
-    unnamed = [name for name in trial_columns(data, at) if name.lower() not in named]
-    if grids and set(grids.lower().split(":")) & named:
+    unnamed = _unnamed_trials(data, request)
+    if grids and set(grids.lower().split(":")) & request.columns:
         return _noted(analyse(Harvest.of(data, request, planned, grids))[0], grids)
     if (request.treatments or planned) and (grids or (unnamed and not is_placed(data))):
         return _by_site(data, request, grids or ":".join(unnamed), lambda _: planned)
     fits = analyse(Harvest.of(data, request, planned))[0]
-    if unnamed:
-        note = f"the column {unnamed[0]} is not in the model; if these are separate trials, give"
-        warnings.warn(f"{note} --over {unnamed[0]}", InputWarning, stacklevel=3)
+    _warn_of_trials(data, request)
     return fits
+
+
+def _unnamed_trials(data: Data, request: Request) -> list[str]:
+    """The columns that tell trials apart, and are not in the model."""
+    at = observed(data, request.response)
+    return [name for name in trial_columns(data, at) if name.lower() not in request.columns]
+
+
+def _warn_of_trials(data: Data, request: Request, *within: str) -> None:
+    for name in _unnamed_trials(data, request)[:1]:
+        note = f"the column {name} is not in the model; if these are separate trials, give"
+        warnings.warn(f"{note} --over {':'.join([*within, name])}", InputWarning, stacklevel=4)
 
 
 def _by_site(
@@ -127,7 +139,10 @@ def _by_site(
     harvests = {}
     for name in levels_of(data, column, observed(data, request.response))[1]:
         with located(f"site {name}"):
-            harvests[name] = Harvest.of(at_site(data, name, column), request, planned_at(name))
+            harvests[name] = Harvest.of(
+                own := at_site(data, name, column), request, planned_at(name)
+            )
+        _warn_of_trials(own, request, column)
     if not harvests:
         raise InputError(f"{request.response} has no observations")
     return analyse(*harvests.values())[0] if len(harvests) == 1 else [over_sites(harvests)]

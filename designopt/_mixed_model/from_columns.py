@@ -13,6 +13,7 @@ from designopt._errors import InputError, InputWarning, joined_by_and, listed
 from designopt._mixed_model.effects import Effects
 from designopt._mixed_model.treatment_terms import indicators
 from designopt._names import heading_key
+from designopt._numbers import is_absent
 from designopt._observations.data import has_columns, usual_words
 from designopt._observations.sample import Sample
 
@@ -61,7 +62,11 @@ def effects_of(
     ):
         note = "the column treatment is not in the model; if it matters, name it as treatment"
         _warn(f"{note} (--treatment) or give the trial")
-    _warn_of_near_twins(effects.names)
+    for name in (*treatments, *fixed, *random):
+        labels = sample.factor(name)[1]
+        warn_of_near_twins(labels)
+        if absent := [label for label in labels if is_absent(label)]:
+            _warn(f"'{absent[0]}' is taken as a level of {name}; if it is unknown, delete the line")
     if not sample.grid.any():
         return effects
     return replace(
@@ -89,7 +94,7 @@ def _trends_by_grid(names: Sequence[str], trends: Floats, grid: Ints) -> Floats:
     return np.hstack(columns)
 
 
-def _warn_of_near_twins(names: Sequence[str]) -> None:
+def warn_of_near_twins(names: Sequence[str]) -> None:
     alike = defaultdict(list)
     for name in names:
         alike[heading_key(name)].append(f"'{name}'")

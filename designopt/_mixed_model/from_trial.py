@@ -72,6 +72,8 @@ class Planned:
         if not self.trial.treatments:
             return self._with_formula(effects, sample, np.zeros(len(sample), np.int64))
         usual = headed_like(sample.data, *usual_words("treatment")) or ["treatment"]
+        if (factorial := self.trial.factorial) and set(treatments) == set(factorial.levels):
+            treatments = list(factorial.levels)
         codes, names = sample.factor(":".join(treatments) or usual[0])
         effects = replace(effects, treatment=codes, names=names, related=self.related(names))
         if self.trial.candidates or self.trial.factorial:

@@ -1,13 +1,15 @@
 """Analyse plots: those of one site, or of several trials under one model."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designopt._arrays import classes
 from designopt._covariance import parse
-from designopt._errors import InputError, listed, located, suggest
+from designopt._errors import InputError, InputWarning, listed, located, suggest
 from designopt._machine.blas import one_blas_thread
 from designopt._mixed_model.block_advice import advice_on
 from designopt._mixed_model.effects import Effects
@@ -19,13 +21,23 @@ from designopt._mixed_model.results import Fit
 from designopt._mixed_model.separations import Separations
 from designopt._mixed_model.summary import summarise, with_plots
 from designopt._mixed_model.variance_model import VarianceModel
-from designopt._observations.data import NAME_THE_PLACES, Data, has_columns, is_placed, left_out
-from designopt._observations.sample import Sample, Spacing
+from designopt._observations.data import (
+    NAME_THE_PLACES,
+    Data,
+    has_columns,
+    headed_like,
+    is_placed,
+    left_out,
+    usual_words,
+)
+from designopt._observations.long_form import PLOT_IDS
+from designopt._observations.sample import Sample, Spacing, refuse_duplicates
 from designopt._parts.field import steps_of
 from designopt._parts.model import Minimax
 from designopt._resolved.structure import incomplete_blocks
 
 LIMITS = (5, 5000)
+_PLOTS_A_PARAMETER, _FEWEST_DF = 5, 5
 _BY_DISTANCE = ("exponential() + nugget()", "spherical() + nugget()", "gaussian() + nugget()")
 _BY_PLOTS = ("ar1() + nugget()", "linear() + nugget()")
 
@@ -45,6 +57,12 @@ class Request:
     significance: Significance
     checks: Sequence[str]
     drop_outliers: bool
+
+    @property
+    def columns(self) -> set[str]:
+        """Those in the factors of the model, in lower case."""
+        factors = (*self.treatments, *self.fixed, *self.random)
+        return {part.lower() for name in factors for part in name.split(":")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +85,13 @@ class Harvest:
             data, request.response, spacing, LIMITS, "fit", grids=grids, placed=placed
         )
         if planned:
-            return cls(request, planned, sample, planned.effects(sample, request.treatments))
-        effects = effects_of(
-            sample, request.treatments, request.fixed, request.random, request.trend
-        )
+            effects = planned.effects(sample, request.treatments)
+        else:
+            effects = effects_of(
+                sample, request.treatments, request.fixed, request.random, request.trend
+            )
+        if not placed:
+            _refuse_repeats(sample, effects)
         return cls(request, planned, sample, effects)
 
     @property
@@ -104,6 +125,19 @@ class Harvest:
         return ["nugget()", *by_plots, *_BY_DISTANCE] if self.sample.placed else ["nugget()"]
 
 
+def _refuse_repeats(sample: Sample, effects: Effects) -> None:
+    """Plot numbers may start again in each block, but not for one treatment within a block."""
+    factors = [
+        x
+        for x in (effects.treatment, *effects.fixed.values(), *effects.random.values())
+        if x is not None
+    ]
+    for column in headed_like(sample.data, *PLOT_IDS, *usual_words("plot"))[:1]:
+        plots = np.array(sample.data.labels(column))[sample.at]
+        if all(plots):
+            refuse_duplicates(sample.data, sample.at, classes(plots, *factors))
+
+
 def require_checks(checks: Sequence[str], names: Sequence[str]) -> None:
     for name in checks:
         if name not in names:
@@ -114,8 +148,26 @@ def require_checks(checks: Sequence[str], names: Sequence[str]) -> None:
 def analyse(harvest: Harvest) -> tuple[list[Fit], Fitted]:
     """The fits, the best first, and all that is known of the best."""
     fits, best = _fit_each(harvest)
-    if not (harvest.request.drop_outliers and fits[0].outliers):
-        return fits, best
+    if harvest.request.drop_outliers and fits[0].outliers:
+        fits, best = _without_outliers(harvest, fits)
+    if _overfitted(fits[0], best):
+        note = (
+            f"{best.freedom} spare plots are too few to estimate this covariance, so these means "
+            'and tests are unreliable; give --covariance "nugget()"'
+        )
+        warnings.warn(f"{fits[0].response}: {note}", InputWarning, stacklevel=2)
+        fits[0] = replace(fits[0], notes=(note, *fits[0].notes))
+    return fits, best
+
+
+def _overfitted(fit: Fit, fitted: Fitted) -> bool:
+    """In such trials independent errors gave better means on real fields, and honest tests."""
+    few = fitted.freedom < _PLOTS_A_PARAMETER * len(fitted.optimum.x)
+    spatial = bool(fitted.model.covariance.spatial.terms)
+    return few and spatial and bool(fit.comparison and fit.comparison.df < _FEWEST_DF)
+
+
+def _without_outliers(harvest: Harvest, fits: list[Fit]) -> tuple[list[Fit], Fitted]:
     sample, dropped = harvest.sample, fits[0].outliers
     assert fits[0].residuals is not None
     data = left_out(sample.data, sample.name, sample.at[fits[0].residuals.flagged].tolist())

@@ -6,18 +6,24 @@ The second stage has each site's whole variance matrix of means, so it loses nex
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.special import chdtrc
 
 from designopt._arrays import Floats, Ints, classes
-from designopt._covariance import Covariance
+from designopt._covariance import Covariance, parse
 from designopt._errors import InputError, located
 from designopt._mixed_model.effects import Effects
+from designopt._mixed_model.estimates import of_differences
 from designopt._mixed_model.fitted import Fitted
+from designopt._mixed_model.from_columns import warn_of_near_twins
 from designopt._mixed_model.likelihood import solve
 from designopt._mixed_model.one_stage import LIMITS, Harvest, analyse
-from designopt._mixed_model.results import ENTRY_BY_SITE, Fit
+from designopt._mixed_model.results import ENTRY_BY_SITE, Estimate, Fit
 from designopt._mixed_model.separations import Separations
 from designopt._mixed_model.summary import summarise
 from designopt._mixed_model.treatment_terms import Factors
@@ -27,6 +33,7 @@ from designopt._names import in_name_order
 # With fewer spare plots than this share of its entries, a site's variances are estimated with the
 # entries random, so that the unreplicated ones help.
 _THIN = 0.5
+_BARTLETT_LEVEL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +60,15 @@ def over_sites(harvests: Mapping[str, Harvest]) -> Fit:
         with located(f"site {name}"):
             sites[name] = _first_stage(harvest)
     checks = sorted({name for harvest in harvests.values() for name in harvest.checks})
+    pooled = _pooled_error(sites) if first.effects.related is None else None
     with located("over the sites"):
-        fitted = _second_stage(sites, first)
+        fitted = _second_stage(sites, first, pooled)
     fit = summarise(fitted, "two stages", first.request.significance, checks)
     fits = {name: site.fit for name, site in sites.items()}
     cvs = [site.fit.cv for site in sites.values() if site.fit.cv is not None]
     return replace(
         fit,
+        **({} if pooled is None else _beyond_plot_error(fit, sites, pooled)),
         response=first.sample.name,
         observations=sum(one.observations for one in fits.values()),
         converged=fit.converged and all(one.converged for one in fits.values()),
@@ -91,14 +100,46 @@ def _first_stage(harvest: Harvest) -> SiteMeans:
     return SiteMeans(fits[0], effects, solution.coefficients[:count], variance, True)
 
 
-def _second_stage(sites: Mapping[str, SiteMeans], like: Harvest) -> Fitted:
+def _pooled_error(sites: Mapping[str, SiteMeans]) -> float | None:
+    """The variance of a mean, if the series is the classical one: the same entries at each site,
+    every difference equally precise there, and sites that pass Bartlett's test."""
+    first, variances, dfs = next(iter(sites.values())), [], []
+    for site in sites.values():
+        each = of_differences(site.variance)[np.triu_indices(len(site.values), 1)]
+        same = site.effects.names == first.effects.names
+        if not (same and site.fit.comparison and np.ptp(each) < 1e-6 * each.mean()):
+            return None
+        variances.append(each.mean() / 2)
+        dfs.append(min(site.fit.comparison.df, 1e9))
+    df, pooled = np.array(dfs), float(np.average(variances, weights=dfs))
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(df) - 1))
+    statistic = df @ np.log(pooled / np.array(variances)) / correction
+    return pooled if chdtrc(len(df) - 1, statistic) > _BARTLETT_LEVEL else None
+
+
+def _beyond_plot_error(fit: Fit, sites: Mapping[str, SiteMeans], pooled: float) -> dict[str, Any]:
+    """The classical second stage has one residual, which is the interaction plus plot error."""
+    residual, *others = fit.parameters
+    df = sum(site.fit.comparison.df for site in sites.values() if site.fit.comparison)
+    error = float(np.hypot(residual.standard_error or 0, pooled * (2 / df) ** 0.5))
+    variance = max(0.0, residual.value - pooled)
+    return {
+        "covariance": "",
+        "variances": {**fit.variances, ENTRY_BY_SITE: variance},
+        "parameters": (*others, Estimate(ENTRY_BY_SITE, variance, error if variance else None)),
+    }
+
+
+def _second_stage(sites: Mapping[str, SiteMeans], like: Harvest, pooled: float | None) -> Fitted:
     every = [name for site in sites.values() for name in site.effects.names]
     names = in_name_order(every)
     number = {name: k for k, name in enumerate(names)}
     entry = np.array([number[name] for name in every])
     site = np.repeat(np.arange(len(sites)), [len(x.values) for x in sites.values()])
-    if len(entry) < len(names) + len(sites) + 1:
+    links = coo_array((np.ones(len(entry)), (entry, site)))
+    if len(entry) <= len(names) + len(sites) or connected_components(links.T @ links)[0] > 1:
         raise InputError("they share too few entries to be compared; take one at a time (--site)")
+    warn_of_near_twins(names)
     factors = _factors(sites, names)
     related = like.planned.related(names) if like.planned else np.eye(len(names))
     effects = replace(
@@ -111,13 +152,21 @@ def _second_stage(sites: Mapping[str, SiteMeans], like: Harvest) -> Fitted:
         related=None if like.effects.related is None else related,
         factors=factors,
     )
+    y, apart = (
+        np.concatenate([own.values for own in sites.values()]),
+        Separations.unplaced(len(entry)),
+    )
     shared = effects.shared()
+    if pooled is not None:
+        del shared[ENTRY_BY_SITE]
+        return Fitted.of(
+            y, effects, effects.design(), VarianceModel(apart, parse("nugget()"), shared)
+        )
     if any(own.replicated for own in sites.values()):
         lone = [(k, name) for k, (name, own) in enumerate(sites.items()) if not own.replicated]
         shared |= {f"plots at {name}": np.diag((site == k) * 1.0) for k, name in lone}
     known = block_diag(*(_about_its_level(own.variance) for own in sites.values()))
-    form = VarianceModel(Separations.unplaced(len(entry)), Covariance(()), shared, known=known)
-    y = np.concatenate([own.values for own in sites.values()])
+    form = VarianceModel(apart, Covariance(()), shared, known=known)
     return Fitted.of(y, effects, effects.design(), form)
 
 

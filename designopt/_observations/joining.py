@@ -5,7 +5,15 @@ from typing import Any
 
 from designopt._errors import InputError, listed
 from designopt._names import heading_key
-from designopt._observations.data import Data, error_in, has_columns, headed_like, with_columns
+from designopt._observations.data import (
+    Data,
+    error_in,
+    has_columns,
+    headed_like,
+    places_of,
+    usual_words,
+    with_columns,
+)
 from designopt._observations.long_form import PLOT_IDS
 
 
@@ -21,11 +29,8 @@ def with_plan(data: Data, book: Mapping[str, Sequence[Any]]) -> Data:
             raise error_in(data, f"the plan has no plot with {place}", k)
         at.append(number[key])
     joined = {name: [cells[k] for k in at] for name, cells in plan.columns.items()}
-    for k, name in enumerate(data.labels("treatment")) if has_columns(data, "treatment") else ():
-        if name and name != joined["treatment"][k]:
-            raise error_in(
-                data, f"the treatment is '{name}', but '{joined['treatment'][k]}' in the plan", k
-            )
+    _require_the_plans_shape(data, plan)
+    _refuse_contradictions(data, Data(joined))
     own = set(map(heading_key, data.columns))
     return with_columns(
         data, {x: cells for x, cells in joined.items() if heading_key(x) not in own}
@@ -42,3 +47,27 @@ def _keys(data: Data, plan: Data) -> list[str]:
         f"the data and the plan must share the columns {listed(choices[-2])}; "
         f"or {listed(choices[-1])}; or plot_id, as the file that Field Book was given does"
     )
+
+
+def _require_the_plans_shape(data: Data, plan: Data) -> None:
+    """An empty line of a grid is skipped, and would move all below it onto other plots."""
+    if data.lines and len(set(data.lines)) < len(data):
+        ours, theirs = (" x ".join(map(str, places_of(x).max(axis=0))) for x in (data, plan))
+        if ours != theirs:
+            raise error_in(
+                data, f"the grid is {ours} but the plan is {theirs}; write NA for lost plots"
+            )
+
+
+def _refuse_contradictions(data: Data, planned: Data) -> None:
+    """Where both say which plot or treatment it is, they must agree."""
+    shared = {x: x for x in ("plot", "row", "col") if has_columns(data, x)}
+    for heading in headed_like(data, *usual_words("treatment"))[:1]:
+        if set(data.labels(heading)) & set(planned.labels("treatment")):  # or else it is a code
+            shared[heading] = "treatment"
+    for heading, own in shared.items():
+        for k, (ours, theirs) in enumerate(
+            zip(data.labels(heading), planned.labels(own), strict=True)
+        ):
+            if ours and theirs and ours != theirs:
+                raise error_in(data, f"{heading} is '{ours}', but '{theirs}' in the plan", k)

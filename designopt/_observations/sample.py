@@ -53,7 +53,7 @@ class Sample:
                 data, f"{name} is {values[at[0]]:g} everywhere; there is nothing to estimate"
             )
         grid, names = levels_of(data, grids, at) if grids else (np.zeros(len(at), np.int64), [])
-        _refuse_duplicates(data, at, classes(grid, *xy[at].T))
+        refuse_duplicates(data, at, classes(grid, *xy[at].T))
         own = None if places is None else places[at]
         return cls(data, name, at, values[at], xy[at], own, steps, grid, names, grids, placed)
 
@@ -121,7 +121,7 @@ def trend_columns(data: Data, at: Ints, xy: Floats, names: Sequence[str]) -> Flo
     return columns
 
 
-def _refuse_duplicates(data: Data, at: Ints, place: Ints) -> None:
+def refuse_duplicates(data: Data, at: Ints, place: Ints) -> None:
     if (counts := np.bincount(place)).max() > 1:
         first, second = at[place == counts.argmax()][:2].tolist()
         raise error_in(

@@ -1,5 +1,6 @@
 """Several trials in one table."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -19,9 +20,8 @@ from designopt._observations.sample import levels_of, located_by
 
 _SITES = (*usual_words("site"), "locationname", "environment", "env")
 _TRIALS = (*_SITES, "trial", "trialname", "studyname", "experiment", "expt", "year", "season")
-_FEWEST_PLOTS = (
-    4  # of a typical trial. Field Book's column location is each reading's own position.
-)
+_FEWEST_PLOTS = 4  # of a typical trial
+_POSITION = re.compile(r"-?\d+\.\d+\s*[;,]")  # what Field Book puts in its column location
 _OVERLAP = 0.1  # with a smaller share of the plots on another's place, that is a typing error
 
 
@@ -44,7 +44,11 @@ def trial_columns(data: Data, at: Ints) -> list[str]:
     found = []
     for name in headed_like(data, *_TRIALS):
         labels, counts = np.unique(np.array(data.labels(name))[at], return_counts=True)
-        if len(set(labels) - {""}) > 1 and np.median(counts) >= _FEWEST_PLOTS:
+        if (
+            len(set(labels) - {""}) > 1
+            and not _POSITION.match(labels[-1])
+            and np.median(counts) >= _FEWEST_PLOTS
+        ):
             found.append(name)
     return found
 

@@ -57,7 +57,7 @@ def long_export(columns, kept):
         | {
             "timestamp": f"2026-08-01 10:{k:02}",
             "person": "",
-            "location": f"52.{k};9.1",
+            "location": f"52.{k // 6};9.1",
             "number": 1,
         }
         for k in range(24)
@@ -113,6 +113,8 @@ def test_the_plan_supplies_what_a_grid_or_an_export_lacks(run, columns):
         (["", "Col 1", "Col 2", "Col 3"], "Row {}", 1),
         (["V1", "V2", "V3"], "{}", 1),
         ([1, 2, 3], None, 1),
+        (["A", "B", "C"], None, 1),
+        (["", "A", "B", "C"], "{}", 1),
         (None, "{}", 1),
     ],
 )
@@ -131,6 +133,39 @@ def test_yields_typed_as_a_grid(top, side, order, form, tmp_path):
     data, grid = do.read_data(path, trait="grain"), np.zeros((4, 3))
     grid[tuple(data.numbers(x).astype(int) - 1 for x in ("row", "col"))] = data.numbers("grain")
     np.testing.assert_array_equal(grid, np.array(YIELDS, float))
+
+
+def test_a_lost_row_of_a_grid_moves_no_yield_to_another_plot(run, columns):
+    lines = [",".join(map(str, row)) for row in columns["yield"].reshape(4, 6)]
+    line = "fit g.csv --response yield --plan h.csv --treatment treatment --covariance nugget()"
+    Path("g.csv").write_text("\n".join([",".join(["NA"] * 6), *lines[1:]]))
+    means = json.loads(run(f"{line} --json").stdout)["means"]
+    assert means[0]["mean"] == pytest.approx(
+        columns["yield"][6:][np.array(columns["variety"][6:]) == "V1"].mean()
+    )
+    Path("g.csv").write_text("\n".join([lines[0], ",,,,,", *lines[2:]]))
+    assert "the grid is 3 x 6 but the plan is 4 x 6" in run(line, 2).stderr
+
+
+def test_data_that_contradict_the_plan_are_refused(run, columns):
+    write_csv("flipped.csv", columns | {"row": 5 - columns["row"]})
+    assert "line 2: variety is " in run("fit flipped.csv --response yield --plan h.csv", 2).stderr
+
+
+def test_a_plot_listed_twice_is_no_replicate_even_without_places(run, columns):
+    own = {"plot": columns["col"]} | {key: columns[key] for key in ("block", "variety", "yield")}
+    write_csv("once.csv", own)
+    run(f"fit once.csv --response yield {RCBD}")
+    write_csv("twice.csv", {key: [*x, x[0]] for key, x in own.items()})
+    assert "line 2 and line 26" in run(f"fit twice.csv --response yield {RCBD}", 2).stderr
+
+
+def test_a_trait_that_cannot_be_analysed_does_not_cost_the_others(run, columns):
+    write_csv("h.csv", columns | {"rust": [0] * 24, "variety": ["NA", *columns["variety"][1:]]})
+    done = run(f"fit h.csv --response rust,yield {RCBD} -o m.csv", 2)
+    assert "rust is not analysed" in done.stderr
+    assert "'NA' is taken as a level of variety" in done.stderr
+    assert len(Path("m.csv").read_text().splitlines()) == 8
 
 
 def test_a_table_that_has_lost_its_header_is_no_grid(run, columns):

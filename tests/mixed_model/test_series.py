@@ -119,3 +119,32 @@ def test_thinly_replicated_sites_are_combined_under_their_trial(name, kind, rng)
     assert (found.kind, len(found.sites), found.observations) == (kind, 5, len(plan))
     assert 0.5 < missed / found.mean_variance_of_a_difference < 1.6
     assert found.trial_lines().startswith("entry_by_site = ")
+
+
+@pytest.mark.parametrize(("spread", "classical"), [(1.2, True), (8, False)])
+def test_a_balanced_series_is_classical_unless_its_sites_differ_in_precision(
+    spread, classical, rng
+):
+    site, block, entry = np.indices((2, 3, 6)).reshape(3, -1)
+    y = entry + rng.standard_normal((3, 6))[block, entry] * spread**site / 10
+    data = do.Data({"year": site, "block": block, "variety": entry, "yield": y})
+    (found,) = do.fit(data, "yield", fixed=["block"], **IID)
+    cells = y.reshape(2, 3, 6).mean(axis=1)
+    f = 2 * cells.mean(axis=0).var(ddof=1) / (np.diff(cells, axis=0).var(ddof=1) / 2)
+    assert ((found.tests[0].F, found.tests[0].denominator_df) == pytest.approx((f, 5))) == classical
+
+
+def test_what_is_amiss_between_sites_is_told(rng):
+    columns = series(rng, sites=("Hi", "Lo", "Hi", "Lo"))
+    columns |= {"year": np.arange(96) // 48, "row": columns["row"] + 4 * (np.arange(96) // 48)}
+    with pytest.warns(do.InputWarning, match="--over site:year"):
+        do.fit(do.Data(columns), "yield", **IID)
+    names = [
+        x.lower() if site == "Lo" else x
+        for x, site in zip(columns["variety"], columns["site"], strict=True)
+    ]
+    with pytest.raises(do.InputError, match="share too few entries"):
+        do.fit(do.Data(columns | {"variety": names}), "yield", over="site:year", **IID)
+    names = [x if x == "v1" else x.upper() for x in names]
+    with pytest.warns(do.InputWarning, match="'V1' and 'v1' differ only"):
+        do.fit(do.Data(columns | {"variety": names}), "yield", over="site:year", **IID)

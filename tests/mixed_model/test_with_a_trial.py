@@ -1,5 +1,6 @@
 """A harvest beside its trial: names, blocks and formulas."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -82,3 +83,13 @@ def test_a_response_formula_gives_its_coefficients_and_a_test_of_each_term(rng):
         ("rate", 1, 48),
     ]
     assert (found.kind, found.lsd, list(found.differences())) == ("coefficients", None, [])
+
+
+@pytest.mark.slow
+def test_too_few_spare_plots_for_a_spatial_model_get_a_warning_and_a_remedy(rng):
+    trial = do.make_trial(design="augmented", treatments=60, checks=4, check_reps=5, rows=8, cols=10)
+    data = as_data(harvested(trial, do.generate(trial, seed=1, effort=0.02).plan, rng))
+    with pytest.warns(do.InputWarning, match=r'too few to estimate .* --covariance "nugget\(\)"'):
+        do.fit(data, "yield", trial=trial)
+    with warnings.catch_warnings(action="error"):
+        do.fit(data, "yield", trial=trial, covariances=["nugget()"])

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from cases import ROOT
-from harvests import harvested, write_csv
+from harvests import harvested
 from programs import in_r
 
 import designopt as do
@@ -31,18 +31,14 @@ def both(trial, folder, rng):
     site, sown = list(resolve_sites(trial).split(result.plan).items())[-1]
     data = do.read_data(folder / "plan.csv")
     (found,) = do.fit(at_site(data, site) if site else data, "yield", trial=trial)
-    script = ""
-    if kinship := sown.trial.model.kinship:
-        write_csv(folder / "K.csv", dict(zip(kinship.names, kinship.matrix, strict=True)))
-        script = (
-            'K <- as.matrix(read.csv("K.csv", check.names = FALSE)); rownames(K) <- colnames(K)\n'
-        )
     names = ", ".join(quoted(mean.treatment) for mean in found.means)
-    script += f"""
+    script = f"""
         invisible(parse("asreml.R")); source("nlme.R")
         say("plots", nobs(fit)); say("deviance", -2 * logLik(fit))
         if (exists("means")) say("means", means[c({names})])
         if (inherits(fit, "lme")) say("df", anova(fit)$denDF)
+        if (exists("classical"))
+            say("F", na.omit(unlist(lapply(summary(classical), function(x) x[[1]]$"F value"))))
         if (exists("planned")) {{
             say("planned", corMatrix(planned)[1, ]); say("row", d$row); say("col", d$col)
         }}
@@ -105,6 +101,7 @@ def test_factors_with_names_that_r_reserves(tmp_path, rng):
     factors = do.Treatments(factors={"if": ["+N", "-N"], "2 row": 3}, reps=4)
     theirs, found = both(do.designs.split_plot(do.Field(8, 3), factors), tmp_path, rng)
     assert theirs["df"][-3:] == [3, 12, 12]
+    assert theirs["F"] == pytest.approx([test.F for test in found.tests])
     assert_alike(theirs, found)
 
 

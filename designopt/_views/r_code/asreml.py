@@ -2,7 +2,7 @@
 
 from designopt._parts.field import steps_of
 from designopt._views.book import Book
-from designopt._views.r_code.terms import KINSHIP, terms_of
+from designopt._views.r_code.terms import kinship, terms_of
 
 _BY_DISTANCE = {"exponential": "ieuc", "gaussian": "igau", "spherical": "sph"}
 
@@ -11,7 +11,7 @@ def asreml(book: Book) -> str:
     trial, terms = book.trial, terms_of(book)
     lines, random, covariance = terms.lines, terms.random, trial.assumed_covariance
     if trial.model.kinship:
-        lines.append(KINSHIP)
+        lines += kinship(book)
         random = ['vm(treatment, K, singG = "PSD")', *random]
     elif trial.genetic_variance:
         random = ["treatment", *random]

@@ -7,7 +7,7 @@ from designopt._criteria.strata import Source, stratum_df
 from designopt._parts.field import steps_of
 from designopt._views.book import Book
 from designopt._views.r_code.correlation import correlation
-from designopt._views.r_code.terms import KINSHIP, Terms, terms_of
+from designopt._views.r_code.terms import Terms, kinship, terms_of
 
 _FOR_A_MATRIX = "ar1(rows=0.5, cols=0.5) + 0.5*nugget()"
 
@@ -43,7 +43,14 @@ def nlme(book: Book, strata: Sequence[Source]) -> str:
         lines += _own_strata(terms, strata)
     if spatial or effects:
         lines.append("# nlme takes the covariance as known, so its errors can be too small.")
-        lines.append("# designopt fit gives the same estimates, with corrected errors and tests.")
+        lines.append("# designopt fit has the same model, and corrects them.")
+    if effects and terms.factors and not spatial:
+        errors = " + ".join(sorted(terms.blocks, key=terms.blocks.__getitem__))
+        lines += [
+            "# Where a variance ends at 0, lme pools two strata. This classical analysis does not.",
+            f"classical <- suppressWarnings(aov(yield ~ {terms.treatments} + Error({errors}), d))",
+            "summary(classical)",
+        ]
     return "\n".join([*lines, *_results(book, terms)])
 
 
@@ -62,7 +69,7 @@ def _random(book: Book, terms: Terms) -> tuple[list[str], list[str]]:
     if book.trial.model.kinship:
         names = ["ZK", *names]
         lines += [
-            KINSHIP,
+            *kinship(book),
             "e <- eigen(K[levels(d$treatment), levels(d$treatment)], symmetric = TRUE)",
             "root <- e$vectors %*% diag(sqrt(pmax(e$values, 0)))",
             "d$ZK <- root[as.integer(d$treatment), ]",

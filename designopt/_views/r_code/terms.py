@@ -1,12 +1,13 @@
 """The data and the model's terms in R. Users' names come only quoted, or reduced to plain words."""
 
 import re
-import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from designopt._names import distinct
+from designopt._parts.kinship import positions
 from designopt._plan import book_headings
 from designopt._views.book import Book, safe_word
 
@@ -14,7 +15,7 @@ _RESERVED = (
     "yield treatment row col x y all units rowf colf W ZK "
     "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA"
 )
-KINSHIP = "# K: the relationship matrix, with the treatments as its dimnames."
+_MOST_RELATED = 50  # entries, for their matrix to be written out
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Terms:
     factors: dict[str, str] = field(default_factory=dict)  # what R calls each of a factorial's
     nuisance: list[str] = field(default_factory=list)  # fixed blocks and trends
     random: list[str] = field(default_factory=list)  # blocks
+    blocks: dict[str, int] = field(default_factory=dict)  # fixed or random, with their counts
     taken: list[str] = field(default_factory=_RESERVED.split)
 
     def add(self, prefix: str, name: str, value: str) -> str:
@@ -62,6 +64,7 @@ def terms_of(book: Book) -> Terms:
         if factor.modelled and len(factor) > 1:
             word = terms.add("b", name, f"factor({column('blocks', name)})")
             (terms.random if factor.variance else terms.nuisance).append(word)
+            terms.blocks[word] = len(factor)
     for name, values in zip(trial.model.trend, trial.trends.T.tolist(), strict=True):
         terms.nuisance.append(
             name if name in ("row", "col") else terms.add("c", name, _by_place(book, values))
@@ -94,14 +97,32 @@ def _by_place(book: Book, values: list[float]) -> str:
     """A column of the field map, which the field book lacks."""
     grid = np.full(book.trial.places.max(axis=0), "NA", object)
     grid[tuple(book.trial.places.T - 1)] = [f"{x:.10g}" for x in values]
-    numbers = textwrap.fill(
-        ", ".join(grid.ravel()),
-        96,
-        initial_indent="  ",
-        subsequent_indent="  ",
-        break_on_hyphens=False,
-    )
-    return f"matrix(c(\n{numbers}\n), nrow = {len(grid)}, byrow = TRUE)[cbind(d$row, d$col)]"
+    return f"matrix({_vector(grid.ravel())}, nrow = {len(grid)}, byrow = TRUE)[cbind(d$row, d$col)]"
+
+
+def kinship(book: Book) -> list[str]:
+    """The lines that make K, or ask for it."""
+    names, related = book.trial.entries.names, book.trial.model.kinship
+    assert related is not None
+    about = "the relationship matrix, with the treatments as its dimnames"
+    if len(names) > _MOST_RELATED:
+        return [f'if (!exists("K")) stop("first make K, {about}")']
+    rows = positions(related, names)
+    values = _vector(f"{x:.8g}" for x in related.matrix[np.ix_(rows, rows)].ravel())
+    return [
+        f"# K is {about}.",
+        f"entries <- {_vector(map(quoted, names))}",
+        f"K <- matrix({values}, nrow = {len(names)}, dimnames = list(entries, entries))",
+    ]
+
+
+def _vector(items: Iterable[str]) -> str:
+    lines = [" "]
+    for item in items:
+        if len(lines[-1]) + len(item) > 94:
+            lines.append(" ")
+        lines[-1] += f" {item},"
+    return "c(\n" + "\n".join(lines).rstrip(",") + "\n)"
 
 
 def quoted(text: str) -> str:
