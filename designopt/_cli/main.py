@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import click
@@ -92,16 +93,19 @@ def run() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Importing Numba makes many objects that live to the end. Looking among them for garbage,
     # then and at exit, would slow every command.
-    gc.set_threshold(200_000)
-    if sys.argv[1:2] in (["generate"], ["evaluate"]) and not {"-h", "--help"} & set(sys.argv):
+    gc.set_threshold(1_000_000)
+    plans = sys.argv[1:2] in (["generate"], ["evaluate"]) and not {"-h", "--help"} & set(sys.argv)
+    if plans:
         load_lapack_alone()
     try:
         main(prog_name="designopt")
     except SystemExit as leaving:
-        if leaving.code == INTERRUPTED:
-            # A worker may be deep in one matrix product, which a normal exit would wait for.
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(INTERRUPTED)
+        # After Ctrl-C a worker may be deep in one matrix product, which a normal exit would wait
+        # for. After a plan, all files are closed, and taking Numba apart would only cost time.
+        if leaving.code == INTERRUPTED or (plans and leaving.code == 0):
+            with suppress(OSError):  # such as a closed pipe, which the normal exit reports
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(int(leaving.code or 0))
         gc.freeze()
         raise

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import exp
 
+import numpy as np
+
 from designopt._search.walker import Walker
 
 # How far a run has come, from 0 to 1.
@@ -21,8 +23,13 @@ class Schedule:
 
 
 # Under correlated errors, local optima are deep and a walk needs pushing out of them. Block
-# designs have many shallow ones, among which the best is found only in the cold.
-_CORRELATED, _INDEPENDENT = Schedule(0.3, 0.33, 8), Schedule(0.3, 0.22, 1)
+# designs have many shallow ones, among which the best is found only in the cold. Where replicates
+# cross, every move takes several swaps, and so the layout is stuck while still warm.
+_CORRELATED, _INDEPENDENT = Schedule(0.3, 0.5, 8), Schedule(0.3, 0.22, 1)
+_CROSSED = Schedule(0.3, 0.5, 1)
+# A wider range, after a hot phase, is for entries that freeze at different temperatures, and for
+# small fields, which have steps to spare.
+_WIDE, _SMALL = Schedule(0.3, 0.33, 8), 60
 _SAMPLED = Schedule(0.2, 0.15, 8)  # so large that the run ends while still falling
 _PLOTS_PER_TABU_STEP = 24
 _FOCUSED = 0.6  # the share of a run for the entries that matter most, if there are such
@@ -71,8 +78,8 @@ def anneal(walker: Walker, clock: Clock) -> None:
 
 def _anneal(walker: Walker, clock: Clock, preheat: bool = True) -> None:
     size, steps = walker.windows.size, _round_length(walker)
-    schedule = _CORRELATED if walker.problem.correlated else _INDEPENDENT
-    schedule = schedule if walker.windows.whole else _SAMPLED
+    schedule = _schedule(walker)
+    preheat &= schedule not in (_CORRELATED, _CROSSED)
     undo_tenure = max(1, min(size // _PLOTS_PER_TABU_STEP, schedule.undo_tenure))
 
     def cool(hot: float, cold: float, until: float, steps: int) -> None:
@@ -94,6 +101,16 @@ def _anneal(walker: Walker, clock: Clock, preheat: bool = True) -> None:
         miss = schedule.start_mobility - walker.round(size, temperature, undo_tenure).moved
         temperature = min(max(temperature * exp(miss * min(2, 6 / tries)), guess / 10), guess * 10)
     cool(temperature, temperature * schedule.cooling, 1, steps)
+
+
+def _schedule(walker: Walker) -> Schedule:
+    problem = walker.problem
+    if not walker.windows.whole:
+        return _SAMPLED
+    if not problem.correlated:
+        return _CROSSED if len(problem.constraints.complete) > 1 else _INDEPENDENT
+    equal = problem.focus is None and not np.ptp(np.bincount(walker.layout))
+    return _CORRELATED if equal and problem.plots > _SMALL else _WIDE
 
 
 def _first_guess(walker: Walker) -> float:

@@ -26,6 +26,7 @@ _STEPS_PER_PAIR = 40
 # Short runs come first, as shares of the budget. If they end within _AGREEMENT of each other, as a
 # share of the criterion, a longer one would not gain much more than that.
 _FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 3e-4
+_OUT_OF_REACH = 6e-3  # a long run ends less than this share of the criterion below the short ones
 _OF_BLOCK_DESIGNS = 0.55  # their share of the usual work
 # Shares of the budget for a built start: to anneal within its blocks, and to descend from it.
 _HELD_SHARE, _DESCENT_SHARE = 0.1, 0.2
@@ -116,6 +117,7 @@ class SwapSearch(Walker, Search):
                 losses.append(self._run(span))
         if task.symmetric and not self._settled(losses):
             self._among_symmetric(task.symmetric)
+            end = budget.spent if self._far_below(losses) else end
         while self.best is None or not (self.done or self._settled(losses) or budget.spent >= end):
             left = end - budget.spent
             losses.append(self._run(left / max(1, round(left / longest))))
@@ -134,6 +136,14 @@ class SwapSearch(Walker, Search):
 
     def _settled(self, losses: list[float]) -> bool:
         return self._task.may_settle and self._agree(losses, max(3, len(losses) // 2))
+
+    def _far_below(self, losses: list[float]) -> bool:
+        """Whether the best layout is out of reach of a long run, to judge by the short ones."""
+        if not (losses and self.best):
+            return False
+        return (
+            self.above(min(losses), self.best.loss) > _OUT_OF_REACH * self.problem.comparisons.rank
+        )
 
     def _among_symmetric(self, symmetric: Symmetric) -> None:
         trial, constraints = self._task.trial, self.problem.constraints
