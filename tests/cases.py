@@ -90,14 +90,14 @@ def ruled_trials(draw):
         "line": do.Blocks(cols=1, effect=0.2),
         "tile": do.Blocks(rows=rows // 2, cols=(cols + 1) // 2, effect="none"),
     }
-    rules = _rules_that_hold(grid, rng)
+    rules = rules_that_hold(grid, rng)
     if all(len(set(column)) == rows for column in grid.T):
         blocks["line"] = do.Blocks(cols=1, effect=0.2, even=True)
     model = do.Model(draw(st.sampled_from(COVARIANCES)))
     return do.Trial(do.Field(rows, cols), groups, blocks=blocks, model=model, rules=rules), grid
 
 
-def _rules_that_hold(grid, rng):
+def rules_that_hold(grid, rng):
     rules, (rows, cols) = [], grid.shape
     for name in rng.choice(np.unique(grid), 5, replace=False).tolist():
         at = np.argwhere(grid == name) + 1

@@ -67,7 +67,8 @@ def comparisons(kind, control):
         return unit
     if kind == "control":
         return np.array([t - c for t in unit[~control] for c in unit[control]])
-    return np.array([a - b for a, b in itertools.combinations(unit, 2)])
+    among = unit[~control] if kind == "tests" else unit
+    return np.array([a - b for a, b in itertools.combinations(among, 2)])
 
 
 def variance_of_comparisons(trial, plan, covariates=None):

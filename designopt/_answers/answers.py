@@ -53,6 +53,7 @@ class Answers(Checked):
     resolvable: Flag | None = None
     diagonals: Flag | None = None
     whole_plot: Shape | None = None
+    sub_plot: Shape | None = None
     superblocks: Size | None = None
     buffers: Flag | None = None
     optimise: Flag | None = None

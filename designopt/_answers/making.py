@@ -37,6 +37,7 @@ _OF_A_DESIGN = {
     "resolvable": "--not-resolvable",
     "diagonals": "--diagonals",
     "whole_plot": "--whole-plot",
+    "sub_plot": "--sub-plot",
     "superblocks": "--superblocks",
     "buffers": "--buffers",
     "optimise": "--optimise-whole-plots",

@@ -51,7 +51,7 @@ def _answer(key: str, flags: Flags, table: Opener) -> tuple[str, Any]:
             return key, [name.strip() for name in text.split(",")]
         case "block_size":
             return key, _sizes(text)
-        case "whole_plot" | "spread_checks":
+        case "whole_plot" | "sub_plot" | "spread_checks":
             return key, _pair(flags, key)
         case "replicates" if text[:1].isdigit():
             return key, _pair(flags, key)

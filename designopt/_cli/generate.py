@@ -31,6 +31,11 @@ if TYPE_CHECKING:
     "--criterion", type=click.Choice(["A", "D"]),
     help="Minimise the arithmetic or the geometric mean variance. [default: A]",
 )  # fmt: skip
+@click.option(
+    "--contrasts", type=click.Choice(["pairwise", "control", "tests"]),
+    help="Compare all entries, each with the checks, or those that are none. [default: pairwise]",
+)  # fmt: skip
+@click.option("--start", type=options.PATH, metavar="PLAN", help="Improve on this plan.")
 @trial_options
 @numbering_options
 @options.table_options
@@ -38,6 +43,7 @@ def generate(
     trial_file: Path | None,
     outputs: tuple[Path, ...],
     save_trial: Path | None,
+    start: Path | None,
     force: bool,
     as_json: bool,
     table: options.Opener,
@@ -53,16 +59,16 @@ def generate(
     """
     import designopt
     from designopt._cli.flags import chosen_trial
-    from designopt._cli.inputs import numbered
+    from designopt._cli.inputs import numbered, plan_for, without_a_default_that_it_breaks
     from designopt._files.export import files_of, format_of
     from designopt._views.progress import progress_bar
 
     warn_once(as_json)
     search = {key: flags.pop(key) for key in ("seed", "effort", "time_limit", "jobs", "method")}
-    criterion = flags.pop("criterion")
+    aim = {"name": flags.pop("criterion"), "contrasts": flags.pop("contrasts")}
     numbering = {key: flags.pop(key) for key in NUMBERING_KEYS}
     lists = (text.partition("=")[2] for text in flags["factors"] or ())
-    inputs = [trial_file, *flags.values(), *lists]
+    inputs = [trial_file, start, *flags.values(), *lists]
     for path in outputs:
         format_of(path)
     require_outputs(outputs, None, force, inputs)
@@ -71,8 +77,12 @@ def generate(
         with progress_bar() as progress:
             trial = chosen_trial(trial_file, flags, table, progress)
             trial = numbered(trial, numbering, trial_file or save_trial)
-            if criterion:
-                trial = replace(trial, criterion=replace(trial.criterion, name=criterion))
+            if aim := {key: value for key, value in aim.items() if value}:
+                trial = replace(trial, criterion=replace(trial.criterion, **aim))
+            if start:
+                search["start"] = plan_for(trial, table(start))
+                if not trial_file and flags["apart"] is None:
+                    trial = without_a_default_that_it_breaks(trial, search["start"])
             require_outputs(
                 [x for path in outputs for x in files_of(trial, path)], None, force, inputs
             )

@@ -1,17 +1,28 @@
 """What several commands do with a trial and a plan before their own work."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from designopt._errors import InputError, listed, located
+from designopt._errors import InputError, InputWarning, listed, located
 from designopt._files.plan_file import read_plan
 from designopt._files.storage import PathLike
 from designopt._files.trial_reader import read_trial
 from designopt._parts.numbering import Route
+from designopt._parts.rules import Apart
 from designopt._plan import Plan
+from designopt._resolved.limits import Separation
+from designopt._resolved.plan_layout import layout_of
 from designopt._resolved.sites import SiteName, Sown
-from designopt._trial.resolving import AnyTrial, at_one_site, renumbered, resolve_sites, stated
+from designopt._trial.resolving import (
+    AnyTrial,
+    at_one_site,
+    renumbered,
+    resolve,
+    resolve_sites,
+    stated,
+)
 from designopt._trial.trial import Trial
 
 _ROUTE_KEYS = {"rows": "along", "cols": "along", "serpentine": "path", "straight": "path"}
@@ -44,6 +55,18 @@ def _read(trial: AnyTrial, path: PathLike) -> tuple[Plan, dict[SiteName, Sown]]:
     plan = read_plan(path, sites.fields.get(None))
     with located(path):
         return plan, sites.split(plan)
+
+
+def without_a_default_that_it_breaks(trial: AnyTrial, plan: Plan) -> AnyTrial:
+    """For a trial from flags, in which the user did not ask that copies be kept apart."""
+    own = at_one_site(trial)
+    resolved, layout = layout_of(resolve(own), plan)
+    apart = (limit for limit in resolved.limits if isinstance(limit, Separation))
+    if not any(fault for limit in apart for fault in limit.faults(resolved.ground, layout)):
+        return trial
+    note = "copies of an entry touch in the start, so they may in the new plan too"
+    warnings.warn(note, InputWarning, stacklevel=2)
+    return replace(own, rules=[rule for rule in own.rules if not isinstance(rule, Apart)])
 
 
 def numbered(trial: AnyTrial, flags: dict[str, Any], trial_file: Path | None) -> AnyTrial:

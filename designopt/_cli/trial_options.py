@@ -11,7 +11,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 DESIGNS = (
     *("spatial", "crd", "rcbd", "latin-square", "alpha", "row-column", "p-rep", "augmented"),
-    *("mitscherlich", "von-boguslawski", "split-plot", "strip-plot"),
+    *("mitscherlich", "von-boguslawski", "split-plot", "split-split-plot", "strip-plot"),
 )
 _COUNT = click.IntRange(min=1)
 
@@ -53,6 +53,7 @@ _OPTIONS = (
     _switch("--not-resolvable", "row-column: no complete replicates."),
     _switch("--diagonals", "augmented: checks on diagonals, not in blocks."),
     _option("--whole-plot", str, "RxC", "split-plot: their shape. They take the first factor."),
+    _option("--sub-plot", str, "RxC", "split-split-plot: their shape. They take the second."),
     _option("--superblocks", _COUNT, "N", "strip-plot: how many, if fewer than --reps."),
     _switch("--buffers", "split-plot, strip-plot: between the first factor's plots."),
     _switch("--optimise-whole-plots", "split-plot, strip-plot: do not randomise them, or strips."),

@@ -31,9 +31,15 @@ class Comparisons:
             return cls(np.full(v, 1 / v), none, none, v, -v * log(v), v, False)
         if kind == "control":
             return cls._against(trial.entries.control)
-        weights, mean = np.full(v, 2 / (v - 1)), np.full((v, 1), 1 / v)
-        logs = (v - 1) * log(weights[0])
-        return cls(weights, weights[:, None], mean, v - 1, logs, v * (v - 1) / 2, True)
+        return cls._among(~trial.entries.control if kind == "tests" else np.ones(v, bool))
+
+    @classmethod
+    def _among(cls, chosen: Flags) -> "Comparisons":
+        t = int(chosen.sum())
+        weights, logs = np.where(chosen, 2 / (t - 1), 0.0), (t - 1) * log(2 / (t - 1))
+        return cls(
+            weights, weights[:, None], chosen[:, None] / t, t - 1, logs, t * (t - 1) / 2, True
+        )
 
     @classmethod
     def _against(cls, control: Flags) -> "Comparisons":

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._arrays import Floats, Ints, bands, members
+from designopt._arrays import Flags, Floats, Ints, bands, members
 from designopt._parts.field import steps_of
 from designopt._resolved.ground import Ground
 from designopt._resolved.trial import ResolvedTrial
@@ -12,7 +12,7 @@ from designopt._resolved.trial import ResolvedTrial
 
 @dataclass(frozen=True)
 class StandardErrors:
-    """Of the differences between two entries or, for "control" contrasts, a check and another."""
+    """Of the differences between two entries: any two, unless the criterion says which."""
 
     smallest: float
     mean: float
@@ -40,14 +40,20 @@ class Copies:
     most_in_a_col: int
 
 
+def pairs_of_interest(trial: ResolvedTrial, band: slice = slice(None)) -> Flags:
+    """Each pair of entries once, or those whose first is in a band."""
+    control, kind = trial.entries.control, trial.criterion.contrasts
+    if kind == "control":
+        return np.asarray(control[band, None] & ~control)
+    pairs = np.arange(len(control))[band, None] < np.arange(len(control))
+    return np.asarray(pairs & ~control[band, None] & ~control if kind == "tests" else pairs)
+
+
 def standard_errors(trial: ResolvedTrial, variance: Floats) -> StandardErrors:
-    control, own = trial.entries.control, variance.diagonal()
+    own = variance.diagonal()
     smallest, largest, total, count = np.inf, 0.0, 0.0, 0
     for band in bands(len(own), 32):
-        if trial.criterion.contrasts == "control":
-            wanted = control[band, None] & ~control
-        else:
-            wanted = np.arange(len(own))[band, None] < np.arange(len(own))
+        wanted = pairs_of_interest(trial, band)
         errors = np.sqrt((own[band, None] + own - 2 * variance[band])[wanted].clip(0))
         smallest, largest = errors.min(initial=smallest), errors.max(initial=largest)
         total, count = total + errors.sum(), count + len(errors)

@@ -5,6 +5,7 @@ import numpy as np
 from designopt._arrays import Ints
 from designopt._covariance import Covariance
 from designopt._criteria.precision import covariance_matrix
+from designopt._criteria.summaries import pairs_of_interest
 from designopt._errors import InputError
 from designopt._mixed_model.effects import GENETIC, Effects
 from designopt._mixed_model.estimates import Estimates, of_differences
@@ -34,8 +35,7 @@ def foreseen_df(trial: ResolvedTrial, layout: Ints) -> dict[str, float]:
         return {}
     if effects.factors:
         return {test.term: test.denominator_df for test in effects.factors.tests(estimates)}
-    control, pairs = trial.entries.control, ~np.eye(len(effects.names), dtype=bool)
-    pairs = control[:, None] & ~control if trial.criterion.contrasts == "control" else pairs
+    pairs = pairs_of_interest(trial)
     variances, df = of_differences(estimates.plain)[pairs], estimates.df[pairs]
     ends = {"smallest": df[variances.argmin()], "largest": df[variances.argmax()]}
     return {"mean": estimates.pooled_df(pairs)} | {name: float(x) for name, x in ends.items()}

@@ -63,14 +63,17 @@ class Model(Checked):
 class Criterion(Checked):
     """What to minimise: the arithmetic (A) or geometric (D) mean variance of the comparisons.
 
-    These are all "pairwise" differences, every "control" against every other entry, the "means",
-    or `Contrasts` of your own. For "factorial" they are the main effects and interactions, each
+    These are all "pairwise" differences, every "control" against every other entry, all differences
+    among the "tests" that are no checks, the "means", or `Contrasts` of your own.
+    For "factorial" they are the main effects and interactions, each
     with a weight of 1 unless `weights` gives another.
     """
 
     name: Literal["A", "D"] = "A"
     _: KW_ONLY
-    contrasts: Literal["pairwise", "control", "means", "factorial"] | Contrasts = "pairwise"
+    contrasts: Literal["pairwise", "control", "tests", "means", "factorial"] | Contrasts = (
+        "pairwise"
+    )
     weights: EffectWeights = field(default_factory=dict)
 
     def _check(self) -> None:

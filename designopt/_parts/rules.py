@@ -108,8 +108,9 @@ class Outside(AboutArea):
 class Whole(Rule):
     """A treatment `factor` has one level in each block of the block factor `over`.
 
-    Those blocks are whole plots or strips, and get their levels at random. With `optimise` the
-    search places them too, which tends to put the levels in the same order in every replicate.
+    The factor "group" keeps each group of entries together instead. Those blocks are whole plots
+    or strips, and get their levels at random. With `optimise` the search places them too,
+    which tends to put the levels in the same order in every replicate.
     """
 
     kind: ClassVar[str] = "whole"

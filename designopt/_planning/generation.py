@@ -3,11 +3,14 @@
 from typing import TypedDict, Unpack, overload
 
 from designopt._errors import warn_of
+from designopt._plan import Plan
+from designopt._planning.evaluation import AnyPlan
 from designopt._planning.options import Method, Options
 from designopt._planning.progress import Progress, silent
 from designopt._planning.results import Result, SitesResult
 from designopt._planning.sharing_out import plan_sites
 from designopt._planning.site_search import plan_site
+from designopt._planning.start_plan import starts
 from designopt._trial.multi_site import MultiSite
 from designopt._trial.resolving import AnyTrial, resolve
 from designopt._trial.trial import Trial
@@ -20,6 +23,7 @@ class SearchOptions(TypedDict, total=False):
     jobs: int | None
     method: Method
     progress: Progress
+    start: AnyPlan | None
 
 
 @overload
@@ -35,6 +39,7 @@ def generate(
     jobs: int | None = None,
     method: Method = "auto",
     progress: Progress = silent,
+    start: AnyPlan | None = None,
 ) -> Result | SitesResult:
     """Search for the plan that minimises the trial's criterion, and randomise it.
 
@@ -49,6 +54,8 @@ def generate(
             complete search keeps more than two busy.
         method: "complete" scores every plan of a small trial, and so proves the optimum.
         progress: called now and then with the stage and, if known, the share of it that is done.
+        start: a plan to improve on. The result is no worse, and keeps its fillers, its replication,
+            its randomised whole plots and which entries are at which site.
 
     Each of the result's `warnings` is also issued as an InputWarning.
 
@@ -59,8 +66,11 @@ def generate(
     """
     options = Options.of(seed, effort, time_limit, jobs, method)
     result: Result | SitesResult
+    given = starts(trial, start if isinstance(start, Plan) else start.plan) if start else {}
     if isinstance(trial, MultiSite):
-        result = plan_sites(trial, options, progress)
+        result = plan_sites(trial, options, progress, given)
+    elif sown := given.get(None):
+        result = plan_site(sown.trial, options, progress, sown.layout)
     else:  # there is nothing to share out, and nothing to join
         result = plan_site(resolve(trial), options, progress)
     warn_of(result.warnings)

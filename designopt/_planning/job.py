@@ -23,6 +23,7 @@ from designopt._search.constraints import Constraints
 from designopt._search.restarts import Restarts
 from designopt._search.search import Solution
 from designopt._search.start import draw, first_layout
+from designopt._search.state import State
 from designopt._search.task import Task
 
 _MOST_DRAWS = 30
@@ -63,24 +64,28 @@ class Job:
     def _best(self) -> Solution | None:
         return self._restarts.best if self._restarts else None
 
-    def search(self, deadline: float | None = None) -> None:
+    def search(self, deadline: float | None = None, given: Ints | None = None) -> None:
+        """`given` is a layout that obeys the rules, for the first restart to carry on from."""
         trial, search = self._searched, self._search
         options, progress = self._options, self._progress
         count = search.restarts(trial, options.jobs, timed=deadline is not None)
         start, self._last_rng, *rngs = np.random.default_rng(options.seed).spawn(2 + count)
-        first = staged(
-            progress, "Meeting the rules", first_layout, trial.ground, trial.limits, start
-        )
+        if given is None:
+            first = staged(
+                progress, "Meeting the rules", first_layout, trial.ground, trial.limits, start
+            )
+        else:
+            first = trial.entries_of(given)
         constraints = Constraints.of(trial.ground, trial.limits)
         work = search.work(trial, self.method, constraints, options.effort or 1)
         staged(progress, _SETTING_UP, require_degrees_of_freedom, trial)
         scorer, bounds = staged(progress, _SETTING_UP, set_up, trial)
-        if drawn_factors(trial.rules):
+        if drawn_factors(trial.rules) and given is None:
             first = self._balanced(_estimable(first, scorer, constraints, start), start, deadline)
         may_settle = deadline is None and (options.effort or 1) <= 1
         # Restarts share one draw of the units: the best of several would not be a random one.
         self.task = Task(
-            trial, self.method, constraints.holding(first), first, scorer, bounds, may_settle
+            trial, self.method, constraints.holding(first), first, scorer, bounds, may_settle, given
         )
         search_in_turn(self.candidates, first_part(deadline, 2))
         self.task = replace(self.task, candidates=[(x.task, x.found) for x in self.candidates])
@@ -126,6 +131,18 @@ class Job:
         if fault := next(self.trial.faults(layout), None):
             raise RuntimeError(f"a fault in designopt: its plan breaks a rule ({fault})")
         return layout
+
+    def improves_on(self, given: Ints) -> bool:
+        """By the figure that is reported: under classical blocks, that is not the search's own."""
+        if not self._best:
+            return False
+        if self.trial.robust:
+            state = State(self.task.problem)
+            return not state.reset(given) or self._best.loss < state.loss - 1e-9
+        same = self._searched is self.trial
+        scorer = self.task.scorer if same else set_up(self.trial, bounded=False)[0]
+        ours, theirs = (scorer.score(x).of(self.trial.criterion.name) for x in (self.found, given))
+        return ours < theirs * (1 - 1e-9)
 
     def history(self) -> tuple[tuple[float, float], ...]:
         """Seconds into the search, and the share by which its best then lay above its last."""

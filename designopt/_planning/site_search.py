@@ -32,16 +32,20 @@ _MANY_ENTRIES = 1000
 _FULL_SEARCHES = 4  # more replications than this share the work of this many
 
 
-def plan_site(trial: ResolvedTrial, options: Options, progress: Progress = silent) -> Result:
+def plan_site(
+    trial: ResolvedTrial, options: Options, progress: Progress = silent, start: Ints | None = None
+) -> Result:
     require_memory(trial, options.jobs, timed=bool(options.time_limit))
-    return _Generation(trial, options, progress).run()
+    return _Generation(trial, options, progress, start).run()
 
 
 class _Generation:
     """A job for each replication considered. Only the best so far is kept."""
 
-    def __init__(self, trial: ResolvedTrial, options: Options, progress: Progress) -> None:
-        self._trial, self._options, self._progress = trial, options, progress
+    def __init__(
+        self, trial: ResolvedTrial, options: Options, progress: Progress, start: Ints | None
+    ) -> None:
+        self._trial, self._options, self._progress, self._start = trial, options, progress, start
         self._started = time.perf_counter()
         self._job: Job | None = None
         self._layout: Ints | None = None
@@ -84,7 +88,7 @@ class _Generation:
             if self._job is None or not self._job.has_plan:
                 self._job = job
             try:
-                job.search(first_part(deadline, len(choices) - k))
+                job.search(first_part(deadline, len(choices) - k), self._start)
                 by_default = options.method == "auto" and deadline is None
                 proved &= options.method == "complete" or (by_default and job.prove(len(choices)))
             except (Inestimable, RuleError) as refusal:  # another replication may do
@@ -116,6 +120,8 @@ class _Generation:
         if self._layout is None:
             self._seconds = time.perf_counter() - self._started
             self._layout = self._job.layout()
+            if self._start is not None and not self._job.improves_on(self._start):
+                self._layout = self._start
         return self._layout
 
     def _plan(self, layout: Ints) -> Plan:
@@ -135,7 +141,7 @@ class _Generation:
             layout,
             self._plan(layout),
             candidates,
-            randomised=True,
+            randomised=self._start is None,
         )
         if evaluation.faults:
             raise inestimable()

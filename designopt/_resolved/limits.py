@@ -86,6 +86,11 @@ class Pin:
     entry: int
     plots: Ints
 
+    def as_ban(self, ground: Ground) -> Ban:
+        """On all other entries."""
+        others = np.arange(len(ground.entries)) != self.entry
+        return Ban(self.rule, others, np.isin(np.arange(len(ground.plots)), self.plots))
+
     def faults(self, ground: Ground, layout: Ints) -> Iterator[str]:
         wanted = ground.entries.names[self.entry]
         for plot in self.plots[layout[self.plots] != self.entry]:
@@ -138,7 +143,7 @@ class Separation:
 
 @dataclass(frozen=True, eq=False)
 class Uniform:
-    """Each block of a factor holds one level of a treatment factor: a whole plot or a strip."""
+    """Each block of a factor holds one level of a treatment factor, or one group of entries."""
 
     rule: str
     factor: str
@@ -157,11 +162,12 @@ class Uniform:
             return (
                 f"its blocks have {sizes.min()} to {sizes.max()} plots, and must all be of one size"
             )
-        return (
-            f"{len(sizes)} blocks cannot be shared among {levels} levels"
-            if len(sizes) % levels
-            else None
-        )
+        plots = np.bincount(self.level, ground.entries.reps).astype(np.int64)
+        if not (plots % sizes[0]).any():
+            return None
+        if not np.ptp(plots):
+            return f"{len(sizes)} blocks cannot be shared among {levels} levels"
+        return f"blocks of {sizes[0]} plots cannot be filled by groups of {listed(plots)} plots"
 
 
 Limit = Quota | Ban | Pin | Separation | Uniform

@@ -4,7 +4,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from designopt._arrays import Flags
+from designopt._arrays import Flags, classes
 from designopt._errors import InputError, listed, suggest
 from designopt._parts.field import grid_of, require_inside, steps_of, unit_of
 from designopt._parts.field_map import labels
@@ -81,11 +81,17 @@ def _outside_area(rule: Outside, ground: Ground) -> Limit:
 
 @limit_of.register
 def _whole(rule: Whole, ground: Ground) -> Limit:
-    levels = ground.factorial.level_of if ground.factorial else {}
+    levels, entries = ground.factorial.level_of if ground.factorial else {}, ground.entries
+    if rule.factor == "group" and "group" not in levels:
+        if None in entries.groups:
+            name = entries.names[entries.groups.index(None)]
+            raise InputError(f'factor = "group" needs a group for every entry, and {name} has none')
+        words = f"one group in each {_block_factor(ground, rule.over)}"
+        return Uniform(words, rule.over, classes(np.array(entries.groups)), rule.optimise)
     if rule.factor not in levels:
         raise InputError(
             f"factor = '{rule.factor}' is no factor of the treatments; "
-            f"{suggest(rule.factor, levels)}"
+            f"{suggest(rule.factor, [*levels, 'group'])}"
         )
     words = f"one level of {rule.factor} in each {_block_factor(ground, rule.over)}"
     return Uniform(words, rule.over, levels[rule.factor], rule.optimise)

@@ -240,9 +240,11 @@ def _clashes(trial: ResolvedTrial) -> Iterator[str]:
             'contrasts = "control" needs both checks and other entries; '
             "mark the checks, and only them, with control = true"
         )
+    if contrasts == "tests" and (~control).sum() < 2:
+        yield 'contrasts = "tests" needs at least two entries that are no checks'
     if trial.minimax.gamma and not (trial.response and trial.criterion.name == "A"):
         yield "gamma is the bias of a response formula under A; add a response, or leave gamma out"
-    if trial.response and (trial.genetic_variance or contrasts == "control"):
-        yield 'a response does not go with random entries or contrasts = "control"'
+    if trial.response and (trial.genetic_variance or contrasts in ("control", "tests")):
+        yield 'a response does not go with random entries or contrasts = "control" or "tests"'
     if trial.robust and len(trial.replications) > 1:
         yield "robust needs one replication to compare plans under; give fixed reps"

@@ -33,9 +33,8 @@ def able_searches(trial: ResolvedTrial) -> list[type[Search]]:
 def choose_search(trial: ResolvedTrial, method: str) -> type[Search]:
     needs = needs_of(trial)
     if not (able := able_searches(trial)):
-        hint = "; within can stand in for fixed" if Ability.FIXED_PLOTS in needs else ""
         asked = joined_by_and(need.value for need in needs)
-        raise InputError(f"no search can {asked} at once; leave one out{hint}")
+        raise InputError(f"no search can {asked} at once; leave one out")
     for search in able:
         if method in search.methods:
             return search

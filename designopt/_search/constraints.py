@@ -36,6 +36,9 @@ class Constraints:
     @classmethod
     def of(cls, ground: Ground, limits: Sequence[Limit]) -> "Constraints":
         reps, pinned = ground.entries.reps, np.full(len(ground.plots), -1)
+        if any(isinstance(limit, Uniform) for limit in limits):
+            # Units move with all their plots, so a fixed plot must be one that repair can mend.
+            limits = [x.as_ban(ground) if isinstance(x, Pin) else x for x in limits]
         for limit in limits:
             if isinstance(limit, Pin):
                 pinned[limit.plots] = limit.entry

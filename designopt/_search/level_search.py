@@ -32,7 +32,9 @@ class LevelSearch(Search):
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
         assert isinstance(task.scorer, RegressionScorer)
         criterion, anneal = task.trial.criterion.name, task.method == "anneal"
-        return cls(task.scorer, criterion, task.constraints, task.first, budget, rng, anneal)
+        search = cls(task.scorer, criterion, task.constraints, task.first, budget, rng, anneal)
+        search.given = None if number else task.given
+        return search
 
     @staticmethod
     def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
@@ -60,6 +62,7 @@ class LevelSearch(Search):
     ) -> None:
         self.budget, self.steps, self.stopped = budget, 0, False
         self.best: Solution | None = None
+        self.given: Ints | None = None  # a layout for its first run to start from
         self._scorer, self._criterion, self._constraints = scorer, criterion, constraints
         self._first, self._rng, self._anneal = first, rng, anneal
         self._combinations = len(scorer.regressors) // len(constraints.rule_class)
@@ -82,7 +85,9 @@ class LevelSearch(Search):
         return self.steps < FEWEST_STEPS * len(self._first)
 
     def _start(self) -> Ints:
-        rng = self._rng
+        rng, given = self._rng, self.given
+        if self.best is None and given is not None and np.isfinite(self._consider(given)):
+            return given.copy()
         for _ in range(200):
             entries = draw(self._constraints, rng, patience=0.1)
             entries = self._first if entries is None else entries

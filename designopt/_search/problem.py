@@ -164,7 +164,7 @@ def exchangeable(trial: ResolvedTrial, constraints: Constraints) -> Ints:
         return np.arange(len(entries))
     if trial.contrasts:
         return classes(constraints.rule_class, *trial.contrast_matrix)
-    return classes(constraints.rule_class, entries.control & (kind == "control"))
+    return classes(constraints.rule_class, entries.control & (kind in ("control", "tests")))
 
 
 def plot_classes(trial: ResolvedTrial) -> Ints:

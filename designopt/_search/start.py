@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from designopt._arrays import Ints, classes, constant_within, members
+from designopt._arrays import Ints, classes, members
 from designopt._errors import RuleError
 from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Limit, Pin
 from designopt._resolved.structure import design_blocks
 from designopt._resolved.trial import ResolvedTrial
-from designopt._search.constraints import Constraints, Units, violations
-from designopt._search.kernels.random_numbers import RandomState, random_state_from
+from designopt._search.constraints import Constraints, violations
+from designopt._search.kernels.random_numbers import random_state_from
 from designopt._search.kernels.repair import repair
-from designopt._search.kernels.rule_counts import RuleCounts
+from designopt._search.unit_start import draw_units, repair_within
 
 # The swaps that repair may weigh without lowering its count of violations, about half a second's.
 _PATIENCE = 3e7
@@ -62,7 +62,7 @@ def refuse_the_impossible(ground: Ground, limits: Sequence[Limit]) -> None:
 def draw(constraints: Constraints, rng: np.random.Generator, patience: float = 1) -> Ints | None:
     """A random layout that obeys the rules, or None once repair has stopped making progress."""
     if constraints.units:
-        return _draw_units(constraints, rng, patience)
+        return draw_units(constraints, rng, patience)
     free = constraints.free
     rules, random_state = constraints.count_rules(_deal(constraints, rng)), random_state_from(rng)
     steps, stalled = int(_PER_CALL / (len(free) + 50)) if len(free) else 0, 0.0
@@ -84,52 +84,6 @@ def _deal(constraints: Constraints, rng: np.random.Generator) -> Ints:
     else:
         layout[constraints.free] = rng.permutation(packets)
     return layout
-
-
-def _draw_units(constraints: Constraints, rng: np.random.Generator, patience: float) -> Ints | None:
-    """Deal levels to the units of each replicate, and then the entries that fit to their plots."""
-    plots, v = len(constraints.free), len(constraints.rule_class)
-    part = constraints.complete[0] if constraints.complete else np.zeros(plots, np.int64)
-    for _ in range(int(2 + 100 * patience)):
-        cell_of_plot, cell_of_entry = np.zeros(plots, np.int64), np.zeros(v, np.int64)
-        for units in constraints.units:
-            dealt = (
-                _deal_levels(units, part, cell_of_plot, rng) if units.held is None else units.held
-            )
-            count = units.level.max() + 1
-            cell_of_plot = cell_of_plot * count + dealt[units.block]
-            cell_of_entry = cell_of_entry * count + units.level
-        layout, cells = np.empty(plots, np.int64), members(classes(part, cell_of_plot))
-        for own in cells:
-            fitting = np.flatnonzero(cell_of_entry == cell_of_plot[own[0]])
-            layout[own] = rng.permutation(np.resize(rng.permutation(fitting), len(own)))
-        if not np.array_equal(np.sort(layout), constraints.packets):
-            continue
-        rules = constraints.count_rules(layout)
-        if not _repair_within(rules, cells, 3, random_state_from(rng)):
-            return rules.layout
-    return None
-
-
-def _repair_within(
-    rules: RuleCounts, cells: list[Ints], steps_a_plot: int, random_state: RandomState
-) -> int:
-    """Repair by swaps that stay inside one cell. Returns the violations left."""
-    left = violations(rules)
-    for cell in cells * 5:
-        if left:
-            left = repair(rules, cell, left, steps_a_plot * len(cell), random_state)
-    return left
-
-
-def _deal_levels(units: Units, part: Ints, cell_of_plot: Ints, rng: np.random.Generator) -> Ints:
-    """A level for each unit. Units inside a larger kind must show every level there."""
-    block, dealt = units.block, np.empty(units.block.max() + 1, np.int64)
-    nested = constant_within(cell_of_plot, block)
-    for plots in members(classes(part, cell_of_plot) if nested else part):
-        own = np.unique(block[plots])
-        dealt[own] = rng.permutation(np.resize(rng.permutation(units.level.max() + 1), len(own)))
-    return dealt
 
 
 def easily_met(trial: ResolvedTrial) -> bool:
@@ -155,7 +109,7 @@ def reordered(
     cells, random_state = [own for own in cells if len(own) > 1], random_state_from(rng)
     for _ in range(_ORDERS_TRIED):
         rules = constraints.count_rules(build(rng))
-        if not (left := _repair_within(rules, cells, 2, random_state)):
+        if not (left := repair_within(rules, cells, 2, random_state)):
             return rules.layout
     left = repair(rules, constraints.free, left, len(constraints.free), random_state)
     return None if left else rules.layout

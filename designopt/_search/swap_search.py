@@ -27,7 +27,7 @@ _STEPS_PER_PAIR = 40
 # share of the criterion, a longer one would not gain much more than that.
 _FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 3e-4
 _OUT_OF_REACH = 6e-3  # a long run ends less than this share of the criterion below the short ones
-_OF_BLOCK_DESIGNS = 0.55  # their share of the usual work
+_OF_BLOCK_DESIGNS, _OF_CROSSED = 0.55, 1.5  # their shares of the usual work
 # Shares of the budget for a built start: to anneal within its blocks, and to descend from it.
 _HELD_SHARE, _DESCENT_SHARE = 0.1, 0.2
 _WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
@@ -42,13 +42,15 @@ class SwapSearch(Walker, Search):
     methods = tuple(METHODS)
     abilities = frozenset({Ability.FIXED_PLOTS, Ability.COVARIANCES})
 
-    def __init__(self, task: Task, budget: Budget, rng: np.random.Generator) -> None:
+    def __init__(
+        self, task: Task, budget: Budget, rng: np.random.Generator, given: Ints | None = None
+    ) -> None:
         super().__init__(task.problem, budget, rng)
-        self._task = task
+        self._task, self._given = task, given
 
     @classmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
-        return cls(task, budget, rng)
+        return cls(task, budget, rng, None if number else task.given)
 
     @staticmethod
     def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
@@ -65,6 +67,23 @@ class SwapSearch(Walker, Search):
         _ = task.problem, task.built_starts, task.local_terms, task.symmetric
 
     def run(self) -> None:
+        if self._given is not None and self.start_from(self._given):
+            self._carry_on()
+        else:
+            self._from_own_starts()
+        self.release_matrices()
+
+    def _carry_on(self) -> None:
+        """Descend, search on from there, and descend again from the best."""
+        exchange(self, self._clock(_DESCENT_SHARE * self.budget.total))
+        if len(self.problem.constraints.free) > 1:
+            METHODS[self._task.method](
+                self, self._clock(0.95 * (self.budget.total - self.budget.spent))
+            )
+        self.return_to_best()
+        exchange(self, lambda: 0)
+
+    def _from_own_starts(self) -> None:
         for start in self._task.built_starts:
             if not self.optimal and self.start_from(self._completed(start)):
                 exchange(self, self._clock(_DESCENT_SHARE * self.budget.total))
@@ -72,7 +91,6 @@ class SwapSearch(Walker, Search):
             self._from_approximation(self._task.local_terms)
         elif not self.optimal:
             self._from_random_starts()
-        self.release_matrices()
 
     @property
     def cut_short(self) -> bool:
@@ -196,8 +214,8 @@ class SwapSearch(Walker, Search):
 def _usual_work(
     trial: ResolvedTrial, method: str, constraints: Constraints, effort: float
 ) -> float:
-    """Block designs have less left to gain from a long run than spatial ones, unless their
-    replicates cross, when every move takes several swaps."""
-    soon_done = trial.covariance.independent and len(constraints.complete) < 2
-    share = _OF_BLOCK_DESIGNS if soon_done else 1
+    """Block designs have less left to gain from a long run than spatial ones. They have more if
+    their replicates cross, since every move then takes several swaps."""
+    of_blocks = _OF_CROSSED if len(constraints.complete) > 1 else _OF_BLOCK_DESIGNS
+    share = of_blocks if trial.covariance.independent else 1
     return Search.work(trial, method, constraints, share * effort)

@@ -30,6 +30,7 @@ class Task:
     scorer: AnyScorer
     bounds: Bounds | None
     may_settle: bool  # whether to stop once more work is unlikely to pay
+    given: Ints | None = None  # the user's own layout, which the first restart carries on from
     # For a robust trial: each candidate covariance's own task, and its best layout.
     candidates: Sequence[tuple["Task", Ints]] = ()
 

@@ -30,17 +30,20 @@ class UnitSearch(Search):
     """One restart: tabu search among the units, then the method among the plots within them."""
 
     methods = tuple(METHODS)
-    abilities = frozenset({Ability.UNITS, Ability.COVARIANCES})
+    abilities = frozenset({Ability.UNITS, Ability.FIXED_PLOTS, Ability.COVARIANCES})
 
     @classmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
-        return cls(task.problem, task.method, task.first, budget, rng)
+        search = cls(task.problem, task.method, task.first, budget, rng)
+        search.carries_on = task.given is not None and not number
+        return search
 
     def __init__(
         self, problem: Problem, method: str, first: Ints, budget: Budget, rng: np.random.Generator
     ):
         self.budget, self.steps, self.stopped = budget, 0, False
         self.best: Solution | None = None
+        self.carries_on = False  # whether its first run starts from the first layout
         self._problem, self._method, self._first, self._rng = problem, method, first, rng
         self._state, self._moves = State(problem), list(_moves(problem))
         self._units = sum(int(units.block.max()) + 1 for units in problem.constraints.units)
@@ -50,7 +53,7 @@ class UnitSearch(Search):
         for tries in range(1_000_000):
             if self.stopped or (self.budget.left <= 0 and (self.best or tries > 20)):
                 return
-            layout = draw(constraints, self._rng, patience=0.1)
+            layout = None if self.carries_on and not tries else draw(constraints, self._rng, 0.1)
             self.budget.work += 1e-3
             if not self._consider(layout := self._first.copy() if layout is None else layout):
                 continue

@@ -16,6 +16,7 @@ _MOST_FAULTS = 50
 _COMPARISONS = {
     "pairwise": "a difference",
     "control": "a difference from a check",
+    "tests": "a difference between two that are no checks",
     "means": "an entry's mean",
     "factorial": "an effect's contrasts",
 }

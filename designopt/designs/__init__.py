@@ -9,7 +9,7 @@ from designopt.designs._blocked import alpha, crd, latin_square, rcbd, row_colum
 from designopt.designs._shapes import FieldShape, field_shapes
 from designopt.designs._spatial import augmented, p_rep, spatial
 from designopt.designs._systematic import mitscherlich, von_boguslawski
-from designopt.designs._two_factor import split_plot, strip_plot
+from designopt.designs._two_factor import split_plot, split_split_plot, strip_plot
 
 __all__ = [
     "FieldShape",
@@ -24,6 +24,7 @@ __all__ = [
     "row_column",
     "spatial",
     "split_plot",
+    "split_split_plot",
     "strip_plot",
     "von_boguslawski",
 ]

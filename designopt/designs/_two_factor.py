@@ -1,10 +1,13 @@
 """Designs in which a factor needs large plots. They take one group of factorial treatments."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from math import prod
 
 from designopt._errors import InputError
 from designopt._parts.blocks import Blocks
 from designopt._parts.field import Field
+from designopt._parts.field_map import find_column
 from designopt._parts.model import Criterion, Model
 from designopt._parts.rules import Whole
 from designopt._trial.trial import Trial
@@ -22,6 +25,8 @@ from designopt.designs._replicates import (
     replicate_count,
 )
 
+Shape = tuple[int, int]
+
 
 def split_plot(
     field: Field,
@@ -36,27 +41,93 @@ def split_plot(
     """The first factor on whole plots of (rows, cols), and the others on the plots within them.
 
     Left out, whole plots are bands across a replicate. `buffers` are sown between them. They get
-    their levels at random, unless the search is to `optimise` them.
+    their levels at random, unless the search is to `optimise` them. Where a field has no
+    rectangular replicates, they are runs of plots, or the map's column `whole_plot`.
     """
-    (name, levels), *_ = _factors(treatments)
-    rep, height, width = _replicates(field, treatments, replicate_count(treatments), replicates)
-    bands = (height // levels, width) if height % levels == 0 else (height, width // levels)
-    rows, cols = whole_plot or bands
-    shape = f" of {rows} x {cols}" if whole_plot else ""
+    shapes = {"whole_plot": whole_plot}
+    return _nested(field, treatments, shapes, buffers, optimise, model, replicates)
+
+
+def split_split_plot(
+    field: Field,
+    treatments: Groups,
+    *,
+    whole_plot: tuple[int, int] | None = None,
+    sub_plot: tuple[int, int] | None = None,
+    buffers: bool = False,
+    optimise: bool = False,
+    model: Model | None = None,
+    replicates: Arrangement = None,
+) -> Trial:
+    """As `split_plot`, with the second factor on sub-plots of (rows, cols) in the whole plots."""
+    if len(_factors(treatments)) < 3:
+        raise InputError("split-split-plot needs three factors (--factor)")
+    shapes = {"whole_plot": whole_plot, "sub_plot": sub_plot}
+    return _nested(field, treatments, shapes, buffers, optimise, model, replicates)
+
+
+def _nested(
+    field: Field,
+    treatments: Groups,
+    shapes: Mapping[str, Shape | None],
+    buffers: bool,
+    optimise: bool,
+    model: Model | None,
+    how: Arrangement,
+) -> Trial:
+    """Each kind of unit takes the next factor, and lies within the kind before."""
+    factors, rep = (
+        _factors(treatments),
+        _replicate_blocks(field, treatments, replicate_count(treatments), how),
+    )
+    regular, outer = _is_rectangular(field, rep), (rep.rows or field.rows, rep.cols or field.cols)
+    plots, within, units = prod(levels for _, levels in factors), "rep", {}
+    for (name, shape), (factor, levels) in zip(shapes.items(), factors, strict=False):
+        plots //= levels
+        if (column := find_column(field.map, name)) and not shape:
+            blocks, regular = Blocks(column=column, within=within), False
+        elif regular:
+            outer = _tile(name, shape, outer, factor, levels)
+            blocks = Blocks(rows=outer[0], cols=outer[1])
+        elif shape:
+            raise InputError(
+                f"this field has no rectangular replicates to cut into {shape[0]} x {shape[1]}; "
+                f"leave the shape out for runs of plots, or draw them in the map's column {name}"
+            )
+        else:
+            blocks = Blocks(sizes=[plots], along=rep.along, within=within)
+        units[name], within = (factor, blocks), name
+    if buffers:
+        whole = units["whole_plot"][1]
+        if not (whole.rows and whole.cols):
+            raise InputError(
+                "buffers need rectangular whole plots; leave them out of the map instead"
+            )
+        field = _buffered(field, whole.rows, whole.cols)
+    return _trial(field, treatments, rep, units, model, optimise)
+
+
+def _tile(name: str, shape: Shape | None, outer: Shape, factor: str, levels: int) -> Shape:
+    """The shape of a unit: by default, bands across what it lies in."""
+    height, width = outer
+    rows, cols = shape or (
+        (height // levels, width) if height % levels == 0 else (height, width // levels)
+    )
     if (
         min(rows, cols) < 1
         or height % rows
         or width % cols
         or height * width // (rows * cols) % levels
     ):
-        raise InputError(
-            f"whole plots{shape} do not tile a replicate of {height} x {width} with "
-            f"the {levels} levels of {name}; change their shape or the field's"
+        units, parent = (
+            ("whole plots", "replicate") if name == "whole_plot" else ("sub-plots", "whole plot")
         )
-    units = {"whole_plot": (name, rows, cols)}
-    return _trial(
-        _buffered(field, rows, cols) if buffers else field, treatments, rep, units, model, optimise
-    )
+        sized = f" of {rows} x {cols}" if shape else ""
+        raise InputError(
+            f"{units}{sized} do not tile a {parent} of {height} x {width} with "
+            f"the {levels} levels of {factor}; change their shape or the field's"
+        )
+    return rows, cols
 
 
 def strip_plot(
@@ -87,9 +158,12 @@ def strip_plot(
             f"strips need replicates of {shape[0]} x {shape[1]} plots, with a block_size that "
             f"divides {shape[1]}; change the field or the blocks"
         )
-    units = {"row_strip": (factors[0][0], 1, shape[1]), "col_strip": (factors[1][0], shape[0], 1)}
+    units = {
+        "row_strip": (factors[0][0], Blocks(rows=1, cols=shape[1])),
+        "col_strip": (factors[1][0], Blocks(rows=shape[0], cols=1)),
+    }
     if block_size:
-        units["block"] = ("", shape[0], block_size)
+        units["block"] = ("", Blocks(rows=shape[0], cols=block_size))
     return _trial(
         _buffered(field, 1, shape[1]) if buffers else field, treatments, rep, units, model, optimise
     )
@@ -104,19 +178,27 @@ def _factors(treatments: Groups) -> list[tuple[str, int]]:
     return factors
 
 
-def _replicates(
-    field: Field, treatments: Groups, count: int, how: Arrangement
-) -> tuple[Blocks, int, int]:
-    rep = (
+def _replicate_blocks(field: Field, treatments: Groups, count: int, how: Arrangement) -> Blocks:
+    return (
         even_parts(field, treatments, count, how)
         if count > 1
         else Blocks(rows=field.rows, even=True)
     )
-    if rep.sizes or rep.column or len(field.plots) < field.rows * field.cols:
+
+
+def _is_rectangular(field: Field, rep: Blocks) -> bool:
+    return not (rep.sizes or rep.column or len(field.plots) < field.rows * field.cols)
+
+
+def _replicates(
+    field: Field, treatments: Groups, count: int, how: Arrangement
+) -> tuple[Blocks, int, int]:
+    rep = _replicate_blocks(field, treatments, count, how)
+    if not _is_rectangular(field, rep):
         raise InputError(
             f"a field of {field.rows} x {field.cols} does not divide into {count} full "
             "rectangular replicates; use a whole rectangle of it, or write a trial file whose map "
-            "draws the whole plots"
+            "draws the strips"
         )
     return rep, rep.rows or field.rows, rep.cols or field.cols
 
@@ -131,22 +213,17 @@ def _trial(
     field: Field,
     treatments: Groups,
     rep: Blocks,
-    units: dict[str, tuple[str, int, int]],
+    units: Mapping[str, tuple[str, Blocks]],
     model: Model | None,
     optimise: bool,
 ) -> Trial:
     rules = [
-        Whole(factor, over=name, optimise=optimise)
-        for name, (factor, _, _) in units.items()
-        if factor
+        Whole(factor, over=name, optimise=optimise) for name, (factor, _) in units.items() if factor
     ]
     if model is None:
         model = Model(COVARIANCE) if optimise else default_model(field, treatments, len(rules))
     variance = share_of_plot_variance(BLOCK_SHARE, field, treatments, model)
-    blocks = {
-        name: Blocks(rows=rows, cols=cols, effect=variance)
-        for name, (_, rows, cols) in units.items()
-    }
+    blocks = {name: replace(own, effect=variance) for name, (_, own) in units.items()}
     return Trial(
         field,
         groups_of(treatments),

@@ -20,6 +20,7 @@ PINNED_UNITS = replace(UNITS, rules=[*UNITS.rules, do.Fixed("1:1", plots=[(1, 1)
         (PLAIN, "tabu", "SwapSearch"),
         (PLAIN, "complete", "CompleteSearch"),
         (UNITS, "anneal", "UnitSearch"),
+        (PINNED_UNITS, "anneal", "UnitSearch"),
         (LEVELS, "exchange", "LevelSearch"),
     ],
 )
@@ -32,7 +33,6 @@ def test_the_plainest_search_that_can_do_it_is_chosen(trial, method, name):
     [
         (LEVELS, "tabu", "method tabu cannot choose levels; choose from anneal, exchange"),
         (UNITS, "complete", "method complete cannot move whole plots"),
-        (PINNED_UNITS, "auto", "no search can move whole plots or strips and keep fixed plots"),
         (replace(LEVELS, robust=do.Robust(["nn1([0.1, 0.2])"])), "auto", "and weigh several"),
     ],
 )
@@ -41,8 +41,8 @@ def test_what_no_search_can_do_is_named(trial, method, words):
         do.generate(trial, method=method)
 
 
-def test_a_plan_can_be_scored_though_no_search_could_have_found_it():
+def test_a_fixed_plot_among_whole_plots_leaves_the_score_as_it_is():
     grid = [["1:1", "1:2"], ["2:1", "2:2"], ["2:2", "2:1"], ["1:1", "1:2"]]
     found = do.evaluate(PINNED_UNITS, do.Plan.from_grid(grid))
-    assert (found.faults, found.gain) == ((), None)
+    assert found.faults == ()
     assert found.A == do.evaluate(UNITS, do.Plan.from_grid(grid)).A

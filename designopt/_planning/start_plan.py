@@ -1,0 +1,22 @@
+"""A plan from which a search carries on."""
+
+import warnings
+
+from designopt._errors import InputWarning, listed, located
+from designopt._plan import Plan
+from designopt._resolved.sites import SiteName, Sown
+from designopt._trial.resolving import AnyTrial, resolve_sites
+
+
+def starts(trial: AnyTrial, plan: Plan) -> dict[SiteName, Sown]:
+    """Its part at each site. A plan that breaks a rule is no start, and has none."""
+    sites = resolve_sites(trial)
+    with located("the start"):
+        parts = sites.split(plan)
+    faults = list(sites.seed_faults(sown.plan for sown in parts.values()))
+    faults += [fault for sown in parts.values() for fault in sown.trial.faults(sown.layout)]
+    if faults:
+        note = f"the start breaks the trial's rules ({listed(faults, most=2)})"
+        remedy = "so the search begins afresh, and its plan may score worse"
+        warnings.warn(f"{note}, {remedy}", InputWarning, stacklevel=3)
+    return {} if faults else parts
