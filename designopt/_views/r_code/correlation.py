@@ -63,10 +63,10 @@ def _unbounded(term: Term, name: str, free: str) -> tuple[float, str]:
             top = 0.999 * domain.high
             return atanh(min(max(value / top, -0.99), 0.99)), f"{top:g} * tanh({free})"
         case "plots":
-            return log(max(value - 1, 0.5)), f"1 + exp({free})"
+            return log(max(value - 1, 0.5)), f"1 + exp(min({free}, 30))"
         case "angle":
             return radians(value), free
-    return log(value), f"exp({free})"
+    return log(value), f"exp(min({free}, 30))"
 
 
 def _in_r(term: Term, names: Mapping[str, str]) -> str:

@@ -33,10 +33,7 @@ def nlme(book: Book, strata: Sequence[Source]) -> str:
         crossed = f"pdBlocked(list({', '.join(effects)}))" if effects[1:] else effects[0]
         arguments.append(f"random = list(all = {crossed})")
     call = "lme" if effects else "gls"
-    rough = {"linear", "nn1"} & {term.model for term in book.trial.assumed_covariance.terms}
-    method = 'opt = "optim", optimMethod = "Nelder-Mead", ' if rough else ""
-    settings = f"{method}msMaxIter = 2000, apVar = FALSE, returnObject = TRUE"
-    more.append(f"settings <- {call}Control({settings})")
+    more.append(f"settings <- {call}Control({_settings(book, call)})")
     arguments.append("control = settings")
     lines += [*more, f"fit <- {call}(" + ",\n           ".join(arguments) + ")"]
     if effects and terms.factors:
@@ -52,6 +49,15 @@ def nlme(book: Book, strata: Sequence[Source]) -> str:
             "summary(classical)",
         ]
     return "\n".join([*lines, *_results(book, terms)])
+
+
+def _settings(book: Book, call: str) -> str:
+    """With its default search, gls stops with an error where an estimate is near a boundary."""
+    terms = book.trial.assumed_covariance.terms
+    kinked = any(term.model in ("linear", "nn1") or "along" in term.parameters for term in terms)
+    simplex = 'opt = "optim", optimMethod = "Nelder-Mead", msTol = 1e-9,\n' + " " * 23
+    usual = "msMaxIter = 5000, apVar = FALSE, returnObject = TRUE"
+    return simplex + usual if kinked or call == "gls" else usual
 
 
 def _correlation(book: Book) -> list[str]:
