@@ -52,6 +52,7 @@ class Answers(Checked):
     latinized: Size | None = None
     resolvable: Flag | None = None
     diagonals: Flag | None = None
+    check_columns: Flag | None = None
     whole_plot: Shape | None = None
     sub_plot: Shape | None = None
     superblocks: Size | None = None

@@ -21,6 +21,7 @@ from designopt._parts.treatments import Treatments
 from designopt._planning.progress import Progress, silent
 from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
+from designopt.designs._check_places import with_pattern
 
 _DESIGNS: Mapping[str, Callable[..., Trial]] = {
     name.replace("_", "-"): getattr(designs, name)
@@ -35,7 +36,6 @@ _OF_A_DESIGN = {
     "block_size": "--block-size",
     "latinized": "--latinized",
     "resolvable": "--not-resolvable",
-    "diagonals": "--diagonals",
     "whole_plot": "--whole-plot",
     "sub_plot": "--sub-plot",
     "superblocks": "--superblocks",
@@ -84,6 +84,8 @@ def _design(answers: Answers, groups: list[Treatments]) -> Callable[[Field], Tri
     for key in own:
         if key not in inspect.signature(_DESIGNS[name]).parameters:
             raise InputError(f"{_OF_A_DESIGN[key]} does not go with --design {name}; see --help")
+    if name == "augmented":  # whose pattern takes the place of its blocks
+        own |= {"diagonals": bool(answers.diagonals), "check_columns": bool(answers.check_columns)}
     if name == "strip-plot" and isinstance(answers.block_size, Sequence):
         own["block_size"] = next(iter(answers.block_size), None)
         note = (
@@ -110,6 +112,8 @@ def _with_model(trial: Trial, answers: Answers) -> Trial:
 
 
 def _with_rules(trial: Trial, answers: Answers, progress: Progress) -> Trial:
+    if answers.design != "augmented":
+        trial = with_pattern(trial, bool(answers.diagonals), bool(answers.check_columns))
     if answers.spread_checks:
         rows, cols = answers.spread_checks
         blocks = {**trial.blocks, "tile": Blocks(rows=rows, cols=cols, effect="none")}

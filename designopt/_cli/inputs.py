@@ -66,7 +66,9 @@ def without_a_default_that_it_breaks(trial: AnyTrial, plan: Plan) -> AnyTrial:
         return trial
     note = "copies of an entry touch in the start, so they may in the new plan too"
     warnings.warn(note, InputWarning, stacklevel=2)
-    return replace(own, rules=[rule for rule in own.rules if not isinstance(rule, Apart)])
+    # One about the checks alone belongs to their pattern, which the user did ask for.
+    kept = [rule for rule in own.rules if not isinstance(rule, Apart) or rule.group == "control"]
+    return replace(own, rules=kept)
 
 
 def numbered(trial: AnyTrial, flags: dict[str, Any], trial_file: Path | None) -> AnyTrial:

@@ -106,7 +106,7 @@ def _fits(data: Data, request: Request, trial: AnyTrial | None, over: str | None
     grids = grid_column(data, at, [name for name in blocks if name not in request.treatments])
     unnamed = _unnamed_trials(data, request)
     if grids and set(grids.lower().split(":")) & request.columns:
-        return _noted(analyse(Harvest.of(data, request, planned, grids))[0], grids)
+        return _noted(analyse(Harvest.of(data, request, planned, grids))[0], grids, request)
     if (request.treatments or planned) and (grids or (unnamed and not is_placed(data))):
         return _by_site(data, request, grids or ":".join(unnamed), lambda _: planned)
     fits = analyse(Harvest.of(data, request, planned))[0]
@@ -138,20 +138,20 @@ def _by_site(
         )
     harvests = {}
     for name in levels_of(data, column, observed(data, request.response))[1]:
+        own = at_site(data, name, column)
         with located(f"site {name}"):
-            harvests[name] = Harvest.of(
-                own := at_site(data, name, column), request, planned_at(name)
-            )
+            harvests[name] = Harvest.of(own, request, planned_at(name))
         _warn_of_trials(own, request, column)
     if not harvests:
         raise InputError(f"{request.response} has no observations")
     return analyse(*harvests.values())[0] if len(harvests) == 1 else [over_sites(harvests)]
 
 
-def _noted(fits: list[Fit], grids: str) -> list[Fit]:
-    note = (
-        f"each {grids} has its own rows and columns, and all have one covariance. For sites that "
-        f"stand for a region, leave {grids} out of the model, and the entry-by-site variance "
-        "is then the error"
-    )
+def _noted(fits: list[Fit], grids: str, request: Request) -> list[Fit]:
+    note = f"each {grids} has its own rows and columns, and all have one covariance"
+    if not any({grids, *request.treatments} <= set(name.split(":")) for name in request.random):
+        note += (
+            f". For sites that stand for a region, leave {grids} out of the model, and the "
+            "entry-by-site variance is then the error"
+        )
     return [replace(one, notes=(*one.notes, note)) for one in fits]

@@ -97,8 +97,10 @@ class Harvest:
     @property
     def checks(self) -> list[str]:
         """Those that were named, or else the trial's, or else those of the field book."""
-        if self.request.checks or self.planned:
-            return list(self.request.checks or (self.planned.checks if self.planned else ()))
+        if self.request.checks:
+            return list(self.request.checks)
+        if self.planned:
+            return self.planned.checks
         data, treatment = self.sample.data, self.effects.treatment
         if treatment is None or not has_columns(data, "role"):
             return []

@@ -16,6 +16,11 @@ from designopt._mixed_model.results import EffectMeans, Fit, Mean
 from designopt._mixed_model.treatment_terms import Factors, formula_tests
 from designopt._observations.sample import Sample
 
+CONFOUNDED = (
+    "no entry has two plots, so the entries' variance cannot be told from the nugget: the "
+    "ranks hold, but the size of the predictions and their errors mean nothing"
+)
+
 
 def summarise(fitted: Fitted, text: str, significance: Significance, checks: Sequence[str]) -> Fit:
     """All that does not depend on where the observations lie."""
@@ -36,7 +41,7 @@ def summarise(fitted: Fitted, text: str, significance: Significance, checks: Seq
         variance_of_means=estimates.variance,
         kind=effects.kind,
         level=significance.level,
-        tests=tuple(tests_of(effects, estimates)),
+        tests=tuple(_tests(effects, estimates)),
         comparison=significance.comparison("any two", estimates, pairs) if comparable else None,
         effects=tuple(_effect_means(factors, estimates, significance)) if factors else (),
         parameters=fitted.parameters,
@@ -51,13 +56,10 @@ def _caveats(fitted: Fitted) -> Iterator[str]:
     if factors and not factors.complete:
         yield "some combinations of the factors have no data, so the factors get no means"
     if fitted.confounded:
-        yield (
-            "no entry has two plots, so the entries' variance cannot be told from the nugget: the "
-            "ranks hold, but the size of the predictions and their errors mean nothing"
-        )
+        yield CONFOUNDED
 
 
-def tests_of(effects: Effects, estimates: Estimates) -> Iterator[Test]:
+def _tests(effects: Effects, estimates: Estimates) -> Iterator[Test]:
     if effects.kind == "coefficients":
         yield from formula_tests(effects.names, estimates)
     elif effects.kind == "means" and effects.factors:

@@ -1,7 +1,7 @@
 """Analyse a series in two stages: each site on its own, and then the sites' means.
 
 The second stage has each site's whole variance matrix of means, so it loses next to nothing
-(Piepho, Mohring, Schulz-Streeck and Ogutu, 2012). Its error is the entry-by-site variance.
+against a single stage. Its error is the entry-by-site variance.
 """
 
 from collections.abc import Iterator, Mapping
@@ -25,7 +25,7 @@ from designopt._mixed_model.likelihood import solve
 from designopt._mixed_model.one_stage import LIMITS, Harvest, analyse
 from designopt._mixed_model.results import ENTRY_BY_SITE, Estimate, Fit
 from designopt._mixed_model.separations import Separations
-from designopt._mixed_model.summary import summarise
+from designopt._mixed_model.summary import CONFOUNDED, summarise
 from designopt._mixed_model.treatment_terms import Factors
 from designopt._mixed_model.variance_model import VarianceModel
 from designopt._names import in_name_order
@@ -207,4 +207,4 @@ def _notes(sites: Mapping[str, SiteMeans]) -> Iterator[str]:
     if not any(site.replicated for site in sites.values()):
         yield f"no entry has two plots at a site, so {ENTRY_BY_SITE} includes the plots' own error"
     for name, site in sites.items():
-        yield from (f"{name}: {note}" for note in site.fit.notes if site.replicated)
+        yield from (f"{name}: {note}" for note in site.fit.notes if note != CONFOUNDED)

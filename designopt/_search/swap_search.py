@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from designopt._arrays import Ints
+from designopt._resolved.structure import incomplete_blocks
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.approximation import anneal_approximately, approximates_closely
 from designopt._search.built_starts import BuiltStart
@@ -28,6 +29,8 @@ _STEPS_PER_PAIR = 40
 _FIRST_PILOT, _LONGEST_FIRST_PILOT, _AGREEMENT = 0.02, 0.035, 3e-4
 _OUT_OF_REACH = 6e-3  # a long run ends less than this share of the criterion below the short ones
 _OF_BLOCK_DESIGNS, _OF_CROSSED = 0.55, 1.5  # their shares of the usual work
+# With so many plots in one kind of block, twice the work gains only about 0.002%.
+_OF_LARGE_ALPHAS, _LARGE = 0.25, 500
 # Shares of the budget for a built start: to anneal within its blocks, and to descend from it.
 _HELD_SHARE, _DESCENT_SHARE = 0.1, 0.2
 _WORK_A_PLOT, _MOST_WORK = 1.3e-3, 5  # where the approximation is close
@@ -214,8 +217,16 @@ class SwapSearch(Walker, Search):
 def _usual_work(
     trial: ResolvedTrial, method: str, constraints: Constraints, effort: float
 ) -> float:
+    share = _share_of_work(trial, constraints)
+    return Search.work(trial, method, constraints, share * effort)
+
+
+def _share_of_work(trial: ResolvedTrial, constraints: Constraints) -> float:
     """Block designs have less left to gain from a long run than spatial ones. They have more if
     their replicates cross, since every move then takes several swaps."""
-    of_blocks = _OF_CROSSED if len(constraints.complete) > 1 else _OF_BLOCK_DESIGNS
-    share = of_blocks if trial.covariance.independent else 1
-    return Search.work(trial, method, constraints, share * effort)
+    if not trial.covariance.independent:
+        return 1
+    if len(constraints.complete) > 1:
+        return _OF_CROSSED
+    plain = len(incomplete_blocks(trial.ground)) == 1 and not trial.model.kinship
+    return _OF_LARGE_ALPHAS if plain and len(trial.plots) > _LARGE else _OF_BLOCK_DESIGNS

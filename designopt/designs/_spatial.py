@@ -3,21 +3,17 @@
 Where that would not be safe, and the user gives no model, they are randomised instead.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from math import gcd
-
-import numpy as np
 
 from designopt._errors import InputError
 from designopt._parts.blocks import Blocks
 from designopt._parts.field import Field
 from designopt._parts.model import Model
-from designopt._parts.rules import Within
 from designopt._parts.treatments import least_reps
-from designopt._resolved.trial import ResolvedTrial
 from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
+from designopt.designs._check_places import with_pattern
 from designopt.designs._default_model import (
     COVARIANCE,
     LINE_SHARE,
@@ -72,38 +68,26 @@ def augmented(
     treatments: Groups,
     *,
     diagonals: bool = False,
+    check_columns: bool = False,
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
     """Unreplicated entries among replicated checks.
 
     There are as many blocks as a check has copies, with every check in each. With `diagonals`
-    there are no blocks, and the checks lie on evenly spaced diagonals.
+    or `check_columns` there are no blocks, and the checks lie on evenly spaced diagonals, or take
+    turns down evenly spaced columns.
     """
     checks = [group for group in groups_of(treatments) if group.control]
     count = gcd(*(least_reps(group) for group in checks))
-    if not checks or (count < 2 and not diagonals):
+    if not checks or (count < 2 and not (diagonals or check_columns)):
         raise InputError(
             "augmented needs checks (--checks) with equal reps of 2 or more (--check-reps)"
         )
-    if not diagonals:
+    if not (diagonals or check_columns):
         blocks = {"block": even_parts(field, treatments, count, replicates)}
         return _trial(field, treatments, blocks, model)
-    trial = _trial(field, treatments, {}, model)
-    return replace(trial, rules=[Within(group="control", plots=_diagonals(resolve(trial)))])
-
-
-def _diagonals(trial: ResolvedTrial) -> Sequence[tuple[int, int]]:
-    """One plot for each check, on the most widely spaced diagonals that have enough."""
-    plots, entries = trial.plots, trial.entries
-    wanted = int(entries.reps[entries.control].sum())
-    for period in range(len(plots) // wanted, 0, -1):
-        diagonal = (plots[:, 1] - plots[:, 0]) % period
-        sizes = np.bincount(diagonal)
-        if sizes.max() >= wanted:
-            break
-    on = plots[diagonal == np.argmin(np.where(sizes >= wanted, sizes, len(plots)))]
-    return [(row, col) for row, col in on[np.linspace(0, len(on) - 1, wanted).astype(int)].tolist()]
+    return with_pattern(_trial(field, treatments, {}, model), diagonals, check_columns)
 
 
 def _trial(

@@ -60,7 +60,7 @@ def test_entries_may_be_names_or_groups_and_get_the_defaults():
         ({"rep": 2}, "did you mean 'reps'"),
         ({"reps": "2"}, "reps = '2' is not valid"),
         ({"reps": 2, "rows": 2, "design": "alfa"}, "did you mean 'alpha'"),
-        ({"reps": 2, "rows": 2, "diagonals": True}, "does not go with"),
+        ({"reps": 2, "rows": 2, "latinized": 1}, "does not go with"),
         ({"reps": 2, "factors": {"a": 2}}, "either treatments or factors"),
         ({"reps": 2}, "--rows 4 --cols 3"),
         ({"reps": 2, "rows": 2, "map": "map.csv"}, "give a FieldMap"),
