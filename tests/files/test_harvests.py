@@ -28,6 +28,7 @@ def columns(run, rng):
     return found
 
 
+@pytest.mark.slow
 def test_independent_errors_need_no_places(run, columns):
     write_csv("bare.csv", {key: columns[key] for key in ("block", "variety", "yield")})
     Path("titled.csv").write_text("Barley 2026\n\n" + Path("bare.csv").read_text())

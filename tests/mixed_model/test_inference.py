@@ -55,6 +55,7 @@ def test_complete_blocks_give_the_textbook_analysis_even_if_the_blocks_are_alike
     assert min(found.variances.values(), default=0) >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("reps", "levels"), [(2, 2), (3, 2), (3, 3)])
 def test_a_split_plot_is_tested_in_its_strata_however_few_their_df(reps, levels, seed):
@@ -87,6 +88,7 @@ def test_a_latin_square_whose_random_rows_and_columns_are_both_level_keeps_its_e
     )
 
 
+@pytest.mark.slow
 def test_whole_plots_without_replication_get_no_test(run, rng):
     water, rep, variety = np.indices((2, 3, 4)).reshape(3, -1)
     write_csv(
@@ -257,6 +259,7 @@ def test_a_small_spatial_trial_without_effects_rarely_finds_any(rng):
     assert 0.85 < np.mean([one.mean_variance_of_a_difference for one in fits]) / realised < 1.2
 
 
+@pytest.mark.slow
 def test_a_covariance_that_is_held_throughout_has_endless_degrees_of_freedom(run, rng):
     write_csv("h.csv", complete_blocks(rng))
     line = "fit h.csv --response yield --treatment variety --covariance 0.2*nugget() --json"

@@ -76,6 +76,7 @@ def test_whole_plots_in_a_latin_square_are_found_and_random(side, seeds):
     assert len(squares) >= min(seeds, 11)  # of order 3 there are 12
 
 
+@pytest.mark.slow
 def test_fixed_plots_that_split_a_whole_plot_are_named_as_the_conflict():
     trial = do.designs.split_plot(do.Field(4, 2), do.Treatments(factors={"a": 2, "b": 2}, reps=2))
     fixed = [do.Fixed("1:1", plots=[(1, 1)]), do.Fixed("2:1", plots=[(1, 2)])]
