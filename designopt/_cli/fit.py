@@ -217,7 +217,7 @@ def _slide(
 
 def _as_dict(fits: "list[Fit]") -> dict[str, Any]:
     from designopt._files.fit_files import MOST_FOR_DIFFERENCES
-    from designopt._mixed_model.results import plain
+    from designopt._plain import plain
 
     ranked, few = [one.to_dict() for one in fits], len(fits[0].means) <= MOST_FOR_DIFFERENCES
     long = ("means", "effects", "sites")

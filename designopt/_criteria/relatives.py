@@ -4,7 +4,7 @@ import numpy as np
 
 from designopt._arrays import Floats
 from designopt._errors import InputError
-from designopt._parts.kinship import positions
+from designopt._parts.kinship import among
 from designopt._resolved.trial import ResolvedTrial
 
 # Printing a singular genomic matrix to three decimals leaves eigenvalues about this far below
@@ -18,8 +18,7 @@ def genetic_factor(trial: ResolvedTrial) -> Floats | None:
     kinship, variance = trial.model.kinship, trial.genetic_variance
     if kinship is None or variance is None:
         return None
-    rows = positions(kinship, trial.entries.names)
-    matrix = variance * kinship.matrix[np.ix_(rows, rows)]
+    matrix = variance * among(kinship, trial.entries.names)
     level = float(np.abs(matrix.diagonal()).mean())
     if np.ptp(matrix) <= _NEGLIGIBLE * level:
         raise InputError("the kinship matrix makes all entries identical: nothing to compare")

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designopt._arrays import Floats
-from designopt._covariance import parse
 from designopt._errors import InputError, listed
 from designopt._mixed_model import classical
 from designopt._mixed_model.effects import Effects
@@ -17,6 +16,7 @@ from designopt._mixed_model.reml import Optimum, maximise
 from designopt._mixed_model.results import Estimate
 from designopt._mixed_model.variance_model import Parameter, VarianceModel
 from designopt._parts.model import Minimax
+from designopt._resolved.plot_errors import with_minimax
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,8 @@ class Fitted:
         likelihood = _likelihood(y, design, form)
         optimum = maximise(likelihood)
         model, notes = likelihood.model(optimum.x), list(_boundaries(likelihood, optimum))
-        working, (every, active) = (
-            _inflated(model, minimax or Minimax()),
-            _parameters(likelihood, optimum),
-        )
+        working = _inflated(model, minimax or Minimax())
+        every, active = _parameters(likelihood, optimum)
         if working is model and (unbounded := _classical(likelihood, model, effects, y)):
             working = unbounded
             every = active = classical.parameters(unbounded)
@@ -109,9 +107,7 @@ def _inflated(model: VarianceModel, minimax: Minimax) -> VarianceModel:
         raise InputError('the minimax estimate takes k = "identity" or "spatial"')
     if not (minimax.alpha or minimax.beta):
         return model
-    covariance, nugget = model.covariance, parse("nugget()")
-    k = covariance.spatial if minimax.k == "spatial" else nugget
-    return replace(model, covariance=covariance + minimax.alpha * nugget + minimax.beta * k)
+    return replace(model, covariance=with_minimax(model.covariance, minimax))
 
 
 def _classical(

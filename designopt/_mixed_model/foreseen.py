@@ -26,10 +26,10 @@ def foreseen_df(trial: ResolvedTrial, layout: Ints) -> dict[str, float]:
 
     It is empty where they cannot be worked out, or are simply those that the fixed effects leave.
     """
+    if len(layout) > _MOST_PLOTS:
+        return {}
     effects = _effects(trial, layout)
-    if len(layout) > _MOST_PLOTS or (
-        trial.covariance.independent and not effects.random and effects.related is None
-    ):
+    if trial.covariance.independent and not effects.random and effects.related is None:
         return {}
     if (estimates := _estimates(trial, effects)) is None:
         return {}

@@ -20,7 +20,7 @@ from designopt._observations.data import (
 )
 from designopt._observations.sample import Sample
 from designopt._parts.field_map import covariate
-from designopt._parts.kinship import Kinship, positions
+from designopt._parts.kinship import Kinship, among
 from designopt._resolved.entries import Entries
 from designopt._resolved.factorial import Factorial
 from designopt._resolved.several_sites import SeveralSites
@@ -87,8 +87,7 @@ class Planned:
 
     def related(self, names: Sequence[str]) -> Floats | None:
         if self.kinship:
-            rows = positions(self.kinship, names)
-            return self.kinship.matrix[np.ix_(rows, rows)]
+            return among(self.kinship, names)
         return np.eye(len(names)) if self.random else None
 
     def anova(self, effects: Effects, y: Floats) -> tuple[Source, ...]:

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
-from math import inf, isfinite
+from dataclasses import KW_ONLY, dataclass, field, fields
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from designopt._criteria.strata import Source
 from designopt._mixed_model.effects import GENETIC, Kind
 from designopt._mixed_model.estimates import Test, mean_over_differences, of_differences
 from designopt._mixed_model.residuals import Outlier, Residuals
+from designopt._plain import plain
 
 ENTRY_BY_SITE = "entry_by_site"
 
@@ -162,17 +163,9 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `--json` prints them."""
         own = {x.name: plain(getattr(self, x.name)) for x in fields(self) if x.repr}
-        mean_variance = self.mean_variance_of_a_difference
-        return own | {"mean_variance_of_a_difference": mean_variance, "lsd": plain(self.lsd)}
-
-
-def plain(value: Any) -> Any:
-    """As JSON can hold it. What is endless or undefined becomes None."""
-    if isinstance(value, Fit):
-        return value.to_dict()
-    if is_dataclass(value) or isinstance(value, Mapping):
-        items = value if isinstance(value, Mapping) else vars(value)
-        return {key: plain(item) for key, item in items.items()}
-    if isinstance(value, tuple) and all(map(is_dataclass, value)):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not isfinite(value) else value
+        return own | {
+            "notes": self.notes,
+            "sites": {name: site.to_dict() for name, site in self.sites.items()},
+            "mean_variance_of_a_difference": self.mean_variance_of_a_difference,
+            "lsd": plain(self.lsd),
+        }

@@ -95,3 +95,9 @@ def positions(kinship: Kinship, names: Sequence[str]) -> list[int]:
             f"the {kind} lacks {listed(absent)}; add every entry, spelt as in the trial{founders}"
         )
     return [number[name] for name in names]
+
+
+def among(kinship: Kinship, names: Sequence[str]) -> Floats:
+    """The matrix of the given entries alone, in their order."""
+    rows = positions(kinship, names)
+    return kinship.matrix[np.ix_(rows, rows)]

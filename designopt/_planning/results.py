@@ -3,12 +3,12 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isfinite
 from typing import Any
 
 from designopt._criteria.strata import Effect, Source
 from designopt._criteria.summaries import Copies, Neighbours, StandardErrors
 from designopt._notebook import ShownInNotebooks
+from designopt._plain import plain
 from designopt._plan import Plan
 from designopt._resolved.sites import SiteName
 from designopt._trial.multi_site import MultiSite
@@ -122,15 +122,6 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, plan: Plan, seed: int, result: Result | None) -> None:
         super().__init__("the best plan so far is this exception's .plan")
         self.plan, self.seed, self.result = plan, seed, result
-
-
-def plain(value: Any) -> Any:
-    """A figure as JSON can hold it."""
-    if dataclasses.is_dataclass(value):
-        return {name: plain(item) for name, item in vars(value).items()}
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not isfinite(value) else value
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,10 +37,16 @@ def assumed(ground: Ground, model: Model) -> Covariance:
 
 def inflated(ground: Ground, covariance: Covariance, minimax: Minimax) -> Covariance:
     """Wiens and Zhou's least favourable covariance."""
+    k = _matrix("k", ground, minimax.k) if isinstance(minimax.k, PlotMatrix) else None
+    return with_minimax(covariance, minimax, k)
+
+
+def with_minimax(
+    covariance: Covariance, minimax: Minimax, k: Covariance | None = None
+) -> Covariance:
+    """Plus alpha I + beta K. Unless it is given, K is the one that the minimax names."""
     nugget = parse("nugget()")
-    if isinstance(minimax.k, PlotMatrix):
-        k = _matrix("k", ground, minimax.k)
-    else:
+    if k is None:
         k = covariance.spatial if minimax.k == "spatial" else nugget
     return covariance + minimax.alpha * nugget + minimax.beta * k
 

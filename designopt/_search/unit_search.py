@@ -20,6 +20,7 @@ from designopt._search.search import FEWEST_STEPS, Ability, Search, Solution
 from designopt._search.start import draw
 from designopt._search.state import State
 from designopt._search.task import Task
+from designopt._search.unit_start import cells_of
 from designopt._search.walker import Walker
 
 _NUMBERS_A_STEP = 400_000  # limits how many swaps of units one step scores
@@ -74,9 +75,7 @@ class UnitSearch(Search):
         return self._problem.correlated and within and self.steps < FEWEST_STEPS * len(cells)
 
     def _cells(self, layout: Ints) -> Ints:
-        """The sets of plots within which single swaps leave the units whole."""
-        levels = (units.level[layout] for units in self._problem.constraints.units)
-        return classes(self._problem.part, *levels)
+        return classes(cells_of(self._problem.constraints, self._problem.part, layout))
 
     def _consider(self, layout: Ints) -> bool:
         """Move the state to a layout. False if some comparison cannot be estimated."""

@@ -21,7 +21,7 @@ def draw_units(constraints: Constraints, rng: np.random.Generator, patience: flo
             continue
         rules = constraints.count_rules(layout)
         if not repair_within(
-            rules, members(classes(_cells(constraints, part, layout))), 3, random_state
+            rules, members(classes(cells_of(constraints, part, layout))), 3, random_state
         ):
             return rules.layout
         if deal >= _DEALS_TO_SWAP:
@@ -50,7 +50,7 @@ def _replicates(constraints: Constraints) -> Ints:
     return np.zeros(len(constraints.free), np.int64)
 
 
-def _cells(constraints: Constraints, part: Ints, layout: Ints) -> Ints:
+def cells_of(constraints: Constraints, part: Ints, layout: Ints) -> Ints:
     """The sets of plots within which single swaps leave the units whole, numbered with gaps."""
     for units in constraints.units:
         part = part * len(units.level) + units.level[layout]
@@ -116,7 +116,7 @@ def _swap_units(
         layout[first], layout[second] = layout[second], layout[first]
         if constraints.units[1:] and not constraints.keeps_units(layout):
             continue
-        trying, cells = constraints.count_rules(layout), _cells(constraints, part, layout)
+        trying, cells = constraints.count_rules(layout), cells_of(constraints, part, layout)
         now = violations(trying)
         for cell in sorted({*cells[first].tolist(), *cells[second].tolist()}):
             plots = np.flatnonzero(cells == cell)

@@ -13,12 +13,13 @@ from designopt._criteria.scorer import Scorer
 from designopt._errors import InputError, located
 from designopt._notebook import ShownInNotebooks
 from designopt._observations.data import Data, error_in
+from designopt._plain import plain
 from designopt._plan import Plan
 from designopt._planning.assessment import sample_size
 from designopt._planning.feasibility import require_memory
 from designopt._planning.options import Options
 from designopt._planning.progress import Progress, silent, staged
-from designopt._planning.results import Evaluation, plain
+from designopt._planning.results import Evaluation
 from designopt._planning.site_search import plan_site
 from designopt._resolved.plan_layout import layout_of
 from designopt._resolved.trial import ResolvedTrial

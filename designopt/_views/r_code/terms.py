@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from designopt._names import distinct
-from designopt._parts.kinship import positions
+from designopt._parts.kinship import among
 from designopt._plan import book_headings
 from designopt._views.book import Book, safe_word
 
@@ -107,8 +107,7 @@ def kinship(book: Book) -> list[str]:
     about = "the relationship matrix, with the treatments as its dimnames"
     if len(names) > _MOST_RELATED:
         return [f'if (!exists("K")) stop("first make K, {about}")']
-    rows = positions(related, names)
-    values = _vector(f"{x:.8g}" for x in related.matrix[np.ix_(rows, rows)].ravel())
+    values = _vector(f"{x:.8g}" for x in among(related, names).ravel())
     return [
         f"# K is {about}.",
         f"entries <- {_vector(map(quoted, names))}",
