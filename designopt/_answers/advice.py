@@ -10,6 +10,7 @@ DESIGNS = {
     "latin-square": "Each entry once in every row and column: for four to eight entries.",
     "crd": "No blocks at all: only for a uniform place, such as a growth room.",
     "split-plot": "A second factor on large plots, such as sowing date, with the entries within.",
+    "split-split-plot": "Two further factors, on large and medium plots, and the entries within.",
     "strip-plot": "A second factor along the rows and the entries across them, both in strips.",
 }
 REPS = "Three or four are usual at one site, and two at each of several."

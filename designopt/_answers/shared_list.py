@@ -71,6 +71,16 @@ def shared_out(
     return [CommonList(lines)], trials
 
 
+def plots_of_an_even_share(
+    treatments: Listed | None, answers: Answers, site: int, sites: int
+) -> int:
+    """Return the plots that a site, counted from 0, needs for its checks and its share of lines."""
+    groups = treatments_for(treatments, replace(answers, check_reps=None))
+    lines = sum(group.plots for group in groups if not group.control)
+    checks = sum(len(group) for group in groups if group.control)
+    return len(range(site, lines, sites)) + checks * (answers.check_reps or _CHECK_REPS)
+
+
 def _doubt_listed_plots(entry_list: EntryList, groups: Sequence[Treatments], plots: int) -> None:
     """A list may give its checks reps or seed too, where `check_reps` counts."""
     checks = set(listed_names([group for group in groups if group.control]))

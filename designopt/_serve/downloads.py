@@ -8,13 +8,12 @@ from tempfile import TemporaryDirectory
 from threading import Lock
 from typing import Any
 
-from designopt._files.exports.export import FORMATS, export
+from designopt._files.exports.export import FORMATS
 from designopt._files.exports.fit_files import write_fit
 from designopt._files.trials.writer import write_trial
 from designopt._messages import InputError, Message, Phrase, Setting, doubts_in, quietly, spelt_by
 from designopt._serve.form import Form, words_in
 from designopt._serve.planned import ShownPlan
-from designopt._serve.versions import version_of
 from designopt._serve.wording import as_input
 from designopt._serve.workspace import Workspace
 from designopt._values.names import safe_word
@@ -25,9 +24,7 @@ _drawing = Lock()  # Matplotlib's settings belong to the process
 
 def file_of(workspace: Workspace, kind: str) -> tuple[str, bytes, list[Message]]:
     """Its name, its contents, and any doubts about it."""
-    work, harvest = workspace.work, workspace.work.harvest
-    if work.planned is None:
-        raise InputError("there is no plan yet")
+    work = workspace.work
     stem = _stem(work.planned)
     with (
         _drawing,
@@ -36,15 +33,16 @@ def file_of(workspace: Workspace, kind: str) -> tuple[str, bytes, list[Message]]
         spelt_by(as_input),
     ):
         folder = Path(name)
-        if kind in _ANALYSES and harvest and harvest.fits:
+        if kind in _ANALYSES and (harvest := work.harvest) and harvest.fits:
+            stem = (safe_word(harvest.data.stem) or "harvest") if harvest.stands_alone else stem
             write_fit(harvest.fits, folder / f"{stem}-analysis{_ANALYSES[kind]}")
+        elif work.planned is None:
+            raise InputError("there is no plan yet")
         elif kind == "trial":
             write_trial(work.planned.trial, folder / f"{stem}.toml", copies=True)
         elif kind in FORMATS:
-            path = folder / f"{stem}{FORMATS[kind].endings[0]}"
-            export(work.planned.trial, work.planned.plan, path, **_look(work.form))
-            if kind == "xlsx":
-                workspace.downloaded.add(version_of(work.planned.plan))
+            work.planned.write(folder / f"{stem}{FORMATS[kind].endings[0]}", **_look(work.form))
+            _note_download(workspace, work.planned, kind)
         else:
             raise InputError(f"there is no {kind} to download")
         notes = doubts_in(said)
@@ -54,6 +52,13 @@ def file_of(workspace: Workspace, kind: str) -> tuple[str, bytes, list[Message]]
             if others
             else (first.name, first.read_bytes(), notes)
         )
+
+
+def _note_download(workspace: Workspace, planned: ShownPlan, kind: str) -> None:
+    with workspace.lock:
+        workspace.keeper.note_handed_out(planned, as_workbook=kind == "xlsx")
+        if planned is workspace.work.planned and kind == "xlsx":
+            workspace.keeper.keep(planned)  # The shelf, too, says that it is downloaded.
 
 
 def command_for(planned: ShownPlan) -> Phrase:
@@ -66,13 +71,13 @@ def command_for(planned: ShownPlan) -> Phrase:
     return f"designopt generate {stem}.toml ", search, Setting("output", f"{stem}-again.xlsx")
 
 
-def _stem(planned: ShownPlan) -> str:
-    return safe_word(planned.trial.name or "")[:40] or "trial"
+def _stem(planned: ShownPlan | None) -> str:
+    return safe_word((planned and planned.trial.name) or "")[:40] or "trial"
 
 
 def _look(form: Form) -> dict[str, Any]:
     texts = {key: getattr(form, key).strip() or None for key in ("program", "location")}
-    chosen = {"paper": form.paper, "label_order": form.label_order, "year": form.year}
+    chosen = {key: getattr(form, key) for key in ("paper", "to_scale", "label_order", "year")}
     return {"traits": words_in(form.traits), **chosen, **texts}
 
 

@@ -10,23 +10,33 @@ from designopt._answers.answers import Answers
 from designopt._answers.entries import treatments_for
 from designopt._answers.making import make_trial
 from designopt._answers.series import site_names
+from designopt._answers.shared_list import plots_of_an_even_share
 from designopt._answers.site import plots_and_shapes
-from designopt._files.lists.entry_list import EntryList
+from designopt._answers.unsure import robust_against
+from designopt._files.lists.entry_list import EntryList, ruled_by
 from designopt._files.relatives.names import Roster
 from designopt._files.tables.decoding import MOST_BYTES
 from designopt._files.tables.sheets import read_sheets
 from designopt._files.tables.table_file import TableFile
-from designopt._messages import InputError, Message, RuleError, doubt, located, quietly
+from designopt._messages import InputError, Message, RuleError, Setting, doubt, located, quietly
 from designopt._parts.kinship import Kinship
 from designopt._parts.model import Minimax
 from designopt._parts.schema import build
+from designopt._parts.treatments import Treatments
 from designopt._planning.feasibility import require_degrees_of_freedom
 from designopt._search.start import refuse_the_impossible
-from designopt._serve.form import Form, design_answers, field_answers, model_answers, sites_of
+from designopt._serve.answering import (
+    design_answers,
+    field_answers,
+    model_answers,
+    numbering_answers,
+    with_buffers,
+)
+from designopt._serve.form import Form, reading_of, sites_of
 from designopt._serve.wording import INPUTS
-from designopt._trial.resolving import settled_sites
-from designopt._trial.trial import AnyTrial, Trial
-from designopt.designs import FieldShape
+from designopt._trial.resolving import renumbered, settled_sites
+from designopt._trial.trial import AnyTrial, MultiSite, Trial
+from designopt.designs import FieldShape, field_shapes
 
 
 @dataclass(frozen=True)
@@ -64,9 +74,10 @@ class Draft:
     sheets: list[str] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
     entries: Roster = field(default_factory=lambda: Roster([]))
+    kinds: list[str] = field(default_factory=list)  # the columns and factors that rules can go by
     sites: list[SiteDraft] = field(default_factory=list)
     trial: AnyTrial | None = None
-    said: dict[str, list[str]] = field(default_factory=dict)  # reports and doubts, by step
+    said: dict[str, list[Message]] = field(default_factory=dict)  # reports and doubts, by step
     conflict: Conflict | None = None
 
     @contextmanager
@@ -88,9 +99,9 @@ def draft_of(form: Form, folder: Path, relatives: Callable[[Roster], Kinship | N
     draft = Draft()
     if form.entry_list is None:
         return draft
-    with suppress(InputError, RuleError):
+    with suppress(InputError, RuleError), ruled_by([form.apart_by, form.spread_by]):
         with draft.step("entries"):
-            entry_list = _entries(form, folder, draft)
+            entry_list = _entries(form, folder / form.entry_list, draft)
         with draft.step("design"):
             sites = sites_of(form)
             names = site_names(sites, entry_list) if sites else []
@@ -100,26 +111,32 @@ def draft_of(form: Form, folder: Path, relatives: Callable[[Roster], Kinship | N
             minimax = Minimax(alpha=form.alpha or 0, beta=form.beta or 0)
         with draft.step("field"):
             listed = None if "factors" in answers[0] else entry_list
-            trial = _made(listed, names, _with_fields(form, answers, draft), model, minimax)
+            answers = _with_fields(form, answers, draft)
+            trial = _made(listed, names, answers, model | {"share_out": form.share_out})
+            trial = _completed(trial, form, minimax)
             _require_feasible(trial)
-            draft.trial = replace(trial, name=form.name.strip() or None)
+            draft.trial = trial
     return draft
 
 
-def _entries(form: Form, folder: Path, draft: Draft) -> EntryList:
-    path = str(folder / (form.entry_list or ""))
-    columns = {k: x for k, x in form.columns.items() if x}
-    with located(path):  # so that a column can be chosen even where none is known
-        sheets = read_sheets(TableFile(path), MOST_BYTES)
+def chosen_table(form: Form, path: Path, draft: Draft) -> TableFile:
+    """Return a file as the form has it read, and note the sheets and headings to choose from."""
+    with located(path):
+        sheets = read_sheets(TableFile(str(path), encoding=form.encoding or None), MOST_BYTES)
     draft.sheets = [sheet.name for sheet in sheets if sheet.name]
     lines = [line for x in sheets if form.sheet in ("", x.name) for line in x.lines[:30]]
     draft.headings = max((line.cells for line in lines), key=len, default=[])
-    file = TableFile(path, sheet=form.sheet or None, columns=columns)
-    entry_list = EntryList.read(
-        file, checks=None if form.checks is None else frozenset(form.checks)
-    )
+    return TableFile(str(path), **reading_of(form))
+
+
+def _entries(form: Form, path: Path, draft: Draft) -> EntryList:
+    checks = None if form.checks is None else frozenset(form.checks)
+    entry_list = EntryList.read(chosen_table(form, path, draft), checks=checks)
     draft.headings = entry_list.table.header.cells if entry_list.table.header.number else []
-    draft.entries = Roster([entry_list.each_once()])
+    groups = entry_list.each_once()
+    draft.entries = Roster([groups])
+    draft.kinds = list(dict.fromkeys(column for group in groups for column in group.details))
+    draft.kinds += ["group"] if any(group.group for group in groups) else []
     entry_list.report()
     return entry_list
 
@@ -128,11 +145,21 @@ def _of_site(
     form: Form, entry_list: EntryList, names: list[str], site: int, draft: Draft
 ) -> dict[str, Any]:
     answers, name = design_answers(form, draft.entries, site), names[site] if names else None
-    if "factors" in answers and draft.entries.checks:
-        doubt("with a second factor, the checks are varieties like any other")
+    if "factors" in answers:
+        draft.kinds = list(answers["factors"])
+        if draft.entries.checks:
+            doubt("with further factors, the checks are entries like any other")
     said = build(Answers, answers)
-    groups = treatments_for(None if said.factors else entry_list, said, name or "", names)
-    draft.sites.append(SiteDraft(name, *plots_and_shapes(groups, said)))
+    if form.share_out:
+        if not names:
+            raise InputError((Setting("share_out"), " needs two or more ", Setting("sites")))
+        plots = plots_of_an_even_share(None if said.factors else entry_list, said, site, len(names))
+        draft.sites.append(
+            SiteDraft(name, plots, field_shapes(Treatments(count=plots, reps=1))[:6])
+        )
+    else:
+        groups = treatments_for(None if said.factors else entry_list, said, name or "", names)
+        draft.sites.append(SiteDraft(name, *plots_and_shapes(groups, said)))
     return answers
 
 
@@ -156,14 +183,27 @@ def _made(
     listed: EntryList | None,
     names: list[str],
     answers: list[dict[str, Any]],
-    model: dict[str, Any],
-    minimax: Minimax,
+    common: dict[str, Any],
 ) -> AnyTrial:
     if not names:
-        single: Trial = make_trial(listed, **answers[0], **model)
-        return replace(single, minimax=minimax)
-    series = make_trial(listed, sites=dict(zip(names, answers, strict=True)), **model)
-    return replace(series, sites={k: replace(x, minimax=minimax) for k, x in series.sites.items()})
+        single: Trial = make_trial(listed, **answers[0], **common)
+        return single
+    return make_trial(listed, sites=dict(zip(names, answers, strict=True)), **common)
+
+
+def _completed(trial: AnyTrial, form: Form, minimax: Minimax) -> AnyTrial:
+    """Add the parts of a trial for which `make_trial` has no answers."""
+    if isinstance(trial, MultiSite):
+        sites = {
+            name: replace(site, field=with_buffers(site.field, form.ground(k)), minimax=minimax)
+            for k, (name, site) in enumerate(trial.sites.items())
+        }
+        trial = replace(trial, sites=sites)
+    else:
+        trial = replace(trial, field=with_buffers(trial.field, form.ground(0)), minimax=minimax)
+    if form.unsure:
+        trial = robust_against(trial, form.unsure)
+    return renumbered(trial, form.name.strip() or None, numbering_answers(form))
 
 
 def _require_feasible(trial: AnyTrial) -> None:

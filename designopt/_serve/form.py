@@ -1,15 +1,15 @@
-"""What has been filled in on the page, and the same as the plain answers that make a trial."""
+"""What has been filled in on the page."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field, structs
 
-from designopt._messages import InputError, nearest
+from designopt._answers.unsure import Unsure
+from designopt._messages import nearest
 from designopt._parts.field import Spare
-from designopt._parts.field_map import FieldMap
+from designopt._parts.numbering import Corner
 from designopt._parts.schema import MOST_PLOTS
-
-WET = "wet"  # the map's column for a painted patch, whose effect the model then has
 
 _Count = Annotated[int, Meta(ge=1, le=MOST_PLOTS)]
 _Place = tuple[_Count, _Count]
@@ -24,6 +24,8 @@ class SiteForm(Struct, frozen=True):
     missing: tuple[_Place, ...] = ()
     wet: tuple[_Place, ...] = ()
     fixed: tuple[tuple[_Count, _Count, str], ...] = ()
+    buffer_rows: str = ""  # as they were typed, such as "4, 8"
+    buffer_cols: str = ""
 
 
 class Form(Struct, frozen=True):
@@ -31,7 +33,9 @@ class Form(Struct, frozen=True):
 
     name: str = ""
     entry_list: str | None = None  # this and other files by their names in the workspace
+    their_plan: str | None = None  # a plan from another tool, which takes the list's place
     sheet: str = ""
+    encoding: str = ""
     columns: dict[str, str] = field(default_factory=dict)
     checks: tuple[str, ...] | None = None
 
@@ -42,11 +46,34 @@ class Form(Struct, frozen=True):
     block_size: _Count | None = None
     factor: str = ""
     levels: str = ""
+    more_factors: tuple[tuple[str, str], ...] = ()  # each with its name and its levels
+    entry_factor: str = ""
     sites: str = ""
+    share_out: bool = False
+    apart_by: str = ""
+    spread_by: str = ""
     grounds: tuple[SiteForm, ...] = ()
     spare: Spare = "block-fillers"
 
+    border: int | None = None
+    buffers: bool = False
+    outer_buffers: Literal["", "rows", "cols"] = ""
+    row_spacing: float | None = None
+    col_spacing: float | None = None
+
+    corner: Corner | Literal[""] = ""
+    along: Literal["", "rows", "cols"] = ""
+    path: Literal["", "serpentine", "straight"] = ""
+    first: int | None = None
+    by: str = ""
+    sowing_corner: Corner | Literal[""] = ""
+    sowing_along: Literal["", "rows", "cols"] = ""
+    sowing_path: Literal["", "serpentine", "straight"] = ""
+
+    unsure: Unsure | Literal[""] = ""
     covariance: str = ""
+    row_plot_size: float | None = None
+    col_plot_size: float | None = None
     genetic_variance: float | None = None
     relatives: tuple[Literal["kinship", "pedigree", "markers"], str] | None = None
     missing_as_unrelated: bool = False
@@ -61,6 +88,7 @@ class Form(Struct, frozen=True):
     cv: Annotated[float, Meta(gt=0)] | None = None
     traits: str = ""
     paper: Literal["a4", "letter"] = "a4"
+    to_scale: bool = False
     label_order: Literal["sowing", "entry", "plot"] = "sowing"
     program: str = ""
     location: str = ""
@@ -70,20 +98,39 @@ class Form(Struct, frozen=True):
         return self.grounds[site] if site < len(self.grounds) else SiteForm()
 
 
+_OF_THE_SEARCH = ("seed", "effort")
+_OF_THE_OUTPUTS = (
+    "cv",
+    "traits",
+    "paper",
+    "to_scale",
+    "label_order",
+    "program",
+    "location",
+    "year",
+)
+ROUTE = ("corner", "along", "path")
+_OF_THE_LABELS = ("name", "first", "by", *ROUTE, *(f"sowing_{key}" for key in ROUTE))
+
+
 def of_the_trial(form: Form) -> Form:
-    """Without what only concerns the search and the outputs."""
-    others = (
-        "seed",
-        "effort",
-        "cv",
-        "traits",
-        "paper",
-        "label_order",
-        "program",
-        "location",
-        "year",
-    )
-    return structs.replace(form, **{key: getattr(Form(), key) for key in others})
+    """Return the form without what concerns only the search and the outputs."""
+    return _without(form, (*_OF_THE_SEARCH, *_OF_THE_OUTPUTS))
+
+
+def of_the_layout(form: Form) -> Form:
+    """Return only what decides which entry is sown where."""
+    return _without(of_the_trial(form), _OF_THE_LABELS)
+
+
+def _without(form: Form, keys: Sequence[str]) -> Form:
+    return structs.replace(form, **{key: getattr(Form(), key) for key in keys})
+
+
+def reading_of(form: Form) -> dict[str, Any]:
+    """Return how the file is to be read, as arguments of `TableFile`."""
+    columns = {column: heading for column, heading in form.columns.items() if heading}
+    return {"sheet": form.sheet or None, "encoding": form.encoding or None, "columns": columns}
 
 
 def words_in(text: str) -> list[str]:
@@ -110,48 +157,3 @@ def grounds_kept(old: Form, new: Form) -> tuple[SiteForm, ...]:
             was = before[k] if respelt else nearest(name, gone)
         grounds.append(new.ground(before.index(was)) if was else SiteForm())
     return tuple(grounds) or new.grounds[:1]
-
-
-def design_answers(form: Form, entries: list[str], site: int) -> dict[str, Any]:
-    """With a second factor, the entries are the levels of the factor variety."""
-    answers: dict[str, Any] = {
-        "design": form.design or None,
-        "reps": form.ground(site).reps or form.reps,
-        "check_reps": form.check_reps,
-        "replicated": form.replicated if form.design == "p-rep" else None,
-        "block_size": form.block_size if form.design == "alpha" else None,
-    }
-    if form.factor.strip() or form.levels.strip():
-        if form.factor.strip() in ("", "variety"):
-            raise InputError("give the second factor a name of its own, such as date")
-        answers["factors"] = {form.factor.strip(): words_in(form.levels), "variety": entries}
-    return {key: value for key, value in answers.items() if value is not None}
-
-
-def field_answers(form: Form, ground: SiteForm, rows: int, cols: int) -> dict[str, Any]:
-    """Paint beyond the field's edge is kept in the form, in case the field grows again."""
-
-    def inside(row: int, col: int) -> bool:
-        return row <= rows and col <= cols
-
-    answers: dict[str, Any] = {"rows": rows, "cols": cols, "spare": form.spare}
-    answers["missing"] = [place for place in ground.missing if inside(*place)]
-    for row, col, name in ground.fixed:
-        if inside(row, col):
-            answers.setdefault("fixed", {}).setdefault(name, []).append((row, col))
-    if (wet := {place for place in ground.wet if inside(*place)}) and rows * cols <= MOST_PLOTS:
-        plots = [(row + 1, col + 1) for row in range(rows) for col in range(cols)]
-        answers |= {"map": FieldMap(plots, {WET: [int(x in wet) for x in plots]}), "trend": [WET]}
-    return answers
-
-
-def model_answers(form: Form) -> dict[str, Any]:
-    answers = {
-        "covariance": form.covariance.strip() or None,
-        "genetic_variance": form.genetic_variance,
-        "missing_as_unrelated": (form.missing_as_unrelated and bool(form.relatives)) or None,
-        "fixed_checks": form.fixed_checks or None,
-        "fixed_entries": form.fixed_entries or None,
-        "plain_weight": form.plain_weight,
-    }
-    return {key: value for key, value in answers.items() if value is not None}

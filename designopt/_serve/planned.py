@@ -1,14 +1,18 @@
-"""A plan on the page, with its figures. A swap makes a new one, and leaves the old for undo."""
+"""A plan on the page, with its figures. A change makes a new one, and leaves the old for undo."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
-from designopt._files.exports.export import books_of
+from designopt._files.exports.export import books_of, export
 from designopt._messages import quietly
 from designopt._plan import Plan, noted
-from designopt._planning.amending import Amender
 from designopt._planning.options import Options
 from designopt._planning.plot_ids import completed_plan, without_ids
+from designopt._planning.results import Evaluation, Protection, SitesResult, by_site
+from designopt._resolved.trial import SiteName
+from designopt._serve.shelf import Label
 from designopt._studies.detectable import Detectable, Gauge
 from designopt._trial.resolving import resolve_sites
 from designopt._trial.trial import AnyTrial
@@ -27,42 +31,91 @@ class Scored:
 
     @classmethod
     def of(cls, book: Book, before: "Scored | None" = None) -> "Scored":
-        same = (
-            before
-            and before.book.trial.field == book.trial.field
-            and before.book.trial.entries.names == book.trial.entries.names
-        )
-        if before and same and (before.book.layout == book.layout).all():
+        """Score a site. Its model is set up again only if the field or the entries differ."""
+        if before is None or _field_and_entries(before.book) != _field_and_entries(book):
+            gauge = Gauge(book.trial, book.layout)
+        elif (before.book.layout == book.layout).all():
             return replace(before, book=book)
-        gauge = before.gauge if before and same else Gauge(book.trial, book.layout)
+        else:
+            gauge = before.gauge
         return cls(book, gauge, *gauge.read(book.layout), list(book.trial.faults(book.layout)))
+
+
+def _field_and_entries(book: Book) -> tuple[object, ...]:
+    return book.trial.field, book.trial.entries.names, book.trial.entries.reps.tolist()
 
 
 @dataclass(frozen=True, eq=False)
 class ShownPlan:
     trial: AnyTrial
     plan: Plan
-    sites: Sequence[Scored]
-    options: Options | None  # with which `generate` gives this plan again, if any do
-    warnings: Sequence[str]
-    before: "ShownPlan | None" = None  # the last swap
+    sites: Mapping[SiteName, Scored]  # A site at which nothing is sown is left out.
+    label: Label
+    options: Options | None = None  # with which `generate` gives this plan again, if any do
+    warnings: Sequence[str] = ()
+    protection: Mapping[SiteName, Protection | None] = field(default_factory=dict)
+    owners_book: Path | None = None  # a workbook whose sheets, formulas and yields are to stay
+    before: "ShownPlan | None" = None  # the plan before the last change
 
     @classmethod
-    def of(
-        cls, trial: AnyTrial, plan: Plan, options: Options | None, warnings: Sequence[str]
-    ) -> "ShownPlan":
+    def of(cls, trial: AnyTrial, plan: Plan, **others: Any) -> "ShownPlan":
         with quietly():
             plan = completed_plan(trial, plan)
-            return cls(trial, plan, list(map(Scored.of, books_of(trial, plan))), options, warnings)
+        label = Label.for_a_new(plan, trial.name)
+        return cls(trial, plan, _scored_sites(trial, plan, {}), label, **others)
+
+    @classmethod
+    def of_a_search(
+        cls, trial: AnyTrial, result: Evaluation | SitesResult, options: Options | None
+    ) -> "ShownPlan":
+        protection = {site: own.protection for site, own in by_site(result).items()}
+        return cls.of(
+            trial, result.plan, options=options, warnings=result.warnings, protection=protection
+        )
+
+    @property
+    def first_site(self) -> Scored:
+        return next(iter(self.sites.values()))
+
+    def changed_to(self, plan: Plan) -> "ShownPlan":
+        """Return an amended version of this plan, which no search would give."""
+        sites = _scored_sites(self.trial, plan, self.sites)
+        return replace(self, plan=plan, sites=sites, options=None, protection={}, before=self)
 
     def renamed(self, trial: AnyTrial) -> "ShownPlan":
-        """The plots' IDs start with the trial's name."""
-        return ShownPlan.of(trial, without_ids(self.plan), self.options, self.warnings)
+        """Return the plan with new IDs, since those start with the trial's name."""
+        renamed = self._under(trial, without_ids(self.plan))
+        return replace(renamed, label=Label.for_a_new(renamed.plan, trial.name))
 
-    def swapped(self, site: int, first: int, second: int) -> "ShownPlan":
+    def renumbered(self, trial: AnyTrial, keeps_ids: bool) -> "ShownPlan":
+        """Return the plan with the trial's numbers. IDs that may have been printed must stay."""
+        plots = [replace(x, number=None, sowing_order=None, harvest_order=None) for x in self.plan]
+        plan = replace(self.plan, plots=plots)
+        if plan.changes:
+            plan = noted(plan, "the plots were numbered again; the lines above use the old numbers")
+        return self._under(trial, plan if keeps_ids else without_ids(plan))
+
+    def _under(self, trial: AnyTrial, plan: Plan) -> "ShownPlan":
         with quietly():
-            field = Amender(self.plan, resolve_sites(self.trial).groups, self.sites[site].book.site)
-            change = field.swap(first, second)
-            plan = noted(field.plan, change)
-            sites = list(map(Scored.of, books_of(self.trial, plan), self.sites))
-        return replace(self, plan=plan, sites=sites, options=None, before=self)
+            plan = completed_plan(trial, plan)
+        sites = _scored_sites(trial, plan, self.sites)
+        return replace(self, trial=trial, plan=plan, sites=sites, before=None)
+
+    def write(self, path: Path, **look: Any) -> list[Path]:
+        """Export the plan. A workbook is written as a copy of the owner's, if there is one."""
+        return export(self.trial, self.plan, path, workbook=self.owners_book, **look)
+
+
+def _scored_sites(
+    trial: AnyTrial, plan: Plan, before: Mapping[SiteName, Scored]
+) -> dict[SiteName, Scored]:
+    with quietly():
+        books = {_site_of(book, trial): book for book in books_of(trial, plan)}
+        return {name: Scored.of(book, before.get(name)) for name, book in books.items()}
+
+
+def _site_of(book: Book, trial: AnyTrial) -> SiteName:
+    """When only one site of a series is left, its name is a detail of the plots."""
+    if book.site or None in resolve_sites(trial).fields:
+        return book.site
+    return book.plan.plots[0].details.get("site")

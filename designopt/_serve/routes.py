@@ -1,9 +1,9 @@
 """What the page may ask. Each answer but a file is the whole of what it should now show."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 import msgspec
@@ -14,11 +14,13 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 
-from designopt._messages import InputError, RuleError, Speller
-from designopt._serve import downloads
+from designopt._messages import InputError, RuleError
+from designopt._serve import downloads, receiving, season
+from designopt._serve.changes import DraggedPlots, LateChange, amended, swapped
 from designopt._serve.form import Form
-from designopt._serve.showing import progress_of, view_of
-from designopt._serve.workspace import Workspace
+from designopt._serve.harvested import AnalysisChoices
+from designopt._serve.showing.view import progress_of, shelf_of, view_of
+from designopt._serve.workspace import Surroundings, Workspace
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -30,16 +32,53 @@ _OF_A_REPORT = (
 )
 
 
-class _Swap(msgspec.Struct):
-    site: int
-    first: int
-    second: int
+_Body = TypeVar("_Body")
+
+
+def _sent(
+    kind: type[_Body], action: Callable[[Workspace, _Body], None]
+) -> Callable[[Workspace, bytes], None]:
+    """Return an action that takes the body of a request, which holds text or else JSON."""
+
+    def act(workspace: Workspace, body: bytes) -> None:
+        text: Any = body.decode(errors="replace")
+        action(workspace, text if kind is str else msgspec.json.decode(body, type=kind))
+
+    return act
+
+
+def _swap(workspace: Workspace, plots: DraggedPlots) -> None:
+    season.change_the_plan(workspace, lambda planned: swapped(planned, plots))
+
+
+def _amend(workspace: Workspace, change: LateChange) -> None:
+    season.change_the_plan(workspace, lambda planned: amended(planned, change))
+
+
+_ACTIONS: Mapping[str, Callable[[Workspace, bytes], None]] = {
+    "form": _sent(Form, Workspace.change),
+    "example": _sent(str, Workspace.start_from),
+    "read-as": _sent(str, receiving.take_again_as),
+    "open-kept": _sent(str, receiving.open_kept),
+    "delete-kept": _sent(str, receiving.delete_kept),
+    "sown": _sent(str, receiving.take_as_sown),
+    "swap": _sent(DraggedPlots, _swap),
+    "amend": _sent(LateChange, _amend),
+    "analyse": _sent(str, season.analyse_trait),
+    "analysis": _sent(AnalysisChoices, season.analyse),
+    "generate": lambda workspace, _: workspace.generate(),
+    "better": lambda workspace, _: workspace.take_the_better_plan(),
+    "stop": lambda workspace, _: workspace.stop(),
+    "undo": lambda workspace, _: workspace.undo(),
+    "clear": lambda workspace, _: workspace.clear(),
+}
 
 
 class _Routes:
-    def __init__(self, folder: Path, as_flag: Speller) -> None:
-        self._as_flag = as_flag
-        self._folder, self._workspaces = folder, dict[str, Workspace]()
+    def __init__(self, folder: Path, surroundings: Surroundings) -> None:
+        self._folder = folder
+        self._surroundings = surroundings
+        self._workspaces: dict[str, Workspace] = {}
 
     def _workspace(self, request: Request) -> Workspace:
         """Each browser has its own, under a name that it makes up and remembers."""
@@ -47,7 +86,8 @@ class _Routes:
         if name not in self._workspaces:
             if len(self._workspaces) == _MOST_WORKSPACES:
                 raise HTTPException(429, "Too many browsers have this page open; start it again.")
-            self._workspaces[name] = Workspace(self._folder / secrets.token_hex(8), self._as_flag)
+            folder = self._folder / secrets.token_hex(8)
+            self._workspaces[name] = Workspace(folder, self._surroundings)
         return self._workspaces[name]
 
     async def page(self, request: Request) -> Response:
@@ -62,26 +102,21 @@ class _Routes:
     async def progress(self, request: Request) -> Response:
         return _json(await run_in_threadpool(progress_of, self._workspace(request)))
 
+    async def halt(self, request: Request) -> Response:
+        """Stop a long request. This does not wait for the workspace, which that request holds."""
+        self._workspace(request).watch.stop()
+        return _json({})
+
+    async def kept(self, request: Request) -> Response:
+        return _json(await run_in_threadpool(shelf_of, self._workspace(request)))
+
     async def act(self, request: Request) -> Response:
         body = bytearray()
         await _receive(request, _MOST_BYTES["form"], body.extend)
+        if (action := _ACTIONS.get(request.path_params["action"])) is None:
+            raise HTTPException(404)
         try:
-            actions: dict[str, Callable[[Workspace], None]] = {
-                "form": lambda x: x.change(msgspec.json.decode(body, type=Form)),
-                "swap": lambda x: x.swap(
-                    *msgspec.structs.astuple(msgspec.json.decode(body, type=_Swap))
-                ),
-                "example": lambda x: x.start_from(body.decode(errors="replace")),
-                "analyse": lambda x: x.analyse(body.decode(errors="replace")),
-                "sown": lambda x: x.take_as_sown(body.decode(errors="replace")),
-                "generate": Workspace.generate,
-                "stop": Workspace.stop,
-                "undo": Workspace.undo,
-                "clear": Workspace.clear,
-            }
-            if (action := actions.get(request.path_params["action"])) is None:
-                raise HTTPException(404)
-            return await self._after(request, action)
+            return await self._after(request, lambda workspace: action(workspace, bytes(body)))
         except msgspec.DecodeError as error:
             return _json({"refusal": f"That is not valid: {error}"}, 400)
 
@@ -94,7 +129,7 @@ class _Routes:
         except BaseException:
             path.unlink(missing_ok=True)
             raise
-        return await self._after(request, lambda x: x.take(kind, path))
+        return await self._after(request, lambda x: receiving.take(x, kind, path))
 
     async def download(self, request: Request) -> Response:
         workspace, kind = self._workspace(request), request.path_params["kind"]
@@ -140,13 +175,15 @@ def _json(values: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(values), status, media_type="application/json")
 
 
-def application(folder: Path, token: str, as_flag: Speller) -> Starlette:
-    own = _Routes(folder, as_flag)
+def application(folder: Path, token: str, surroundings: Surroundings) -> Starlette:
+    own = _Routes(folder, surroundings)
     routes = [
         Route("/", own.page),
         Route("/{file}", own.page),
         Route("/{workspace}/view", own.view),
         Route("/{workspace}/progress", own.progress),
+        Route("/{workspace}/kept", own.kept),
+        Route("/{workspace}/halt", own.halt, methods=["POST"]),
         Route("/{workspace}/download/{kind}", own.download),
         Route("/{workspace}/upload/{kind}", own.upload, methods=["POST"]),
         Route("/{workspace}/{action}", own.act, methods=["POST"]),

@@ -43,16 +43,15 @@ class Searching:
                 watch=self._see,
             )
             self.stage, self.share = "Working out its precision", None
-            return ShownPlan.of(self.trial, result.plan, options, result.warnings)
+            return ShownPlan.of_a_search(self.trial, result, options)
         except Interrupted as stop:
             hurried = [f"site {name} had no time to be searched" for name in stop.unsearched]
-            return ShownPlan.of(
-                self.trial, stop.plan, None, stop.result.warnings if stop.result else hurried
-            )
+            warnings = stop.result.warnings if stop.result else hurried
+            return ShownPlan.of(self.trial, stop.plan, warnings=warnings)
         except KeyboardInterrupt:  # before the search had begun
             first = self.sketches.get(None)
             return first and ShownPlan.of(
-                self.trial, first[0], None, ["this plan is only a random one"]
+                self.trial, first[0], warnings=["this plan is only a random one"]
             )
         except (InputError, RuleError) as error:
             return error.message

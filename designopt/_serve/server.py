@@ -20,6 +20,8 @@ from designopt._machine.threads import in_background
 from designopt._messages import InputError, PlanWarning, Speller
 from designopt._serve.routes import application
 from designopt._serve.searching import warm
+from designopt._serve.shelf import Shelf, usual_folder
+from designopt._serve.workspace import Surroundings
 
 _LOOPBACK = "127.0.0.1"
 _ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
@@ -35,8 +37,11 @@ _HEADERS = {
 
 
 class Server:
-    def __init__(self, port: int, as_flag: Speller) -> None:
-        """`as_flag` spells the command that the page shows for repeating a plan."""
+    def __init__(self, port: int, as_flag: Speller, kept_in: Path | None = None) -> None:
+        """`as_flag` spells the command that the page shows for repeating a plan.
+
+        Plans are kept in the user's data folder, unless `kept_in` names another.
+        """
         try:
             self._socket = socket.create_server((_LOOPBACK, port))
         except OSError as error:
@@ -48,11 +53,13 @@ class Server:
         self.address = f"http://{_LOOPBACK}:{port}/{token}/"
         self._folder = tempfile.TemporaryDirectory(prefix="designopt-", ignore_cleanup_errors=True)
         hosts = {f"{name}:{port}" for name in (_LOOPBACK, "localhost")}
-        guarded = _Guard(application(Path(self._folder.name), token, as_flag), token, hosts)
+        self._shelf = Shelf(kept_in or usual_folder())
+        surroundings = Surroundings(as_flag, self._shelf, lambda: self._server.should_exit)
+        guarded = _Guard(application(Path(self._folder.name), token, surroundings), token, hosts)
         settings = uvicorn.Config(
             guarded, log_level="warning", lifespan="off", ws="none", timeout_graceful_shutdown=1
         )
-        self._server = uvicorn.Server(settings)
+        self._server: uvicorn.Server = uvicorn.Server(settings)
 
     def run(self) -> None:
         """Until Ctrl-C, or `stop`."""
@@ -75,6 +82,7 @@ class Server:
 
     def __exit__(self, *_: object) -> None:
         self._socket.close()
+        self._shelf.close()  # which first writes the last change
         self._folder.cleanup()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)

@@ -1,6 +1,6 @@
 """Two versions of one trial: that on the page, and that of a workbook which is dropped in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,18 +17,17 @@ class Versions:
 
     book: Path
     plan: Plan  # the workbook's
-    differences: Sequence[tuple[Plot, Plot]]  # each plot on the page, and in the workbook
+    # Each plot on the page, and in the workbook. One of them lacks the plots of a lost site.
+    differences: Sequence[tuple[Plot | None, Plot | None]]
 
     @classmethod
     def of(cls, on_the_page: Plan, book: Path, in_the_book: Plan) -> "Versions | None":
-        """Return None if they agree, or are different trials."""
-        ours, theirs = _by_place(on_the_page), _by_place(in_the_book)
-        pairs = [(plot, theirs[place]) for place, plot in ours.items() if place in theirs]
-        differences = [pair for pair in pairs if pair[0].label != pair[1].label]
-        ids = [{plot.details.get(PLOT_ID) for plot in plan} for plan in (on_the_page, in_the_book)]
-        alike = len(pairs) - len(differences) >= _MOSTLY * max(len(ours), len(theirs))
-        same_trial = alike or bool((ids[0] & ids[1]) - {None})
-        return cls(book, in_the_book, differences) if differences and same_trial else None
+        """Return None if two plans of one trial agree on every plot's entry and number."""
+        ours = _by_place(on_the_page)
+        theirs = _by_place(in_the_book)
+        pairs = [(ours.get(place), theirs.get(place)) for place in ours | theirs]
+        differences = [pair for pair in pairs if _contents(pair[0]) != _contents(pair[1])]
+        return cls(book, in_the_book, differences) if differences else None
 
     def with_its_values(self, plan: Plan, traits: Sequence[str]) -> Plan:
         """Return another version with the workbook's values, each on its own plot."""
@@ -42,14 +41,26 @@ class Versions:
         return replace(plan, plots=list(map(filled, plan)))
 
 
+def are_of_one_trial(first: Plan, second: Plan) -> bool:
+    ids = [{plot.details.get(PLOT_ID) for plot in plan} for plan in (first, second)]
+    sown = [{(_place(x), x.label) for x in plan if x.number} for plan in (first, second)]
+    alike = len(sown[0] & sown[1]) >= _MOSTLY * max(map(len, sown))
+    return alike or bool((ids[0] & ids[1]) - {None})
+
+
 def version_of(plan: Plan) -> frozenset[tuple[object, ...]]:
     """Return what a workbook must hold to be of this very version."""
     return frozenset((*_place(x), x.number, x.label, x.details.get(PLOT_ID)) for x in plan)
 
 
 def _place(plot: Plot) -> Place:
-    return plot.site, plot.row, plot.col
+    """When only one site of a series is left, its name is a detail of the plots."""
+    return plot.site or plot.details.get("site"), plot.row, plot.col
 
 
-def _by_place(plan: Plan) -> Mapping[Place, Plot]:
-    return {_place(plot): plot for plot in plan}
+def _contents(plot: Plot | None) -> tuple[str, int | None] | None:
+    return (plot.label, plot.number) if plot else None
+
+
+def _by_place(plan: Plan) -> dict[Place, Plot]:
+    return {_place(plot): plot for plot in plan if plot.number}

@@ -3,65 +3,11 @@
 import openpyxl
 import pypdf
 import pytest
-from programs import program
 
 import designopt as do
 
 pytestmark = pytest.mark.slow
 NAMES = ["<img src=x onerror=alert(1)>", "=1+1", "007", "Öländ", *(f"V{k}" for k in range(8))]
-
-
-class Page:
-    def __init__(self, page, folder):
-        self.page, self.folder = page, folder
-
-    def __getattr__(self, name):
-        return getattr(self.page, name)
-
-    def settle(self, step=None):
-        self.wait_for_selector("body[aria-busy=false]")
-        if step:
-            self.screenshot(path=self.folder / f"{step}.png", full_page=True)
-            widths = "[document.documentElement.scrollWidth, innerWidth]"
-            assert sorted(self.evaluate(widths))[-1] == self.viewport_size["width"]
-
-    def enter(self, selector, text):
-        self.fill(selector, text)
-        self.press(selector, "Tab")
-        self.settle()
-
-    def plot(self, k):
-        return self.locator(".plot").nth(k)
-
-    def names(self):
-        return self.locator(".plot span").all_text_contents()
-
-    def save(self, kind):
-        with self.expect_download() as saved:
-            self.click(f"[data-download={kind}]")
-        saved.value.save_as(path := self.folder / saved.value.suggested_filename)
-        return path
-
-
-@pytest.fixture
-def page(address, tmp_path, request):
-    from playwright.sync_api import sync_playwright
-
-    chromium = program("chromium", "chromium-browser", "google-chrome")
-    width, height = getattr(request, "param", (1366, 768))
-    requests, errors = [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page = Page(browser.new_page(viewport={"width": width, "height": height}), tmp_path)
-        page.set_default_timeout(90_000)
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("dialog", lambda dialog: errors.append(dialog))
-        page.goto(address)
-        page.settle("0-empty")
-        yield page
-    assert not errors
-    assert all(url.startswith((address, "blob:", "data:")) for url in requests)
 
 
 @pytest.mark.parametrize(

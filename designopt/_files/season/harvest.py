@@ -79,7 +79,7 @@ def _as_analysed(trial: AnyTrial, plan: Plan) -> AnyTrial:
     return as_sown(trial, plan, site)
 
 
-def traits_in(path: Path, trial: AnyTrial, site: ResolvedTrial) -> list[str]:
+def traits_in(path: PathLike, trial: AnyTrial, site: ResolvedTrial) -> list[str]:
     """The columns that hold numbers, and are none of the plan's own."""
     data, groups = read_data(path), resolve_sites(trial).groups
     if long := long_traits(data):
@@ -88,7 +88,12 @@ def traits_in(path: Path, trial: AnyTrial, site: ResolvedTrial) -> list[str]:
     own += [name for block in site.blocks for name in (block, f"{block}_block")]
     own += [name for group in groups for name in (*group.details, *group.factors)]
     own += site.response.levels if site.response else ()
-    known = set(map(str.lower, own))
+    return numeric_traits(data, own)
+
+
+def numeric_traits(data: Data, others: Iterable[str]) -> list[str]:
+    """Return the columns that hold mostly numbers, apart from those named in `others`."""
+    known = set(map(str.lower, others))
     return [
         x for x, cells in data.columns.items() if x.lower() not in known and _mostly_numbers(cells)
     ]

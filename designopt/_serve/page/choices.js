@@ -1,6 +1,9 @@
 // The left of the page: the entries and the design.
 
 import { all, button, fill, make, note, offer, one } from "./dom.js";
+import { offerExtras, wireExtras } from "./extras.js";
+
+const SHORT_NAME = 12; // letters, with which the list has room for two columns
 
 const inputs = () => all("input[name]:not([type=radio]), select[name]");
 
@@ -12,6 +15,7 @@ function read(input) {
 
 /** `on` has `form(change)`, `upload(kind, file)` and `example(name)`. */
 export function wireChoices(on) {
+  wireExtras(on);
   for (const input of inputs()) {
     input.onchange = () => {
       const value = read(input);
@@ -50,14 +54,16 @@ function filterEntries() {
 }
 
 export function showChoices(view, on) {
-  const { form, advice } = view;
+  const { form, advice, choices } = view;
   fill(one("#examples"), view.examples, () =>
     view.examples.map((name) => button(name, () => on.example(name))),
   );
   offer(
     one("[name=design]"),
-    Object.keys(advice.designs).map((name, k) => [k ? name : "", name]),
+    Object.keys(advice.designs).map((name, k) => [k ? name : "", choices.designs[name]]),
   );
+  offer(one("[name=encoding]"), [["", "As found"], ...Object.entries(choices.encodings)]);
+  offerExtras(view);
   offer(one("[name=sheet]"), [["", "As found"], ...view.sheets.map((name) => [name, name])]);
   for (const input of inputs().filter((own) => own !== document.activeElement)) {
     input[input.type === "checkbox" ? "checked" : "value"] = form[input.name] ?? "";
@@ -66,7 +72,7 @@ export function showChoices(view, on) {
     advice.designs[form.design] ?? Object.values(advice.designs)[0];
   one("#reps-advice").textContent = advice.reps;
   one("#sites-advice").textContent = advice.sites;
-  for (const label of all("[data-for]")) label.hidden = label.dataset.for !== form.design;
+  for (const label of all("[data-for]")) label.hidden = !form.design.endsWith(label.dataset.for);
   one("#second-factor").open ||= Boolean(form.factor) || form.design.endsWith("-plot");
   one("#model").open ||= view.conflict?.step === "model";
   one("#no-relatives").hidden = !form.relatives;
@@ -79,14 +85,24 @@ export function showChoices(view, on) {
 function showEntries(view) {
   const { form, entries } = view;
   one("#read").hidden = !form.entry_list;
-  one("#pasting").open =
-    !form.entry_list && !view.opened ? true : one("#pasting").open && !changed(form.entry_list);
+  const file = form.entry_list ?? form.their_plan;
+  const isEmpty = !file && !view.opened && !view.harvest;
+  const isNew = changed(file ?? view.opened ?? view.harvest?.file);
+  one("#pasting").open = isEmpty || (one("#pasting").open && !isNew);
+  one("#their-plan").open &&= !isNew;
   one("#sheet").hidden = view.sheets.length < 2;
-  one("#columns").open ||= view.conflict?.step === "entries";
+  one("[name=encoding]").closest("label").hidden = view.sheets.length > 0;
+  one("#columns").hidden = !file;
+  const misread = view.conflict?.step === "entries";
+  one("#columns").open ||= misread || (isNew && view.encoding_in_doubt);
+  one("#read-as").hidden = !(misread && form.entry_list);
+  for (const label of all("[data-of]"))
+    label.hidden = (label.dataset.of === "plan") !== Boolean(form.their_plan);
   const headings = [["", "As found"], ...view.headings.map((heading) => [heading, heading])];
   for (const select of all("[data-column]"))
     offer(select, headings, form.columns[select.dataset.column] ?? "");
   const names = entries.map(([name]) => name);
+  one("#entries").className = names.some((name) => name.length > SHORT_NAME) ? "long" : "";
   fill(one("#entries"), names, () =>
     names.map((value) =>
       make("label", { className: "inline" }, make("input", { type: "checkbox", value }), value),

@@ -32,3 +32,5 @@ export function offer(select, options, chosen = select.value) {
 
 export const counted = (number, noun) =>
   `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+
+export const row = (tag, ...cells) => make("tr", {}, ...cells.map((text) => make(tag, {}, text)));

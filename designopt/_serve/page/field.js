@@ -1,13 +1,18 @@
 // The middle of the page: each site's field, empty and painted, or with its plan.
 
 import { all, button, counted, fill, make, offer, one } from "./dom.js";
+import { find, isEntry } from "./finding.js";
 import { Grid } from "./grid.js";
+import { drawRoute } from "./route.js";
 
 const MOST_DRAWN = 12_000;
 const MARKS = { missing: "×", wet: "≈", fixed: "●" };
 const EMPTY = { rows: null, cols: null, reps: null, missing: [], wet: [], fixed: [] };
 
 const tool = () => one("[name=tool]:checked").value;
+
+const placed = (number, row, col) =>
+  `${number ? `Plot ${number}, row` : "Row"} ${row}, column ${col}`;
 
 export class Field {
   site = 0;
@@ -28,6 +33,14 @@ export class Field {
       input.onchange = () =>
         this.#change(() => ({ [input.dataset.ground]: Number(input.value) || null }));
     }
+    for (const input of all("[data-ground-text]"))
+      input.onchange = () => this.#change(() => ({ [input.dataset.groundText]: input.value }));
+    one("#find").oninput = () => this.#find(true);
+    one("#whole-names").onchange = one("#show-route").onchange = () => this.#fit();
+    one("#numbering").ontoggle = ({ target }) => {
+      one("#show-route").checked = target.open;
+      this.#fit();
+    };
     one("#tools").onchange = () => this.#useTool();
     one("#zoom").oninput = () => this.#fit();
     new ResizeObserver(() => this.#fit()).observe(one("#scroll"));
@@ -45,16 +58,17 @@ export class Field {
     const planned = view.plan?.sites[this.site];
     if (planned) this.showPlan(planned.cells);
     else this.#showEmpty(site);
+    this.#find(false);
     fill(one("#key"), [planned?.key, planned?.outlined], () => this.#key(planned));
   }
 
   showPlan(cells) {
     const marks = this.#marks();
     const plots = cells.map(([row, col, number, label, role, colour, sides, painted]) => {
-      const entry = role === "test" || role === "control" ? label : null;
-      const mark = painted ?? marks.get(`${row},${col}`)?.kind ?? "";
+      const entry = isEntry(role) ? label : null;
+      const mark = painted ?? marks.get(String(this.#inField({ row, col })))?.kind ?? "";
       const about = [label, role === "control" && "check", mark].filter(Boolean).join(", ");
-      const words = `${number ? `Plot ${number}, row` : "Row"} ${row}, column ${col}: ${about}`;
+      const words = `${placed(number, row, col)}: ${about}`;
       return {
         row,
         col,
@@ -63,27 +77,61 @@ export class Field {
         entry,
         fill: colour,
         words,
-        classes: `${role} ${mark} ${sides} ${label.includes(":") ? "stacked" : ""}`,
+        classes: `${role} ${mark} ${sides}`,
       };
     });
-    const last = (key) => plots.reduce((most, plot) => Math.max(most, plot[key]), 0);
-    const site = this.view.sites[this.site];
-    this.grid.show(Math.max(site.rows, last("row")), Math.max(site.cols, last("col")), plots);
+    this.grid.show(...this.#extent(plots), plots);
     this.#fit();
   }
 
+  /** Returns the rows and columns to draw, with borders and buffers. */
+  #extent(plots) {
+    const site = this.view.sites[this.site];
+    const last = (key, least) => plots.reduce((most, plot) => Math.max(most, plot[key]), least);
+    return [
+      last("row", site.row_places?.at(-1) ?? site.rows),
+      last("col", site.col_places?.at(-1) ?? site.cols),
+    ];
+  }
+
+  /** Returns a drawn plot's [row, col] as the form counts them, or null for a border or buffer. */
+  #inField({ row, col }) {
+    const { row_places, col_places } = this.view.sites[this.site];
+    if (!row_places) return [row, col];
+    const place = [row_places.indexOf(row) + 1, col_places.indexOf(col) + 1];
+    return place.every(Boolean) ? place : null;
+  }
+
   #showEmpty(site) {
-    const [rows, cols] =
-      site && site.rows * site.cols <= MOST_DRAWN ? [site.rows, site.cols] : [0, 0];
-    const marks = this.#marks();
-    const plots = Array.from({ length: rows * cols }, (_, place) => {
-      const [row, col] = [Math.floor(place / cols) + 1, (place % cols) + 1];
-      const { kind = "", name = "" } = marks.get(`${row},${col}`) ?? {};
-      const words = `Row ${row}, column ${col}: ${kind || "free"} ${name}`.trim();
-      return { row, col, label: `${MARKS[kind] ?? ""} ${name}`.trim(), classes: kind, words };
-    });
-    this.grid.show(rows, cols, plots);
+    const drawn = site && site.rows * site.cols <= MOST_DRAWN;
+    const plots = drawn ? this.#emptyPlots(site) : [];
+    this.grid.show(...(drawn ? this.#extent(plots) : [0, 0]), plots);
     this.#fit();
+  }
+
+  #emptyPlots({ rows, cols, row_places, col_places, route = [], borders = [] }) {
+    const marks = this.#marks();
+    const numbers = new Map(route.map(([row, col, number]) => [`${row},${col}`, number]));
+    const plots = Array.from({ length: rows * cols }, (_, k) => {
+      const place = [Math.floor(k / cols) + 1, (k % cols) + 1];
+      const row = row_places?.[place[0] - 1] ?? place[0];
+      const col = col_places?.[place[1] - 1] ?? place[1];
+      const { kind = "", name = "" } = marks.get(String(place)) ?? {};
+      const number = numbers.get(`${row},${col}`);
+      const words = `${placed(number, row, col)}: ${kind || "free"} ${name}`.trim();
+      const label = `${MARKS[kind] ?? ""} ${name}`.trim();
+      return { row, col, number, label, classes: `unsown ${kind}`, words };
+    });
+    const border = ([row, col]) => {
+      return { row, col, classes: "border", words: `${placed(null, row, col)}: border` };
+    };
+    return [...plots, ...borders.map(border)];
+  }
+
+  #find(scrolls) {
+    const { names, words } = find(one("#find").value, this.view);
+    this.grid.mark(names, scrolls);
+    one("#found").textContent = words;
   }
 
   #showSettings(site) {
@@ -101,6 +149,14 @@ export class Field {
       if (input !== document.activeElement) input.value = this.#ground(view.form)[key] ?? "";
       input.placeholder = site?.[key] || "";
     }
+    for (const input of all("[data-ground-text]").filter((own) => own !== document.activeElement))
+      input.value = this.#ground(view.form)[input.dataset.groundText] ?? "";
+    one("#buffers-here").textContent = tabs.length
+      ? `Buffers after rows and columns are those of the site in view, ${site.name}.`
+      : "";
+    one("#field-size").textContent = site?.spacing ? this.#metres(site) : "";
+    one("#shapes").hidden = Boolean(view.plan); // The plan needs the room.
+    one("#routing").hidden = !site?.route;
     const shapes = (site?.shapes ?? []).map(({ rows, cols, spare }) => [rows, cols, spare]);
     fill(one("#shapes"), shapes, () => [
       ...(shapes.length ? ["These fit:"] : []),
@@ -120,12 +176,23 @@ export class Field {
     this.#showCount(site);
   }
 
-  #showCount(site) {
+  #metres({ spacing, borders }) {
+    const lines = this.#extent(borders.map(([row, col]) => ({ row, col })));
+    const [down, across] = lines.map((count, k) => Number((count * spacing[k]).toPrecision(4)));
+    return `The whole field is ${down} m from top to bottom, and ${across} m from left to right.`;
+  }
+
+  #showCount(here) {
     const count = one("#count");
+    const { sites, form } = this.view;
+    const total = (key) => sites.reduce((sum, own) => sum + own[key], 0);
+    // Entries that are shared out go wherever there is room.
+    const site = here && form.share_out ? { plots: total("plots"), seed: total("seed") } : here;
+    const plots = site && counted(site.plots, "plot") + (form.share_out ? " at all sites" : "");
     const spare = site ? site.plots - site.seed : 0;
     const verdict = spare < 0 ? `${-spare} too few` : spare ? `${spare} spare` : "they match";
     count.textContent = site
-      ? `${counted(site.plots, "plot")}, and seed for ${site.seed.toLocaleString("en")}: ${verdict}`
+      ? `${plots}, and seed for ${site.seed.toLocaleString("en")}: ${verdict}`
       : (this.view.conflict?.text ?? "The field shows here once there are entries and replicates.");
     count.className = spare < 0 ? "short" : "";
   }
@@ -152,7 +219,10 @@ export class Field {
   }
 
   #fit() {
+    this.grid.wholeNames = one("#whole-names").checked;
     this.grid.fit(Number(one("#zoom").value));
+    const route = one("#show-route").checked && this.view?.sites[this.site]?.route;
+    drawRoute(one("#route"), route || [], this.grid.size);
   }
 
   #ground(form, site = this.site) {
@@ -178,12 +248,12 @@ export class Field {
 
   /** A stroke that starts on its own kind of paint rubs that out. */
   #paint(plots) {
-    const touched = plots.filter((plot) => plot.row);
+    const touched = plots.map((plot) => plot.row && this.#inField(plot)).filter(Boolean);
     if (!touched.length || this.view.opened || this.view.searching) return;
     const kind = tool();
     const name = kind === "fixed" ? [one("#fixed-entry").value] : [];
     const { rows, cols } = this.view.sites[this.site];
-    const places = new Set(touched.map(({ row, col }) => `${row},${col}`));
+    const places = new Set(touched.map(String));
     const rubbing = this.#marks().get([...places][0])?.kind === kind;
     this.#change((ground) => {
       const others = (key) => [
@@ -191,7 +261,7 @@ export class Field {
         ground[key].filter(([row, col]) => !places.has(`${row},${col}`)),
       ];
       const paint = Object.fromEntries(Object.keys(MARKS).map(others));
-      if (!rubbing) paint[kind].push(...touched.map(({ row, col }) => [row, col, ...name]));
+      if (!rubbing) paint[kind].push(...touched.map((place) => [...place, ...name]));
       return { rows, cols, ...paint };
     });
   }

@@ -1,9 +1,15 @@
 // The field as a grid of plots, for the pointer and the keyboard alike.
 
 import { make } from "./dom.js";
+import { shortened } from "./names.js";
+import { wrapper } from "./wrapping.js";
 
 const STEPS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
-const [NARROWEST, LOWEST] = [30, 26]; // pixels
+const SMALLEST = { width: 30, height: 26 }; // pixels, for a number and a short name
+const FOR_LONG_NAMES = { width: 46, height: 38 }; // with room for two lines of a name
+const WIDEST_NEEDED = 120; // A whole name that is wider takes several lines.
+const LETTER = 7; // about the width of one, in pixels
+const LINE = 1.1; // the height of one, in the size of its letters
 
 /**
  * A plot is {row, col, number, label, classes, fill, words}. `on` has `point(plot, copies)`,
@@ -11,6 +17,11 @@ const [NARROWEST, LOWEST] = [30, 26]; // pixels
  */
 export class Grid {
   swapping = false;
+  wholeNames = false;
+  size = SMALLEST; // of a plot, as it is drawn
+  #labels = [];
+  #fitted = "";
+  #texts = new Map();
   #cells = [];
   #copies = new Map();
   #lit = [];
@@ -45,30 +56,87 @@ export class Grid {
       Object.assign(cell, { key, className: `plot ${plot.classes}`, ariaLabel: plot.words });
       cell.style.backgroundColor = plot.fill ?? "";
       cell.firstChild.textContent = plot.number ?? "";
-      cell.lastChild.textContent = plot.label ?? "";
+      cell.children[1].textContent = plot.label ?? "";
+      cell.lastChild.textContent = "";
     });
+    this.#labels = [...new Set(plots.map((plot) => plot.label).filter(Boolean))].sort();
+  }
+
+  /** Mark the plots of these entries, and bring the first into view. Null marks none. */
+  mark(entries, scrolls) {
+    const found = this.#cells.filter((cell) => entries?.has(cell.plot.entry));
+    this.element.classList.toggle("finding", Boolean(entries));
+    for (const cell of this.#cells) cell.classList.remove("found");
+    for (const cell of found) cell.classList.add("found");
+    if (scrolls) found[0]?.scrollIntoView({ block: "nearest", inline: "nearest" });
   }
 
   /** At a zoom of 0 all of it shows. At 1 it fills the room, as far as its names stay legible. */
   fit(zoom) {
-    const room = this.element.parentElement;
+    const room = this.element.closest("#scroll");
     const rows = this.#cells.length / this.#cols || 1;
     const size = (whole, least, most, growth) => {
-      const [all, legible] = [whole, Math.max(least, whole)].map((x) => Math.min(most, x));
+      const all = Math.min(most, whole);
+      const legible = Math.max(least, all);
       return Math.max(2, Math.floor(zoom < 1 ? all + zoom * (legible - all) : legible * growth));
     };
-    const width = size((room.clientWidth - 4) / this.#cols, NARROWEST, 110, zoom);
-    const height = size((room.clientHeight - 4) / rows, LOWEST, 48, zoom ** 0.5);
+    const least = this.#legibleSize();
+    const width = size((room.clientWidth - 4) / this.#cols, least.width, 110, zoom);
+    const height = size((room.clientHeight - 4) / rows, least.height, 48, zoom ** 0.5);
+    this.size = { width, height };
     this.element.style.setProperty("--width", `${width}px`);
     this.element.style.setProperty("--height", `${height}px`);
-    this.element.classList.toggle("wordless", width < NARROWEST * 0.7 || height < LOWEST * 0.7);
-    this.element.classList.toggle("tall", height >= 32);
+    const wordless = width < SMALLEST.width * 0.7 || height < SMALLEST.height * 0.7;
+    this.element.classList.toggle("wordless", wordless);
+    if (!wordless) this.#fitNames();
     const overflows = width * this.#cols > room.clientWidth || height * rows > room.clientHeight;
     this.element.classList.toggle("overflowing", overflows);
   }
 
+  #legibleSize() {
+    const letters = this.#labels.reduce((most, label) => Math.max(most, label.length), 0);
+    if (!this.wholeNames)
+      return letters * LETTER > FOR_LONG_NAMES.width ? FOR_LONG_NAMES : SMALLEST;
+    const width = Math.min(WIDEST_NEEDED, Math.max(FOR_LONG_NAMES.width, letters * LETTER));
+    const wrap = this.#wrapper(11, width);
+    const lines = this.#labels.reduce((most, label) => Math.max(most, wrap(label).length), 1);
+    return { width, height: Math.ceil(11 * LINE * (lines + 1)) + 4 };
+  }
+
+  /** Checks are bold, so every name is measured as if it were. A plot's edges take 5 pixels. */
+  #wrapper(size, width) {
+    return wrapper(`bold ${size}px ${getComputedStyle(this.element).fontFamily}`, width - 5);
+  }
+
+  /** Take the largest letters with which every name fits, or else shorten the names. */
+  #fitNames() {
+    const { width, height } = this.size;
+    const fitting = (size) => {
+      const lines = Math.max(1, Math.floor((height - 3) / (size * LINE)) - 1);
+      const wrap = this.#wrapper(size, width);
+      return (text) => wrap(text).length <= lines;
+    };
+    const key = JSON.stringify([width, height, this.#labels]);
+    if (key !== this.#fitted) {
+      const largest = Math.min(13, height * 0.38, width * 0.3);
+      const sizes = [13, 12, 11, 10].map((size) => Math.min(size, largest));
+      const size = sizes.find((own) => this.#labels.every(fitting(own))) ?? sizes.at(-1);
+      this.element.style.setProperty("--letters", `${size}px`);
+      const wrap = this.#wrapper(size, width);
+      const texts = [...shortened(this.#labels, fitting(size))];
+      this.#texts = new Map(texts.map(([name, text]) => [name, wrap(text).join("\n")]));
+      this.#fitted = key;
+    }
+    for (const { plot, lastChild } of this.#cells) {
+      const text = this.#texts.get(plot.label) ?? "";
+      if (lastChild.textContent !== text) lastChild.textContent = text;
+    }
+  }
+
   #build(rows, cols) {
-    const cell = () => make("div", { role: "gridcell", tabIndex: -1 }, make("b"), make("span"));
+    // A plot has its number, its whole name, which is hidden, and the name as it fits.
+    const parts = () => [make("b"), make("span"), make("i")];
+    const cell = () => make("div", { role: "gridcell", tabIndex: -1 }, ...parts());
     const lines = Array.from({ length: rows }, () => Array.from({ length: cols }, cell));
     this.element.replaceChildren(...lines.map((cells) => make("div", { role: "row" }, ...cells)));
     this.#cells = lines.flat();

@@ -1,10 +1,10 @@
-// The right of the page: the search, the plan's precision, and the analysis.
+// The right of the page: the search, and the plan's precision.
 
-import { all, counted, fill, make, note, offer, one } from "./dom.js";
-import { address } from "./server.js";
+import { all, fill, make, note, one, row } from "./dom.js";
 
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
-const row = (tag, ...cells) => make("tr", {}, ...cells.map((text) => make(tag, {}, text)));
+
+const NOTHING_SOWN = { differences: [], trial: [], faults: [], cost: undefined };
 
 export function showResults(view, site) {
   const focused = document.activeElement;
@@ -18,10 +18,53 @@ export function showResults(view, site) {
   one("#undo").disabled = !view.undo;
   if (!view.searching) one("#stage").textContent = "";
   for (const part of all("[data-planned]")) part.hidden = !view.plan || view.searching;
-  if (view.plan) showPlan(view, view.plan.sites[site], view.sites[site].name);
+  if (view.plan) showPlan(view, view.plan.sites[site] ?? NOTHING_SOWN, view.sites[site].name);
+  showReview(view.review);
   showWhetherKept(view.searching ? null : view.plan);
-  showVersions(view.versions);
-  showHarvest(view.harvest, Boolean(view.plan?.change));
+}
+
+function showReview(review) {
+  fill(one("#review"), review, () => (review ? reviewed(review).map((text) => note(text)) : []));
+  one("#better").hidden = !review?.better;
+}
+
+function reviewed({ A, sed, over_random, efficiency_factor, gain, ...review }) {
+  if (A === null) return ["Some entries of this plan cannot be compared with each other."];
+  const score = [
+    `This plan's score is A = ${A.toPrecision(4)}, the mean variance of a difference. Smaller is better.`,
+    sed && `Its mean SED is ${sed.toPrecision(3)}.`,
+    over_random !== null && `A is ${higherOrLower(-over_random)} that of a random plan.`,
+    efficiency_factor && `Its efficiency factor is ${efficiency_factor.toFixed(3)}.`,
+  ];
+  const search = review.better
+    ? `A search would lower A by ${percent(gain, 1)}, on the same field and in the same blocks.`
+    : "A search finds no better plan for this field and these blocks.";
+  const caution = review.better && review.safer_randomised;
+  return [
+    score.filter(Boolean).join(" "),
+    review.no_search ?? search,
+    ...(caution ? ["But with so few entries, a randomised plan is safer."] : []),
+  ];
+}
+
+function higherOrLower(share) {
+  if (Math.abs(share) < 5e-4) return "about the same as";
+  return `${percent(Math.abs(share), 1)} ${share > 0 ? "higher" : "lower"} than`;
+}
+
+function protection({ protection, protected: isProtected }, plan) {
+  if (!isProtected) return [];
+  if (!protection) {
+    const unknown = "Its cost is worked out only by a whole search, on up to 2,500 plots.";
+    return [
+      `This plan is protected against a field unlike the one assumed. ${plan.change ? "" : unknown}`,
+    ];
+  }
+  return [
+    "What the protection costs: if the field is as assumed, the variance of a difference is " +
+      `${higherOrLower(protection.cost)} without it. In the worst of the fields allowed for, ` +
+      `it is ${higherOrLower(-protection.saving)} without it.`,
+  ];
 }
 
 function showWhetherKept(plan) {
@@ -30,27 +73,10 @@ function showWhetherKept(plan) {
   one("#kept").className = plan && !plan.downloaded ? "warning" : "";
 }
 
-function showVersions(versions) {
-  const isNew = versions && one("#versions").hidden;
-  one("#versions").hidden = !versions;
-  if (!versions) return;
-  const more = versions.count > versions.plots.length ? " The first are listed." : "";
-  one("#versions-question").textContent =
-    `${versions.file} and this page differ on ${counted(versions.count, "plot")}.${more} ` +
-    "Which plan was sown? The yields stay on their plots.";
-  fill(one("#versions-plots"), versions.plots, () => [
-    row("th", "Plot", "On the page", "In the workbook"),
-    ...versions.plots.map(([site, plot, ...entries]) =>
-      row("td", site ? `${plot} at ${site}` : `${plot}`, ...entries),
-    ),
-  ]);
-  if (isNew) one("#versions").scrollIntoView({ block: "nearest" });
-}
-
 /** On a tablet, the steps may be out of sight while plots are swapped. */
 function showBesideTheField(plan, site) {
-  const faults = plan?.sites[site].faults.slice(0, 1) ?? [];
-  const costs = plan?.change ? [cost(plan.sites[site].cost)] : [];
+  const faults = plan?.sites[site]?.faults.slice(0, 1) ?? [];
+  const costs = plan?.change && plan.sites[site] ? [cost(plan.sites[site].cost)] : [];
   fill(one("#swapped"), [faults, costs], () => [
     ...costs.map((text) => note(text)),
     ...faults.map((text) => note(`A rule is broken. ${text}`, "conflict")),
@@ -72,6 +98,8 @@ function showPlan({ plan, warnings }, site, name) {
     site.random && site.A
       ? `Tests take the entries as fixed. Predicted as random, a difference has a mean error variance of ${site.A.toPrecision(3)}.`
       : "";
+  const costs = protection(site, plan);
+  fill(one("#protection"), costs, () => costs.map((text) => note(text)));
   fill(one("#warnings"), warnings, () => warnings.map((text) => note(text, "warning")));
   fill(one("#assumed"), site.trial, () =>
     site.trial.flatMap(([heading, text]) => [
@@ -79,10 +107,10 @@ function showPlan({ plan, warnings }, site, name) {
       make("dd", {}, text),
     ]),
   );
-  fill(one("#adjusted"), [plan.change, site.cost, site.faults], () => [
+  fill(one("#adjusted"), [plan.change, site.cost, site.faults, name], () => [
     note(
       plan.change
-        ? `You ${plan.change}. ${cost(site.cost)}`
+        ? `You ${plan.change}. ${name ? `At ${name}: ` : ""}${cost(site.cost)}`
         : "Drag one plot onto another to swap them.",
       "",
     ),
@@ -95,6 +123,7 @@ function showPlan({ plan, warnings }, site, name) {
 }
 
 function cost(share) {
+  if (share === undefined) return "Nothing is sown at this site.";
   if (share === null) return "Some entries can no longer be compared.";
   if (Math.abs(share) < 5e-5) return "That costs nothing in precision.";
   return `The variance of a difference ${share > 0 ? "rises" : "falls"} by ${percent(Math.abs(share), 2)}.`;
@@ -121,32 +150,4 @@ function differences(lines, test, site) {
       row("td", line.trial, line.plots.toLocaleString("en"), ...figures(line)),
     ),
   ];
-}
-
-function showHarvest(harvest, swapped) {
-  const empty = harvest && !harvest.traits.length;
-  const notes = empty
-    ? [`${harvest.file} has no yields yet. Type them into its sheet Field book.`]
-    : (harvest?.notes ?? []);
-  fill(one("#harvest-notes"), notes, () =>
-    notes.map((text) => note(text, empty ? "note" : "warning")),
-  );
-  one("#analysis").hidden = !harvest?.traits.length;
-  offer(
-    one("#trait"),
-    (harvest?.traits ?? []).map((name) => [name, name]),
-    harvest?.trait ?? undefined,
-  );
-  const report = one("#report");
-  const shown = harvest?.analysed ? `download/shown-analysis?of=${harvest.key}` : "";
-  one("#harvest-name").textContent = harvest ? `in ${harvest.file}` : "";
-  report.hidden = !shown;
-  for (const button of all("#analysis button")) button.hidden = !shown;
-  const reasons = shown || empty ? [] : notes;
-  fill(one("#not-analysed"), reasons, () => reasons.map((text) => note(text, "conflict")));
-  if (harvest?.key && report.dataset.key !== harvest.key) {
-    if (shown) report.src = address(shown);
-    if (!swapped) one("#analysis").scrollIntoView({ behavior: "smooth" });
-  }
-  report.dataset.key = harvest?.key;
 }

@@ -16,7 +16,7 @@ async function answer(path, options) {
   try {
     response = await fetch(address(path), options);
   } catch {
-    throw new Error("designopt serve has stopped. Start it again, and drop your workbook in.");
+    throw new Error("designopt serve has stopped. Start it again, and open your kept plan.");
   }
   if (response.ok) return response;
   const json = response.headers.get("content-type")?.includes("json");

@@ -1,0 +1,1 @@
+"""Describe a workspace as the plain values that the page draws."""
