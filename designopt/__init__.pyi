@@ -87,3 +87,5 @@ from ._studies.plot_sizes import compare_plot_sizes as compare_plot_sizes
 from ._studies.power import Detection as Detection, Series as Series, plan_power as plan_power
 from ._sweep import Run as Run, sweep as sweep
 from ._trial.trial import MultiSite as MultiSite, Trial as Trial
+
+__version__: str

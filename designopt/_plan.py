@@ -26,7 +26,40 @@ COLUMNS = {"plot": "number"} | {
 
 @dataclass(frozen=True)
 class Plot:
-    """One plot of a plan. `row` and `col` count from 1 over all that is sown, borders included."""
+    """One plot of a plan: where it lies, and what is sown in it.
+
+    Parameters
+    ----------
+    row, col : int
+        The position of the plot, counted from 1. Unlike the rows and columns of a `Field`, these
+        include any borders and buffers.
+    treatment : str
+        The name of the treatment or entry that is sown in the plot.
+    role : {"test", "control", "filler", "border"}, default "test"
+        Whether the plot holds a test entry, a check, a filler, or a border or buffer. Fillers and
+        borders take no part in comparisons.
+    blocks : mapping of str to str, optional
+        The label of the plot's block in each block factor, such as ``{"rep": "2"}``.
+    levels : mapping of str to float, optional
+        The level of each quantitative factor of a `Response`.
+    details : mapping of str to str, optional
+        Any other columns of the field book, such as the seed lot.
+    number : int, optional
+        The plot number. Border plots have no number, and are not harvested.
+    sowing_order, harvest_order : int, optional
+        The plot's place in the order of sowing and of harvest, counted from 1.
+    site : str, optional
+        The name of the site, in a plan for several sites.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> plot = do.Plot(2, 3, "Ada", levels={"nitrogen": 50})
+    >>> plot.row, plot.col, plot.role
+    (2, 3, 'test')
+    >>> plot.label
+    'Ada/50'
+    """
 
     row: int
     col: int
@@ -43,7 +76,7 @@ class Plot:
 
     @property
     def label(self) -> str:
-        """The treatment with its levels, as maps show it."""
+        """The text that maps show: the treatment's name, and then any quantitative levels."""
         levels = joined(self.levels)
         return self.treatment if levels in ("", self.treatment) else f"{self.treatment}/{levels}"
 
@@ -54,9 +87,42 @@ def joined(levels: Mapping[str, float]) -> str:
 
 @dataclass(frozen=True)
 class Plan(ShownInNotebooks):
-    """The plots of a field and their treatments, row by row.
+    """A field plan, which says what is sown in each plot.
 
-    A plan with `changes` is the field as it was sown, and is exported whatever rules it breaks.
+    `generate` makes a plan, and `read_plan` reads one. A plan does not refer to a trial, so
+    `evaluate` can score it under any trial that has the same plots and entries. Loop over a plan
+    to get its plots.
+
+    Parameters
+    ----------
+    plots : sequence of Plot
+        The plots, in any order. The plan keeps them site by site, and then row by row.
+    made_by : str, optional
+        The version of designopt and the seed that made the plan.
+    changes : tuple of str, optional
+        A dated sentence for each change that `amend` made. A plan with changes is a record of the
+        field as it was sown, so it can be exported even if it breaks the trial's rules.
+
+    Raises
+    ------
+    InputError
+        If there are no plots, or if two plots have the same site, row and column.
+
+    See Also
+    --------
+    read_plan : Read a plan from a file or a data frame.
+    export : Write a plan as a field book, a map or a report.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> plan = do.Plan.from_grid([["A", "B", "C"], ["C", "A", "B"]])
+    >>> len(plan)
+    6
+    >>> [(plot.row, plot.col) for plot in plan if plot.treatment == "A"]
+    [(1, 1), (2, 2)]
+    >>> plan.to_columns()["treatment"]
+    ['A', 'B', 'C', 'C', 'A', 'B']
     """
 
     plots: Sequence[Plot]
@@ -78,7 +144,30 @@ class Plan(ShownInNotebooks):
 
     @classmethod
     def from_grid(cls, grid: Iterable[Iterable[object]]) -> "Plan":
-        """A plan from rows of treatment names. None or NaN stands where no entry is sown."""
+        """Make a plan from a grid of treatment names.
+
+        Parameters
+        ----------
+        grid : iterable of iterables
+            The names, with one list for each row of the field, starting at row 1. An array or a
+            data frame works too. Put None or NaN where no entry is sown.
+
+        Returns
+        -------
+        Plan
+            A plan with one plot for each name. It has no blocks and no plot numbers.
+
+        Raises
+        ------
+        InputError
+            If the grid holds no names.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> do.Plan.from_grid([["A", "B"], ["B", None]])
+        <Plan of 3 plots>
+        """
         cells = {
             (row, col): name
             for row, line in enumerate(rows_in(grid), start=1)
@@ -88,19 +177,99 @@ class Plan(ShownInNotebooks):
         return cls([Plot(row, col, name) for (row, col), name in names if name])
 
     def at(self, site: str) -> "Plan":
-        """The part of a plan for several sites that is at one of them."""
+        """Return the plan of one site, from a plan for several sites.
+
+        Parameters
+        ----------
+        site : str
+            The name of the site.
+
+        Returns
+        -------
+        Plan
+            The plots at that site. Their ``site`` is None, as in any plan for one site.
+
+        Raises
+        ------
+        InputError
+            If the plan has no plots at that site.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> plan = do.Plan([do.Plot(1, 1, "A", site="North"), do.Plot(1, 1, "B", site="South")])
+        >>> plan.at("South").grid()
+        [['B']]
+        """
         return replace(self, plots=[replace(p, site=None) for p in self if p.site == site])
 
     def grid(self) -> list[list[str | None]]:
-        """The treatment names, row by row, with None where nothing is sown."""
+        """Return the treatment names, laid out as in the field.
+
+        Returns
+        -------
+        list of list of str or None
+            One list for each row, starting at row 1. It has None where the plan has no plot.
+
+        Raises
+        ------
+        InputError
+            If the plan covers several sites. Choose one of them with `Plan.at` first.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> do.Plan([do.Plot(1, 1, "A"), do.Plot(2, 2, "B")]).grid()
+        [['A', None], [None, 'B']]
+        """
         return laid_out(self, {(plot.row, plot.col): plot.treatment for plot in self})
 
     def levels(self, factor: str) -> list[list[float | None]]:
-        """The levels of one quantitative factor, in the same form."""
+        """Return the levels of one quantitative factor, laid out as in the field.
+
+        Parameters
+        ----------
+        factor : str
+            The name of a factor of the trial's `Response`.
+
+        Returns
+        -------
+        list of list of float or None
+            One list for each row, starting at row 1. It has None where the plan has no plot, or
+            where the plot has no level of this factor.
+
+        Raises
+        ------
+        InputError
+            If the plan covers several sites. Choose one of them with `Plan.at` first.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> plots = [do.Plot(1, col, "A", levels={"dose": 10.0 * col}) for col in (1, 2)]
+        >>> do.Plan(plots).levels("dose")
+        [[10.0, 20.0]]
+        """
         return laid_out(self, {(plot.row, plot.col): plot.levels.get(factor) for plot in self})
 
     def to_columns(self) -> dict[str, list[Any]]:
-        """The field book by columns: `pandas.DataFrame(plan.to_columns())` is a data frame."""
+        """Return the field book as a dictionary of columns.
+
+        Use ``pandas.DataFrame(plan.to_columns())`` to get a data frame.
+
+        Returns
+        -------
+        dict of str to list
+            Each column's heading, with one value for each plot. The plots are in order of site
+            and plot number, and the borders of each site come last.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> columns = do.Plan.from_grid([["A", "B"]]).to_columns()
+        >>> columns["col"], columns["treatment"]
+        ([1, 2], ['A', 'B'])
+        """
         plots = in_book_order(self)
         own = ({"site": "site"} if plots[0].site is not None else {}) | COLUMNS
         columns = {heading: [getattr(plot, key) for plot in plots] for heading, key in own.items()}

@@ -15,7 +15,32 @@ class WithMessage(Exception):
 
 
 class InputError(WithMessage, ValueError):
-    """A trial, plan or option that makes no sense. The message names the cause and a remedy."""
+    """The error that is raised when a trial, a plan, a file or an option is not valid.
+
+    Its text names the cause and then, after a semicolon, what to do about it. It is a subclass of
+    ``ValueError``.
+
+    Attributes
+    ----------
+    message : str
+        The text of the error. ``message.parameter`` is the name of the argument that the error is
+        about, or None.
+
+    See Also
+    --------
+    RuleError : The input is valid, but no plan meets its rules.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> try:
+    ...     do.Field(rows=0, cols=4)
+    ... except do.InputError as error:
+    ...     print(error)
+    ...     print(error.message.parameter)
+    rows = 0 is not valid; give a whole number, 1 or more
+    rows
+    """
 
 
 class Inestimable(InputError):
@@ -23,11 +48,57 @@ class Inestimable(InputError):
 
 
 class RuleError(WithMessage):
-    """No plan was found that meets all of a trial's rules. The message names the conflict."""
+    """The error that is raised when no plan is found that meets all the rules of a trial.
+
+    Its text names the rules that conflict. "No plan can meet" means that counting has proved the
+    rules impossible. "No plan was found" means that a short search failed, so a plan may still
+    exist. In both cases, relax or remove a rule, or change the field.
+
+    Attributes
+    ----------
+    message : str
+        The text of the error.
+
+    Examples
+    --------
+    In a field of 2 x 2 plots every plot touches every other, so copies cannot be kept apart.
+
+    >>> import designopt as do
+    >>> trial = do.Trial(do.Field(2, 2), do.Treatments(count=2, reps=2), rules=[do.Apart()])
+    >>> try:
+    ...     do.generate(trial, seed=1)
+    ... except do.RuleError as error:
+    ...     print("do not touch" in str(error))
+    True
+    """
 
 
 class InputWarning(WithMessage, UserWarning):
-    """Something that was decided on the user's behalf, and that they should check."""
+    """The warning that is issued about something that you should check.
+
+    The work goes on. The warning says what designopt assumed on your behalf, or how a plan could
+    mislead. It is a subclass of ``UserWarning``, so Python's ``warnings`` module can hide it or
+    turn it into an error.
+
+    Attributes
+    ----------
+    message : str
+        The text of the warning.
+
+    Examples
+    --------
+    Two names that differ only in case are probably a typing mistake.
+
+    >>> import designopt as do
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     trial = do.Trial(do.Field(2, 2), do.Treatments(["Ada", "ada"], reps=2))
+    >>> caught[0].category is do.InputWarning
+    True
+    >>> "differ only in case" in str(caught[0].message)
+    True
+    """
 
 
 class PlanWarning(InputWarning):

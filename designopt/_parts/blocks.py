@@ -17,19 +17,55 @@ Effect = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class Blocks(Checked):
-    """One block factor. Its blocks are rectangles, runs of plots, or drawn on the field map.
+    """A block factor: one way of dividing the field, such as replicates or incomplete blocks.
 
-    Attributes:
-        rows, cols: the size of one rectangle; left out, the field's whole extent.
-        sizes: the lengths of consecutive runs of plots, repeated as often as needed.
-        orders: in place of the order of `sizes`, one for each block of `within`.
-        along: whether runs wind along the "rows" or the "cols".
-        column: the column of the field map that holds each plot's block.
-        within: an earlier factor, in each of whose blocks this one starts afresh.
-        effect: "fixed", "none", or the variance of a random effect.
-        even: each treatment's counts in the blocks must differ by at most 1.
-        classical: plan for comparisons within these random blocks, as if they were fixed. The
-            search and the efficiency factor then do so; A, the SED and the analysis do not.
+    Describe the blocks in exactly one of three ways: as rectangles (``rows``, ``cols`` or both),
+    as runs of consecutive plots (``sizes``), or by a column of the field map (``column``). A
+    `Trial` takes any number of block factors, and each becomes a column of the plan.
+
+    Parameters
+    ----------
+    rows, cols : int, optional
+        The number of rows and of columns in one rectangular block. The rectangles tile the field
+        from row 1, column 1. If you give only one, the blocks span the field in the other
+        direction, so ``rows=1`` makes each row a block.
+    sizes : sequence of int, optional
+        The number of plots in each run. The list is repeated as often as needed.
+    along : {"rows", "cols"}, default "rows"
+        Whether the runs wind along the rows or along the columns.
+    column : str, optional
+        The column of the field map that names each plot's block.
+    within : str, optional
+        The name of an earlier block factor in which this one is nested. The blocks start afresh
+        in each block of that factor.
+    effect : "fixed", "none" or float, default "fixed"
+        How the blocks enter the model: as fixed effects, not at all, or as random effects with
+        this variance. Blocks without an effect still serve for rules and for numbering.
+    even : bool, default False
+        Whether each treatment must be spread evenly: its counts in any two blocks then differ by
+        at most 1. Use this for complete replicates, and for latinized rows or columns.
+    classical : bool, default False
+        Whether to plan for the intra-block analysis although the blocks are random. The search
+        and the efficiency factor then treat the blocks as fixed. The A criterion, the standard
+        errors of differences (SED) and the analysis still treat them as random.
+    orders : sequence of sequences of int, optional
+        A different order of ``sizes`` for each block of ``within``, such as ``[[2, 3], [3, 2]]``.
+
+    Raises
+    ------
+    InputError
+        If a value is not valid, or if the blocks are not described in exactly one way.
+
+    Examples
+    --------
+    Two complete replicates of two rows each, in which every row is a random incomplete block:
+
+    >>> import designopt as do
+    >>> blocks = {"rep": do.Blocks(rows=2, even=True), "block": do.Blocks(rows=1, effect=0.25)}
+    >>> trial = do.Trial(do.Field(4, 3), do.Treatments(count=6, reps=2), blocks=blocks)
+    >>> plan = do.generate(trial, seed=1, effort=0.1).plan
+    >>> sorted(plot.treatment for plot in plan if plot.blocks["rep"] == "1")
+    ['1', '2', '3', '4', '5', '6']
     """
 
     rows: Size | None = None

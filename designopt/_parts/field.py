@@ -21,18 +21,53 @@ Steps = Annotated[
 
 @dataclass(frozen=True)
 class Field(Checked):
-    """A grid of plots. Rows and columns count from 1, leaving out borders and buffers.
+    """The field: a grid of plots, which may have gaps, borders and buffers.
 
-    Attributes:
-        missing: plots that cannot be sown.
-        map: the plots that exist, if not all do, with block labels and covariates.
-        spacing: metres between the centres of neighbouring rows, and of neighbouring columns.
-        spare: what plots left over become: "fillers" at the end of the field, "block-fillers"
-            shared among the blocks, or extra "checks".
-        fillers: plots that hold a filler in any case.
-        border: the depth, in plots, of a border all round.
-        buffer_rows, buffer_cols: the rows and columns after which a buffer is sown.
-        outer_buffers: "rows" or "cols", for a buffer before the first of those and after the last.
+    Rows and columns count from 1. They leave out borders and buffers, so adding a border changes
+    no other part of a trial. The rows and columns of a `Plan` do include them.
+
+    Parameters
+    ----------
+    rows, cols : int
+        The number of rows and of columns of plots.
+    missing : sequence of (int, int), optional
+        The plots that cannot be sown, each as (row, col).
+    map : FieldMap, optional
+        The plots that exist, for a field that is not a full rectangle. The map can also give
+        each plot block labels and covariates.
+    spacing : (float, float), optional
+        The distance in metres between the centres of neighbouring rows, and between the centres
+        of neighbouring columns. By default, distances are counted in plots.
+    spare : {"fillers", "block-fillers", "checks"}, optional
+        What to sow in plots that the treatments do not need: fillers at the end of the field,
+        fillers shared among the blocks, or extra plots of the checks. By default, spare plots
+        are an error.
+    fillers : sequence of (int, int), optional
+        The plots that always hold a filler, each as (row, col). A filler is sown, but takes no
+        part in comparisons.
+    border : int, default 0
+        The depth, in plots, of a border round the whole field. The most is 20.
+    buffer_rows, buffer_cols : sequence of int, optional
+        The rows, and the columns, after which a buffer is sown.
+    outer_buffers : {"rows", "cols"}, optional
+        Adds one buffer before the first row or column, and one after the last.
+
+    Raises
+    ------
+    InputError
+        If a value is not valid, if a plot or a buffer lies outside the field, or if the field has
+        no plots or more than 12,000.
+
+    See Also
+    --------
+    designs.field_shapes : Suggest fields that fit a list of treatments.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> field = do.Field(2, 3, missing=[(1, 1)], spacing=(6, 1.5))
+    >>> field.plots.tolist()
+    [[1, 2], [1, 3], [2, 1], [2, 2], [2, 3]]
     """
 
     rows: Size
@@ -79,12 +114,30 @@ class Field(Checked):
 
     @cached_property
     def plots(self) -> Ints:
-        """The (row, col) of every plot that can be sown, row by row."""
+        """An n x 2 array with the (row, col) of every plot that can be sown, row by row."""
         exists = grid_of(self, self.map.plots) if self.map else True
         return np.argwhere(exists & ~grid_of(self, self.missing)) + 1
 
     def places(self, plots: Ints) -> Ints:
-        """Where plots lie in a plan, whose rows and columns count borders and buffers too."""
+        """Convert positions in the field to positions in a plan, which count borders and buffers.
+
+        Parameters
+        ----------
+        plots : numpy.ndarray of int, shape (n, 2)
+            The (row, col) of some plots, without borders and buffers, as in `Field.plots`.
+
+        Returns
+        -------
+        numpy.ndarray of int, shape (n, 2)
+            The (row, col) that the same plots have in a `Plan`.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> field = do.Field(2, 1, border=1, buffer_rows=[1])
+        >>> field.places(field.plots).tolist()
+        [[2, 2], [4, 2]]
+        """
         buffers = [
             np.searchsorted(sorted(after), line)
             for after, line in zip(_buffers(self), plots.T, strict=True)
@@ -93,7 +146,10 @@ class Field(Checked):
 
     @cached_property
     def borders(self) -> Ints:
-        """The places of the border and buffer plots. They follow a map's outline."""
+        """An n x 2 array with the (row, col) that each border or buffer plot has in a plan.
+
+        If the field has a map, the border follows the map's outline.
+        """
         if not (self.border or any(_buffers(self))):
             return np.empty((0, 2), np.int64)
         from scipy.ndimage import binary_fill_holes  # slow to import

@@ -12,10 +12,43 @@ from designopt._values.numbers import parse_numbers
 
 
 class FieldMap(Attachment):
-    """The plots that exist, as (row, col), and columns with one value for each.
+    """A map of a field of any outline: the plots that exist, and what is known about each.
 
-    A column may hold block labels, areas or a covariate such as a soil scan. `decimal` is the
-    decimal mark of numbers that are given as text, where they do not show it.
+    Give the map to `Field`. Its columns can then define `Blocks`, the area of a rule such as
+    `Within`, or a trend or a plot variance in the `Model`.
+
+    Parameters
+    ----------
+    plots : iterable of (int, int)
+        The (row, col) of every plot that exists, counted from 1.
+    columns : mapping of str to iterable, optional
+        Named columns, each with one value for each plot, in the order of ``plots``. A column may
+        hold block labels, the names of areas, or a covariate such as a soil scan. The values are
+        kept as text.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are given as text. It is needed only if the numbers do
+        not show which mark they use.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If there are no plots, if a row or column is below 1, if a plot is listed twice, or if a
+        column has the wrong length.
+
+    See Also
+    --------
+    read_field_map : Read a map from a file or a data frame.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> field_map = do.FieldMap([(1, 1), (1, 2), (2, 1)], {"soil": ["wet", "dry", "dry"]})
+    >>> field_map
+    <FieldMap of 3 plots with columns ['soil']>
+    >>> len(do.Field(2, 2, map=field_map).plots)
+    3
     """
 
     def __init__(

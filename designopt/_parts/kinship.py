@@ -28,9 +28,40 @@ def require_each_once(names: Iterable[str]) -> None:
 
 
 class Kinship(Attachment):
-    """A symmetric relationship matrix and the names of its rows. It may be singular.
+    """A kinship (relationship) matrix, with the names of the entries that it relates.
 
-    The entries' covariance is the model's genetic variance times this matrix.
+    Give it to `Model` to make the entries random and correlated. Their covariance is then the
+    model's genetic variance times this matrix.
+
+    Parameters
+    ----------
+    names : iterable of str
+        The name of each row and column. There may be more names than the trial has entries.
+    matrix : array_like, shape (n, n)
+        The relationships. The matrix must be symmetric, apart from rounding, and may be singular.
+        A data frame that is labelled with ``names`` is put into their order.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If a name is repeated, or if the matrix has the wrong shape, is not symmetric, or holds
+        anything but finite numbers.
+
+    See Also
+    --------
+    Pedigree : Work the matrix out from the parents of the entries.
+    read_kinship : Read the matrix from a file.
+    read_markers : Work the matrix out from a file of markers.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> kinship = do.Kinship(["A", "B", "C"], [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    >>> kinship
+    <Kinship of 3 entries>
+    >>> model = do.Model(kinship=kinship, genetic_variance=0.5)
     """
 
     def __init__(self, names: Iterable[str], matrix: ArrayLike, *, source: Path | None = None):
@@ -55,7 +86,7 @@ class Kinship(Attachment):
 
     @property
     def of_a_stranger(self) -> float:
-        """The relationship with itself that an entry gets if the matrix lacks it."""
+        """The diagonal element for an entry that the matrix lacks: the mean of the diagonal."""
         return float(self.matrix.diagonal().mean())
 
     def __repr__(self) -> str:
@@ -72,11 +103,53 @@ class Genomic(Kinship):
 
 
 class Pedigree(Kinship):
-    """The additive relationship matrix of (name, parent, parent) lines, in any order.
+    r"""The additive relationship matrix (A matrix) that follows from a pedigree.
 
-    An unknown parent is None, NaN, 0 or NA. Any other without a line of its own is a founder.
-    `selfing` has the generations for which an individual was selfed after its cross: math.inf for
-    a doubled haploid.
+    This is a `Kinship`. Its ``names`` and its ``matrix`` include all ancestors, and list parents
+    before their offspring.
+
+    Parameters
+    ----------
+    lines : iterable of (str, str or None, str or None)
+        Each individual's name and its two parents, with the individuals in any order. A data
+        frame with these three columns works too. Give an unknown parent as None, NaN, 0 or
+        ``"NA"``. A parent that has no line of its own is a founder, and is not inbred.
+    selfing : mapping of str to float, optional
+        The number of generations for which an individual was selfed after its cross. Give
+        ``math.inf`` for a doubled haploid. The default is no selfing.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If an individual has two sets of parents or is its own ancestor, if ``selfing`` is not
+        valid, or if there are more than 20,000 individuals.
+
+    See Also
+    --------
+    read_pedigree : Read a pedigree from a file.
+
+    Notes
+    -----
+    The matrix is built by the tabular method. For an individual :math:`i` with parents :math:`s`
+    and :math:`d`, selfed for :math:`g` generations, and any earlier individual :math:`j`,
+
+    .. math::
+
+        a_{ij} = \frac{a_{sj} + a_{dj}}{2}, \qquad a_{ii} = 2 - \frac{1 - a_{sd}/2}{2^g}.
+
+    Any term with an unknown parent is 0.
+
+    Examples
+    --------
+    Two full sibs have a relationship of 0.5.
+
+    >>> import designopt as do
+    >>> pedigree = do.Pedigree([("L1", "Ada", "Bo"), ("L2", "Ada", "Bo")])
+    >>> first, second = pedigree.names.index("L1"), pedigree.names.index("L2")
+    >>> float(pedigree.matrix[first, second])
+    0.5
     """
 
     def __init__(
@@ -134,7 +207,7 @@ class Pedigree(Kinship):
 
     @property
     def of_a_stranger(self) -> float:
-        """That of a founder."""
+        """The diagonal element for an entry that the pedigree lacks: 1, as for a founder."""
         return 1.0
 
 

@@ -31,24 +31,76 @@ MEANS = ("A", "D")  # the criteria that average over the comparisons
 
 @dataclass(frozen=True)
 class Model(Checked):
-    """What the analysis will assume, besides the blocks.
+    r"""The statistical model that the analysis will assume, apart from the blocks.
 
-    Attributes:
-        covariance: of the plot errors, such as "ar1(rows=0.6, cols=0.6) + 0.1*nugget()"; or a
-            matrix over the field's plots; or a function that returns that matrix for an n x 2
-            array of the plots' centres, with the place down the rows first.
-        plot_size: metres from row to row and from column to column. The expression is then taken
-            as that of points, such as a soil survey's, and is averaged over the plots.
-        plot_variance: a further independent variance for each plot, as a list or as the name of
-            a column of the field map.
-        trend: fixed linear trends: "row", "col", or numeric columns of the field map.
-        centre_trend: whether "means" refer to the average plot, or to row and column 0.
-        genetic_variance: makes the entries random, and A a prediction error variance.
-        kinship: makes the entries random and correlated. The genetic variance then defaults to
-            the plot variance.
-        nonadditive_variance: a further genetic variance, independent between entries.
-        fixed_checks: keeps the checks fixed while the other entries are random.
-        missing_as_unrelated: takes entries that the kinship lacks as unrelated, as checks are.
+    The search finds the plan that is best under this model. By default the plot errors are
+    independent with variance 1, and the entries are fixed effects. Give all the variances of a
+    trial in the same unit, such as the square of the unit of yield.
+
+    Parameters
+    ----------
+    covariance : str, numpy.ndarray or callable, default "nugget()"
+        The covariance of the plot errors. Usually this is an expression, such as
+        ``"ar1(rows=0.6, cols=0.6) + 0.1*nugget()"``, in which the nugget is independent
+        plot-to-plot noise. It may also be an n x n matrix for the field's plots, row by row. Or
+        it may be a function that takes the plots' centres as an n x 2 array of (row, col) times
+        the field's spacing, and returns that matrix.
+    plot_size : (float, float), optional
+        The size of a plot in metres: from row to row, and from column to column. If it is given,
+        the expression describes points, as in a soil survey, and is averaged over the plots.
+    plot_variance : sequence of float or str, optional
+        An extra, independent variance for each plot. Give a list, or the name of a column of the
+        field map.
+    trend : sequence of str, optional
+        Linear trends to fit as fixed effects: ``"row"``, ``"col"``, or numeric columns of the
+        field map.
+    centre_trend : bool, default True
+        Whether treatment means refer to the average plot. If false, they refer to row 0 and
+        column 0. This matters only where means are estimated, and not for differences.
+    genetic_variance : float, optional
+        The variance of the entries' effects. Giving it makes the entries random, so that they are
+        predicted by BLUP, and the A criterion is a mean prediction error variance.
+    kinship : Kinship, optional
+        The relationships among the entries. Giving it makes the entries random and correlated.
+        The default of ``genetic_variance`` is then the variance of a plot.
+    nonadditive_variance : float, default 0
+        An extra genetic variance that is independent between entries. It needs ``kinship``.
+    fixed_checks : bool, default False
+        Whether the checks stay fixed effects while the other entries are random.
+    missing_as_unrelated : bool, default False
+        Whether an entry that ``kinship`` lacks is taken as unrelated to all others. If false,
+        such an entry is an error, unless it is a check.
+
+    Raises
+    ------
+    InputError
+        If a value or the covariance expression is not valid, or if an argument needs another
+        argument that is not given.
+
+    See Also
+    --------
+    Minimax, Robust : Protect the plan against a wrong covariance.
+
+    Notes
+    -----
+    Every trial has the linear model
+
+    .. math:: y = X \tau + W \beta + e, \qquad \operatorname{Var}(e) = V.
+
+    :math:`X` says which treatment each plot gets, and :math:`\tau` holds the treatment effects.
+    :math:`W` holds the mean, the fixed blocks and the trends. :math:`V` is the sum of
+    ``covariance``, ``plot_variance``, the random blocks and any `Minimax` terms.
+
+    Examples
+    --------
+    With independent errors of variance 2 and four replicates, a difference has variance
+    2 x 2 / 4.
+
+    >>> import designopt as do
+    >>> model = do.Model("2*nugget()")
+    >>> trial = do.designs.rcbd(do.Field(4, 3), do.Treatments(count=3, reps=4), model=model)
+    >>> round(do.generate(trial, seed=1).A, 6)
+    1.0
     """
 
     covariance: Text | PlotMatrix | OwnFunction = "nugget()"
@@ -95,20 +147,68 @@ def with_fixed_entries(model: Model) -> Model:
 
 @dataclass(frozen=True)
 class Criterion(Checked):
-    """What to minimise, as a function of S, the variance matrix of the comparisons.
+    r"""The optimality criterion: which comparisons matter, and what the search minimises.
 
-    "A" is their mean variance, and "D" its geometric counterpart. "MV" is the largest variance of
-    one comparison, and "E" the largest of any combination of them, on A's scale. In place of a
-    name, give any function of S that returns a number.
+    Parameters
+    ----------
+    name : {"A", "D", "E", "MV"} or callable, default "A"
+        What to minimise. ``"A"`` is the mean variance of the comparisons, and ``"D"`` is its
+        geometric counterpart. ``"MV"`` is the largest variance of one comparison, and ``"E"`` is
+        the largest variance of any combination of them, on the scale of A. You may also give a
+        function that takes the variance matrix S of the comparisons and returns one number.
+    contrasts : str or Contrasts, default "pairwise"
+        The comparisons that matter:
 
-    The comparisons are all "pairwise" differences, every "control" against every other entry, all
-    differences among the "tests" that are no checks, the "means", or `Contrasts` of your own. For
-    "factorial" they are the main effects and interactions, each with a weight of 1 unless `weights`
-    gives another.
+        - ``"pairwise"``: every difference between two entries;
+        - ``"control"``: every check against every entry that is not a check;
+        - ``"tests"``: every difference between two entries that are not checks;
+        - ``"means"``: the treatment means themselves;
+        - ``"factorial"``: the main effects and interactions;
+        - a `Contrasts`: your own comparisons.
+    weights : mapping of str to float, optional
+        With ``contrasts="factorial"``, the weight of an effect, such as
+        ``{"date:variety": 0.5}``. An effect that is not named has a weight of 1.
+    plain_weight : float, default 0
+        A weight from 0 to 1 on the precision of plain treatment means, for people who average
+        their plots and fit no model. Above 0, the search is also repeated if its plan follows a
+        slope or a periodic pattern, which would bias plain means.
 
-    With a `plain_weight` w, the plan also serves those who only average their plots. The search
-    then minimises A^(1 - w) * plain_A^w, where plain_A is the A of plain treatment means. It also
-    searches again if its plan is lined up with a slope or a period, which would mislead them.
+    Raises
+    ------
+    InputError
+        If a value is not valid, if ``weights`` is given for other contrasts than ``"factorial"``,
+        or if ``plain_weight`` is given with a function.
+
+    See Also
+    --------
+    Evaluation : The value of each criterion for a plan.
+
+    Notes
+    -----
+    Let :math:`K` have one row of coefficients for each of the :math:`m` comparisons, and let
+    :math:`C` be the information matrix of the treatments. The comparisons have the variance
+    matrix :math:`S = K C^- K'`, with non-zero eigenvalues :math:`\lambda_1, \dots, \lambda_r`.
+
+    .. math::
+
+        A = \frac{1}{m} \operatorname{tr} S, \quad
+        D = \frac{r}{m} \Bigl(\prod_i \lambda_i\Bigr)^{1/r}, \quad
+        E = \frac{r}{m} \max_i \lambda_i, \quad
+        MV = \max_i S_{ii}.
+
+    With a ``plain_weight`` of :math:`w`, the search minimises :math:`A^{1-w} A_p^w`, where
+    :math:`A_p` is the A criterion of plain treatment means. If you choose another criterion, it
+    takes the place of the first :math:`A`.
+
+    Examples
+    --------
+    A check on four plots is compared with entries on two, so the variance is 1/4 + 1/2.
+
+    >>> import designopt as do
+    >>> groups = [do.Treatments(["Check"], reps=4, control=True), do.Treatments(count=4, reps=2)]
+    >>> trial = do.Trial(do.Field(3, 4), groups, criterion=do.Criterion("A", contrasts="control"))
+    >>> round(do.generate(trial, seed=1).A, 6)
+    0.75
     """
 
     name: Literal["A", "D", "E", "MV"] | OwnFunction = "A"
@@ -139,10 +239,57 @@ def among_all(criterion: Criterion) -> Criterion:
 
 @dataclass(frozen=True, kw_only=True)
 class Minimax(Checked):
-    """Design for the worst covariance near the assumed one, which gains alpha*I + beta*K.
+    r"""Minimax protection: plan for the worst covariance that is near the assumed covariance.
 
-    K is the "identity", "spatial" (the covariance expression without its nugget), or a matrix over
-    the field's plots. `gamma` bounds the mean square by which a response formula may be wrong.
+    Use this when you know roughly how the plots are correlated, but the details may be wrong.
+    The default values give no protection.
+
+    Parameters
+    ----------
+    alpha : float, default 0
+        How far the variance of each plot may be wrong, in the unit of the model's variances.
+    beta : float, default 0
+        How far the covariance may be wrong in the direction ``k``, as a multiple of that matrix.
+    gamma : float, default 0
+        The largest mean square by which the formula of a `Response` may be wrong. It needs a
+        response and the A criterion.
+    k : {"identity", "spatial"} or numpy.ndarray, default "identity"
+        The matrix K that ``beta`` multiplies. ``"spatial"`` is the covariance expression without
+        its nugget. An array has a row and a column for each of the field's plots, row by row.
+
+    Raises
+    ------
+    InputError
+        If a number is negative, or if ``k`` is neither a known word nor a covariance matrix.
+
+    See Also
+    --------
+    Robust : Plan for a list of candidate covariances instead.
+
+    Notes
+    -----
+    Wiens and Zhou (2007) show that the plan and the estimator that are best in the worst case are
+    those for the inflated covariance
+
+    .. math:: V + \alpha I + \beta K,
+
+    where :math:`V` is the assumed covariance. The criteria that are reported are those of this
+    worst case. The protection holds only with that estimator, so `fit` uses the trial's values.
+
+    For a response, the loss also includes the bias :math:`\gamma N \lambda_{\max}(B'B)` of their
+    Theorem 2. :math:`N` is the number of combinations of levels that a plot may get, and
+    :math:`B` turns errors of the formula at those combinations into biases of the comparisons.
+
+    Examples
+    --------
+    The worst plot variance is 1 + 0.5, so with three plots each a difference has variance
+    2 x 1.5 / 3.
+
+    >>> import designopt as do
+    >>> treatments = do.Treatments(count=4, reps=3)
+    >>> trial = do.Trial(do.Field(3, 4), treatments, minimax=do.Minimax(alpha=0.5))
+    >>> round(do.generate(trial, seed=1, effort=0.1).A, 6)
+    1.0
     """
 
     alpha: Variance = 0.0
@@ -153,12 +300,53 @@ class Minimax(Checked):
 
 @dataclass(frozen=True)
 class Robust(Checked):
-    """Design for several candidate covariances at once.
+    r"""A robust design: plan for several candidate covariances at once.
 
-    A number in a candidate may be a range, as in "ar1(rows=[0.2, 0.8], cols=0.5)", which stands
-    for `steps` evenly spaced values. A plan's efficiency under a candidate is relative to that
-    candidate's own best plan. The `aim` is the highest "worst" efficiency, or the highest "mean"
-    with the given `weights`: harmonic under A and geometric under D.
+    Use this when you can list the covariances that the field might have. The search first finds
+    the best plan for each candidate, and then one plan that is efficient under all of them.
+
+    Parameters
+    ----------
+    covariances : sequence of str
+        The candidates, as covariance expressions. A number may be a range, as in
+        ``"ar1(rows=[0.2, 0.8], cols=0.5)"``. There must be 2 to 32 candidates once the ranges
+        have been expanded.
+    aim : {"worst", "mean"}, default "worst"
+        Whether to maximise the lowest efficiency over the candidates, or the mean efficiency.
+        The mean is geometric under the D criterion, and harmonic under the others.
+    weights : sequence of float, optional
+        With ``aim="mean"``, a positive weight for each expression. The values of a range share
+        the weight of their expression. The default is equal weights.
+    steps : int, default 3
+        The number of evenly spaced values that a range stands for, from 2 to 32.
+
+    Raises
+    ------
+    InputError
+        If there are too few or too many candidates, or if ``weights`` does not fit
+        ``covariances`` and ``aim``.
+
+    See Also
+    --------
+    Minimax : Plan for the worst covariance near one assumed covariance.
+
+    Notes
+    -----
+    The efficiency of a plan :math:`d` under candidate :math:`c` is
+    :math:`\Phi_c(d_c) / \Phi_c(d)`. Here :math:`\Phi_c` is the criterion under that candidate, and
+    :math:`d_c` is the best plan that was found for it. The result's A and D are still those under
+    the trial's `Model`.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> robust = do.Robust(["nugget()", "exponential(2) + nugget()"])
+    >>> trial = do.Trial(do.Field(3, 4), do.Treatments(count=4, reps=3), robust=robust)
+    >>> result = do.generate(trial, seed=1, effort=0.1)
+    >>> len(result.candidates)
+    2
+    >>> min(candidate.efficiency for candidate in result.candidates) > 0.9
+    True
     """
 
     covariances: Names

@@ -15,7 +15,35 @@ Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
 
 @dataclass(frozen=True, kw_only=True)
 class Route(Checked):
-    """A way through the field, from a `corner` of the map; by default, that of row 1, col 1."""
+    """A route through the field, which gives the order of sowing or of harvest.
+
+    Parameters
+    ----------
+    corner : {"top-left", "top-right", "bottom-left", "bottom-right"}, optional
+        The corner of the map where the route starts. The default is the corner of row 1, column 1.
+    along : {"rows", "cols"}, default "rows"
+        Whether the route runs along the rows or along the columns.
+    path : {"serpentine", "straight"}, default "serpentine"
+        A serpentine route turns round at the end of each row or column. A straight route starts
+        every row or column from the same side.
+
+    Raises
+    ------
+    InputError
+        If a value is not one of the choices.
+
+    See Also
+    --------
+    Numbering : Takes a route for sowing, and a route for harvest.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> numbering = do.Numbering(harvest=do.Route(along="cols", path="straight"))
+    >>> trial = do.Trial(do.Field(2, 3), do.Treatments(count=3, reps=2), numbering=numbering)
+    >>> [plot.harvest_order for plot in do.generate(trial, seed=1).plan]  # row by row
+    [1, 3, 5, 2, 4, 6]
+    """
 
     corner: Corner | None = None
     along: Literal["rows", "cols"] = "rows"
@@ -24,15 +52,42 @@ class Route(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Numbering(Route):
-    """The route along which plots are numbered, and how.
+    """How the plots are numbered, and in which order they are sown and harvested.
 
-    Attributes:
-        first: the first number.
-        by: a block factor, "row" or "col", to number by it instead: 101, 102, ..., 201, ... With
-            100 plots or more in a block, numbers run 1001, ..., 2001, ...
-            `first` may set where they start.
-        row_one: whether maps show row 1 at the "top" or the "bottom".
-        sowing, harvest: their own routes; by default, the same.
+    The numbers follow a `Route` through the field. Numbering never changes what is sown where.
+
+    Parameters
+    ----------
+    corner : {"top-left", "top-right", "bottom-left", "bottom-right"}, optional
+        The corner of the map where the route starts. The default is the corner of row 1, column 1.
+    along : {"rows", "cols"}, default "rows"
+        Whether the route runs along the rows or along the columns.
+    path : {"serpentine", "straight"}, default "serpentine"
+        A serpentine route turns round at the end of each row or column. A straight route starts
+        every row or column from the same side.
+    first : int, default 1
+        The first plot number.
+    by : str, optional
+        The name of a block factor, ``"row"`` or ``"col"``. The numbers then start a new hundred in
+        each block: 101, 102, ..., 201, 202, ... If a block has 100 plots or more, or if
+        ``first=1001``, they run 1001, 1002, ..., 2001, ...
+    row_one : {"top", "bottom"}, default "top"
+        Whether maps show row 1 at the top or at the bottom.
+    sowing, harvest : Route, optional
+        The route of sowing, and the route of harvest. Both default to the route of the numbers.
+
+    Raises
+    ------
+    InputError
+        If a value is not valid.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> numbering = do.Numbering(by="row")
+    >>> trial = do.Trial(do.Field(2, 3), do.Treatments(count=3, reps=2), numbering=numbering)
+    >>> [plot.number for plot in do.generate(trial, seed=1).plan]  # row by row
+    [101, 102, 103, 203, 202, 201]
     """
 
     first: Annotated[int, Meta(ge=1, le=10**9, description="a whole number, 1 or more")] = 1

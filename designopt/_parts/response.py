@@ -18,10 +18,40 @@ Levels = Annotated[
 
 @dataclass(frozen=True)
 class Response(Checked):
-    """A regression on quantitative factors, whose `levels` the search chooses for each plot.
+    """A response surface: a regression on quantitative factors, such as rates of fertiliser.
 
-    The `formula` is like "x + I(x**2) + x:y". In it, `treatment` stands for the trial's
-    treatments, if it has any, as a qualitative factor: "0 + treatment + x".
+    The search chooses the levels that each plot gets, so that the coefficients of the regression
+    are estimated as precisely as possible.
+
+    Parameters
+    ----------
+    formula : str
+        The right-hand side of the regression, written as in R, such as ``"x + I(x**2) + x:y"``.
+        If the trial also has treatments, the word ``treatment`` stands for them as a qualitative
+        factor, as in ``"0 + treatment + x"``.
+    levels : mapping of str to sequence of float
+        The levels that each factor may take, such as ``{"x": [0, 25, 50]}``. A plot may get any
+        combination of them.
+
+    Raises
+    ------
+    InputError
+        If a factor has no levels, or if its name is not a plain word or is one of ``treatment``,
+        ``row``, ``col`` and ``role``.
+
+    See Also
+    --------
+    Minimax : Its ``gamma`` protects the plan against a wrong formula.
+
+    Examples
+    --------
+    The best plan for a straight line uses only the lowest and the highest level.
+
+    >>> import designopt as do
+    >>> response = do.Response("dose", levels={"dose": [-1, 0, 1]})
+    >>> plan = do.generate(do.Trial(do.Field(1, 4), response=response), seed=1, effort=0.1).plan
+    >>> sorted(plan.levels("dose")[0])
+    [-1.0, -1.0, 1.0, 1.0]
     """
 
     formula: Text

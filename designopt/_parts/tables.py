@@ -13,10 +13,47 @@ from designopt._parts.schema import Attachment, by_label, numbers
 
 
 class Contrasts(Attachment):
-    """Comparisons of your own: one row of coefficients each, with a column for each of `names`.
+    r"""Your own comparisons (contrasts) among the treatments, for a `Criterion`.
 
-    The names are treatments, all of them in any order; or the coefficients of a response formula.
-    A is the mean variance of the comparisons, weighted by `weights`.
+    Parameters
+    ----------
+    names : iterable of str
+        The names of all the trial's treatments, in any order. For a `Response`, give the names of
+        the coefficients of its formula.
+    matrix : array_like, shape (comparisons, names)
+        The coefficients, with one row for each comparison and one column for each name. The
+        columns of a data frame that is labelled with ``names`` are put into their order.
+    weights : array_like, optional
+        A positive weight for each comparison. The default is equal weights.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If a name is repeated, if the matrix or the weights have the wrong size, if a weight is not
+        positive, or if a comparison is all zeros.
+
+    See Also
+    --------
+    read_contrasts : Read comparisons from a file.
+
+    Notes
+    -----
+    The A criterion is the weighted mean of the comparisons' variances,
+    :math:`\sum_i w_i \operatorname{Var}(k_i' \hat\tau) / \sum_i w_i`, where :math:`k_i` is row
+    :math:`i` of the matrix and :math:`\hat\tau` holds the estimated treatment effects.
+
+    Examples
+    --------
+    Compare A with the mean of B and C. With two plots each, the variance is (1 + 1/4 + 1/4) / 2.
+
+    >>> import designopt as do
+    >>> contrasts = do.Contrasts(["A", "B", "C"], [[1, -0.5, -0.5]])
+    >>> treatments = do.Treatments(["A", "B", "C"], reps=2)
+    >>> trial = do.Trial(do.Field(2, 3), treatments, criterion=do.Criterion(contrasts=contrasts))
+    >>> round(do.generate(trial, seed=1).A, 6)
+    0.75
     """
 
     def __init__(

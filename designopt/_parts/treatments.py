@@ -30,19 +30,57 @@ Reps = Annotated[Size | _Range, Meta(description="a whole number, 1 or more, or 
 
 @dataclass(frozen=True)
 class Treatments(Checked):
-    """A group of treatments, each sown on `reps` plots.
+    """A group of treatments (entries, lines or varieties) with their replication.
 
-    Give their `names`, or a `count`. Counted treatments are named by their position in the whole
-    list ("1", "2", ...) or, with `prefix="L"`, as L1, L2, ... `control` marks checks, and `group`
-    is a name by which rules can refer to all of these treatments.
+    Give exactly one of ``names``, ``count`` and ``factors``. A trial takes one group or several,
+    such as one group of test entries and one group of checks.
 
-    Or give `factors`, each with its levels or their count: the treatments are then all their
-    combinations, named like "early:3". Several groups with the same factors may share those
-    combinations out, to give them different reps or roles.
+    Parameters
+    ----------
+    names : sequence of str, optional
+        The names of the treatments.
+    count : int, optional
+        The number of treatments. They are named by their position in the trial's whole list:
+        "1", "2" and so on.
+    prefix : str, optional
+        With ``count``, the text before each number. ``prefix="L"`` gives L1, L2 and so on.
+    factors : mapping of str to int or sequence, optional
+        For a factorial, each factor with its levels or its number of levels, such as
+        ``{"date": ["early", "late"], "variety": 18}``. The treatments are all the combinations,
+        with names like ``"early:3"``. To give some combinations a different replication or role,
+        divide them among several groups that have the same factors.
+    reps : int or (int, int)
+        The replication: the number of plots of each treatment. A range (least, most) lets the
+        search choose the replication.
+    equal : bool, default True
+        With a range of ``reps``, whether all treatments of the group must get the same number.
+    control : bool, default False
+        Whether these treatments are checks (controls).
+    group : str, optional
+        A name by which rules can refer to all these treatments.
+    details : mapping of str to mapping of str to str, optional
+        Extra columns for the field book, each with its text for each treatment, such as
+        ``{"lot": {"A": "7"}}``.
 
-    `reps=(least, most)` leaves the replication to the search. All treatments of the group then get
-    the same, unless `equal` is false. `details` has columns for the field book, such as a seed lot,
-    each with its text by treatment.
+    Raises
+    ------
+    InputError
+        If a value is not valid, if the treatments are not given in exactly one way, or if there
+        are more than 12,000 plots or more than 2,000 combinations of factors.
+
+    See Also
+    --------
+    read_treatments : Read groups of treatments from an entry list.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> lines = do.Treatments(count=20, prefix="L", reps=3)
+    >>> len(lines), lines.plots
+    (20, 60)
+    >>> factorial = do.Treatments(factors={"date": ["early", "late"], "variety": 3}, reps=4)
+    >>> len(factorial), factorial.levels["variety"]
+    (6, ['1', '2', '3'])
     """
 
     names: Names = ()
@@ -104,7 +142,7 @@ class Treatments(Checked):
 
     @property
     def levels(self) -> dict[str, Sequence[str]]:
-        """The names of each factor's levels."""
+        """The names of each factor's levels, by factor. It is empty if the group has no factors."""
         return {
             name: [str(k + 1) for k in range(x)] if isinstance(x, int) else tuple(map(str, x))
             for name, x in self.factors.items()
@@ -112,7 +150,7 @@ class Treatments(Checked):
 
     @property
     def plots(self) -> int:
-        """The plots that the group needs, at the least."""
+        """The number of plots that the group needs. With a range of reps, this is the least."""
         return len(self) * least_reps(self)
 
 

@@ -17,9 +17,48 @@ from designopt._parts.treatments import Treatments
 
 @dataclass(frozen=True)
 class Location:
-    """One site of a `MultiSite`: the parts of a `Trial` that belong to a place.
+    """One site of a multi-site trial: its field, blocks, model and rules.
 
-    Its own `treatments` have their `reps` here. A share of the common list fills any other plots.
+    A location has the parts of a `Trial` that belong to a place. The criterion belongs to the
+    whole `MultiSite`, which also checks that the parts fit together.
+
+    Parameters
+    ----------
+    field : Field
+        The plots at this site.
+    treatments : Treatments or sequence of Treatments, optional
+        The site's own entries, whose ``reps`` are plots at this site. Any plots that they leave
+        are filled from the common treatments of the `MultiSite`.
+    blocks : mapping of str to Blocks, optional
+        The block factors, by name. The default is no blocks.
+    model : Model, optional
+        The statistical model. The default has independent errors and fixed entries.
+    minimax : Minimax, optional
+        Protection against a covariance that is somewhat wrong. The default is none.
+    rules : sequence of rules, optional
+        What every plan must obey: any of `Apart`, `Fixed`, `Neighbours`, `Outside`, `Scatter`,
+        `Spread`, `Steps`, `Whole` and `Within`.
+    robust : Robust, optional
+        Several candidate covariances, under all of which the plan should be efficient.
+    numbering : Numbering, optional
+        How the plots are numbered. The default is a serpentine along the rows, from 1.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> local_check = do.Treatments(["Local"], reps=2, control=True)
+    >>> sites = {
+    ...     "North": do.Location(do.Field(2, 4)),
+    ...     "South": do.Location(do.Field(2, 5), treatments=local_check),
+    ... }
+    >>> trial = do.MultiSite(sites, do.Treatments(count=4, prefix="L", reps=4))
+    >>> len(trial.sites["South"].field.plots)
+    10
     """
 
     field: Field

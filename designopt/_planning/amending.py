@@ -41,15 +41,50 @@ def amend(
     drop: Sequence[str] = (),
     site: str | None = None,
 ) -> Evaluation | SitesResult:
-    """The evaluation of the amended plan, whose `changes` say what was done and what it costs.
+    """Record changes that were made in the field, and show what they cost in precision.
 
-    Plots keep their numbers and IDs. The plan can be exported whatever rules it now breaks.
+    Use this when plots were sown in the wrong order, or when an entry had no seed. Only the plots
+    that you name change. Every plot keeps its number and its ID. Swaps are made first, and then
+    all replacements and drops together.
 
-    Args:
-        swap: pairs of plots, each by its number, its ID, or its place as in "r3c4".
-        replace: the substitute for an entry, for a level of a factor, or for one plot's entry.
-        drop: entries, levels or plots that get filler instead.
-        site: the one site at which all this happened.
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The trial that the plan was made for.
+    plan : Plan, Evaluation or SitesResult
+        The plan to change, or a result that holds it. It is not modified.
+    swap : sequence of pairs, optional
+        Pairs of plots that exchange their entries. Name a plot by its number, by its ID, or by
+        its row and column in the plan, as in ``"r3c4"``.
+    replace : mapping of str to str, optional
+        What was planned, and what was sown instead. A key is an entry, a level of a factor, or
+        one plot. Name a plot as ``"plot:101"``, by its ID, or as in ``"r3c4"``.
+    drop : sequence of str, optional
+        The entries, levels or plots that got a filler instead. Name them as in ``replace``.
+    site : str, optional
+        In a multi-site trial, the one site where the changes were made. By default, an entry is
+        replaced or dropped at every site.
+
+    Returns
+    -------
+    Evaluation or SitesResult
+        The evaluation of the amended plan. Its ``plan.changes`` say what was done, and how the
+        precision changed. That plan can be exported even if it breaks the trial's rules.
+
+    Raises
+    ------
+    InputError
+        If the plan does not fit the trial, or if a plot, an entry or the site is unknown or
+        ambiguous.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> plan = do.Plan.from_grid([["A", "B", "C"], ["C", "A", "B"]])
+    >>> amended = do.amend(trial, plan, swap=[("r1c1", "r1c2")])
+    >>> amended.plan.grid()
+    [['B', 'A', 'C'], ['C', 'A', 'B']]
     """
     given = plan_in(plan)
     with quietly():

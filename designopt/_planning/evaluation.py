@@ -34,11 +34,58 @@ def evaluate(trial: MultiSite, plan: AnyPlan, *, progress: Progress = ...) -> Si
 def evaluate(
     trial: AnyTrial, plan: AnyPlan, *, progress: Progress = silent
 ) -> Evaluation | SitesResult:
-    """Score anybody's plan under a trial's model, and list the rules it breaks.
+    """Work out the precision of any plan under a trial's model, and list the rules that it breaks.
 
-    For a `MultiSite` the result is a `SitesResult`. For a robust trial, this first searches for
-    each candidate covariance's own best plan. Raises InputError if the plan's plots or names are
-    not the trial's, unless the plan has been amended.
+    The plan may come from designopt, from another program, or from your own hand. The name
+    ``evaluate_sites`` is an alias of this function.
+
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The field, treatments, blocks, model and rules by which to judge the plan.
+    plan : Plan, Evaluation or SitesResult
+        The plan, or a result that holds it.
+    progress : callable, optional
+        A function ``progress(stage, share)`` that is called from time to time. ``stage`` is a
+        short text, and ``share`` is the part of the stage that is done, from 0 to 1, or None.
+
+    Returns
+    -------
+    Evaluation or SitesResult
+        The plan's figures: an `Evaluation` for a `Trial`, and a `SitesResult` for a `MultiSite`.
+        A broken rule raises no error, but is listed in ``faults``.
+
+    Raises
+    ------
+    InputError
+        If the plan's plots or treatment names differ from those of the trial. A plan that `amend`
+        has changed may have other entries.
+
+    Warns
+    -----
+    InputWarning
+        For each way in which the plan could mislead. The result's ``warnings`` list them too.
+
+    See Also
+    --------
+    make_trial : Build a trial from a plan that has none.
+    compare : Compare several plans under several covariances.
+
+    Notes
+    -----
+    For a trial with `Robust` or `Minimax` protection, this function also searches for the plans
+    that the given plan is compared with, so it takes longer.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> good = do.evaluate(trial, do.Plan.from_grid([["A", "B", "C"], ["C", "A", "B"]]))
+    >>> round(good.A, 6), good.faults
+    (1.0, ())
+    >>> poor = do.evaluate(trial, do.Plan.from_grid([["A", "A", "B"], ["C", "C", "B"]]))
+    >>> poor.A > good.A, len(poor.faults) > 0
+    (True, True)
     """
     result = with_protection(_scored(trial, plan_in(plan), progress), progress)
     warn_of(result.warnings)

@@ -58,33 +58,92 @@ def generate(
     site: str | None = None,
     watch: Watch | None = None,
 ) -> Result | SitesResult:
-    """Search for the plan that minimises the trial's criterion, and randomise it.
+    """Search for the best plan of a trial, and randomise it.
 
-    For a `MultiSite`, the entries are first shared out, and the result is a `SitesResult`.
+    The best plan obeys the trial's rules, and has the lowest value of its criterion. For a
+    multi-site trial, the entries are first shared out among the sites, and each site is then laid
+    out. The name ``generate_sites`` is an alias of this function.
 
-    Args:
-        seed: with the same version and kind of processor it gives the same plan, on any number
-            of cores. Left out, one is drawn, and the result holds it.
-        effort: multiplies the default amount of search.
-        time_limit: seconds to spend instead. The plan then depends on the machine's speed.
-        jobs: the most cores to use; by default, all that the process may. Only a time limit,
-            complete search or a series keeps more than two busy.
-        method: "complete" scores every plan of a small trial, and so proves the optimum.
-        progress: called now and then with the stage and, if known, the share of it that is done.
-        start: a plan to improve on. The result is no worse, and keeps its fillers, its replication,
-            its randomised whole plots and which entries are at which site.
-        executor: lays out each site there, such as on a Dask cluster, and not on this machine.
-        site: lay out only this one of several. Its `Result` has the plan that the seed gives it
-            in the whole series.
-        watch: called now and then with a site (or None), its best plan so far, and that plan's A
-            if it is known. The plan is not yet randomised, and an executor's are not seen.
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The trial to plan.
+    seed : int, optional
+        The seed of the random numbers, 0 or more. With the same version of designopt and the same
+        kind of processor, a seed gives the same plan on any number of cores. By default a seed is
+        drawn at random, and the result holds it.
+    effort : float, optional
+        A multiple of the default amount of search. For example, 10 searches about ten times as
+        much. The default is 1.
+    time_limit : float, optional
+        The number of seconds to search, in place of ``effort``. The plan then depends on the speed
+        of the machine, so the seed does not reproduce it.
+    jobs : int, optional
+        The largest number of cores to use. The default is all that the process may use. Only a
+        time limit, a complete search or a multi-site trial keeps more than two cores busy.
+    method : {"auto", "anneal", "exchange", "tabu", "complete"}, default "auto"
+        The search method. ``"auto"`` uses simulated annealing, as ``"anneal"`` does, and also
+        proves the optimum of a very small trial. ``"exchange"`` makes only swaps that improve the
+        plan, with restarts, and ``"tabu"`` is tabu search. ``"complete"`` scores every plan of a
+        small trial, and so proves the optimum.
+    progress : callable, optional
+        A function ``progress(stage, share)`` that is called from time to time. ``stage`` is a
+        short text, and ``share`` is the part of the stage that is done, from 0 to 1, or None.
+    start : Plan, Evaluation or SitesResult, optional
+        A plan to improve. The result is no worse, and keeps the plan's fillers, its replication,
+        its randomised whole plots, and which entries are at which site. A plan that breaks the
+        trial's rules is ignored, with a warning.
+    executor : concurrent.futures.Executor, optional
+        Where to lay out each site, such as on a Dask cluster. The default is this machine.
+    site : str, optional
+        Lay out only this site of a multi-site trial. The site gets the same plan that the seed
+        would give it in the whole series.
+    watch : callable, optional
+        A function ``watch(site, plan, A)`` that is called from time to time with the best plan so
+        far, which is not yet randomised. ``site`` is None for a trial at one site, and ``A`` is
+        None if it is not known. Plans that an ``executor`` works on are not shown.
 
-    Each of the result's `warnings` is also issued as an InputWarning.
+    Returns
+    -------
+    Result or SitesResult
+        The plan with its figures. It is a `SitesResult` for a `MultiSite`, unless you give
+        ``site``.
 
-    Raises:
-        InputError: the model or an option makes no sense.
-        RuleError: no plan was found that meets the rules.
-        Interrupted: Ctrl-C, once there is a plan to keep.
+    Raises
+    ------
+    InputError
+        If an option is not valid, if the comparisons cannot be estimated, or if the trial needs
+        more memory than is available.
+    RuleError
+        If no plan is found that meets all the rules.
+    Interrupted
+        If you press Ctrl-C after a first plan has been found. The exception holds the best plan.
+
+    Warns
+    -----
+    InputWarning
+        For each way in which the plan could mislead. The result's ``warnings`` list them too.
+
+    See Also
+    --------
+    evaluate : Get the same figures for a plan that you already have.
+    export : Write the plan as a field book, a map or a report.
+
+    Notes
+    -----
+    The first search on a machine takes longer, because its code is compiled and then saved.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.make_trial(12, reps=3, rows=6, cols=6)
+    >>> result = do.generate(trial, seed=1, effort=0.1)
+    >>> len(result.plan), result.faults
+    (36, ())
+    >>> result.gain > 0  # the plan is more precise than a random plan
+    True
+    >>> do.generate(trial, seed=1, effort=0.1).plan == result.plan
+    True
     """
     options = Options.of(seed, effort, time_limit, jobs, method)
     result: Result | SitesResult

@@ -53,33 +53,119 @@ class Replication:
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation(ShownInNotebooks):
-    """How good a plan is under a trial's model, and which of its rules the plan breaks.
+    r"""The precision of a plan under a trial's model, and the rules that the plan breaks.
 
-    Attributes:
-        A, D: the arithmetic and geometric mean variance of the comparisons; smaller is better.
-            Both are infinite if some comparison cannot be estimated.
-        E, MV: the largest variance of any combination of the comparisons, on A's scale, and the
-            largest variance of one of them.
-        value: that of the trial's own criterion, which may be a function.
-        lower_bound: no plan that obeys the rules has a lower value. None where none is proved.
-        protection: for a minimax or robust trial, what its protection costs and saves.
-        plain_A: the A of plain treatment means, for those who only average their plots. A
-            response has none.
-        plain_gain: where plain means have a weight, how far that lies below random plans'.
-        loss: Wiens and Zhou's loss, which is A times the number of comparisons.
-        variance, bias: its two parts. Only a response formula with gamma has a bias.
-        sed: the smallest, mean and largest standard error of a difference.
-        gain: the share by which the criterion lies below that of random plans under the same rules.
-        efficiency_factor, efficiency_bound: for independent errors and fixed entries, the
-            efficiency factor and a value that no plan's can exceed.
-        optimal: whether the plan is proved best, by that bound or by complete search.
-        candidates: for a robust trial, the plan's efficiency under each candidate covariance.
-        effects, strata: for factorial treatments, each effect's standard error of a difference,
-            and the degrees of freedom and efficiency factors by stratum.
-        neighbours, copies: neighbour balance, and how evenly copies are spread.
-        faults: one sentence for each broken rule.
-        analysis: one line on the analysis that the plan supports.
-        warnings: one sentence for each way in which the plan could mislead.
+    `evaluate` and `amend` return this. Look first at ``sed``, ``faults`` and ``warnings``.
+    Variances are in the unit of the model's variances, and smaller values are better.
+
+    Attributes
+    ----------
+    trial : Trial
+        The trial under which the plan was scored, with any choice of replication settled.
+    plan : Plan
+        The plan, with its blocks, plot numbers, fillers and borders.
+    sed : StandardErrors or None
+        The standard error of a difference (SED) between two entries, as ``sed.smallest``,
+        ``sed.mean`` and ``sed.largest``. It covers all pairs, unless the criterion's contrasts
+        are ``"control"`` or ``"tests"``. It is None for a `Response`, and if A is infinite.
+    faults : tuple of str
+        One sentence for each rule that the plan breaks.
+    warnings : tuple of str
+        One sentence for each way in which the plan could mislead.
+    analysis : str
+        One line that says which analysis the plan supports.
+    A : float
+        The mean variance of the comparisons. It is infinite if a comparison cannot be estimated.
+    D : float
+        The geometric counterpart of A. It is infinite whenever A is.
+    E : float
+        The largest variance of any combination of the comparisons, on the scale of A.
+    MV : float
+        The largest variance of one comparison.
+    value : float
+        The value of the trial's own criterion, which may be a function.
+    gain : float or None
+        The fraction by which ``value`` is below the mean of random plans that obey the same rules.
+        For example, 0.05 is 5% below. It is None if no random plan could be scored.
+    lower_bound : float or None
+        No plan that obeys the rules has a lower ``value`` than this. It is None if no bound has
+        been proved.
+    optimal : bool
+        Whether the plan is proved to be the best, by the efficiency bound or by complete search.
+        A plan may be the best without such a proof.
+    efficiency_factor : float or None
+        The A that the trial would have without blocks, divided by the plan's A. For this figure,
+        ``classical`` blocks count as fixed. It needs independent errors and fixed entries.
+    efficiency_bound : float or None
+        No plan has a higher efficiency factor than this.
+    plain_A : float or None
+        The A criterion of plain treatment means, for people who average their plots and fit no
+        model. It is None for a `Response`.
+    plain_gain : float or None
+        The fraction by which ``plain_A`` is below the mean of random plans. It is None unless the
+        criterion has a ``plain_weight``.
+    loss : float
+        Wiens and Zhou's loss, which is A times the number of comparisons.
+    variance, bias : float
+        The two parts of ``loss``. The bias is 0 unless the trial has a `Response` and a `Minimax`
+        with ``gamma``.
+    protection : Protection or None
+        For a minimax or robust trial, how the plan compares with the best unprotected plan. Its
+        criterion is higher by the fraction ``protection.cost`` if the assumed covariance is right,
+        and lower by the fraction ``protection.saving`` in the worst case. It is None above 2,500
+        plots, for a `Response`, and for a plan with faults.
+    candidates : tuple of Candidate
+        For a `Robust` trial, each candidate's ``covariance``, the plan's ``value`` under it, the
+        ``best`` value that was found for it, and the plan's ``efficiency``.
+    effects : tuple of Effect
+        For a factorial, the ``name``, ``df`` and ``sed`` of each main effect and interaction.
+    strata : tuple of Source
+        For a factorial, the lines of the skeleton analysis of variance (ANOVA). Each has its
+        ``stratum``, ``name``, ``df`` and ``efficiency`` factors.
+    neighbours : NeighbourBalance
+        How often entries share a side. ``pairs`` counts the pairs of entries that do so,
+        ``repeated_pairs`` counts those that do so more than once, and ``most_meetings`` is the
+        highest count of any pair. ``self_sides`` and ``self_corners`` count where an entry touches
+        itself.
+    copies : Copies or None
+        How well the plots of each entry are spread. It has the ``least_distance`` and the
+        ``mean_distance`` from a plot to the nearest plot of the same entry, ``most_in_a_row`` and
+        ``most_in_a_col``. It is None if no entry is replicated.
+
+    See Also
+    --------
+    Criterion : Choose the comparisons, and what the search minimises.
+
+    Notes
+    -----
+    With :math:`X`, :math:`W` and :math:`V` as in `Model`, the treatments have the information
+    matrix
+
+    .. math:: C = X' P X, \qquad P = V^{-1} - V^{-1} W (W' V^{-1} W)^- W' V^{-1}.
+
+    For random entries with covariance :math:`G`, add :math:`G^{-1}` to :math:`C`. Let
+    :math:`M = C^-`, and let :math:`K` have one row for each of the :math:`m` comparisons. Their
+    variance matrix is :math:`S = K M K'`, with non-zero eigenvalues
+    :math:`\lambda_1, \dots, \lambda_r`. Then
+
+    .. math::
+
+        A = \frac{1}{m} \operatorname{tr} S, \quad
+        D = \frac{r}{m} \Bigl(\prod_i \lambda_i\Bigr)^{1/r}, \quad
+        E = \frac{r}{m} \max_i \lambda_i, \quad
+        MV = \max_i S_{ii}.
+
+    The standard error of the difference (SED) between entries :math:`i` and :math:`j` is
+
+    .. math:: \mathrm{SED}_{ij} = \sqrt{M_{ii} + M_{jj} - 2 M_{ij}}.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> evaluation = do.evaluate(trial, do.Plan.from_grid([["A", "B", "C"], ["C", "A", "B"]]))
+    >>> round(evaluation.sed.mean, 6), round(evaluation.efficiency_factor, 6), evaluation.optimal
+    (1.0, 1.0, True)
     """
 
     trial: Trial = dataclasses.field(repr=False)
@@ -111,7 +197,23 @@ class Evaluation(ShownInNotebooks):
     protection: Protection | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures and the plan as plain values, as JSON can hold them."""
+        """Return the figures and the plan as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            Every attribute except ``trial``, by name. The key ``plan`` holds the grid of treatment
+            names, ``levels`` holds a grid for each quantitative factor, and ``criterion`` holds
+            the name of the criterion.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> trial = do.designs.rcbd(do.Field(2, 2), do.Treatments(["A", "B"], reps=2))
+        >>> figures = do.evaluate(trial, do.Plan.from_grid([["A", "B"], ["B", "A"]])).to_dict()
+        >>> figures["criterion"], figures["plan"]
+        ('A', [['A', 'B'], ['B', 'A']])
+        """
         hidden = ("trial", "plan")
         factors = self.trial.response.levels if self.trial.response else ()
         return {
@@ -124,16 +226,90 @@ class Evaluation(ShownInNotebooks):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Evaluation):
-    """A generated plan with its evaluation.
+    r"""A plan that `generate` found, with its precision and a record of the search.
 
-    Attributes:
-        seed: gives the same plan again, unless there was a time limit.
-        seconds: the time taken by set-up and search, without compiling and the final scoring.
-        method: the search that was used.
-        swaps: how many swaps it made over all restarts, or how many plans complete search scored.
-        replications: each one considered, where reps were ranges.
-        history: pairs of the seconds so far, and the lowest value by then of what the search
-            minimised. docs/criteria.md says where that is more than the criterion.
+    A result is an `Evaluation`, which describes each figure in full. Functions that take a plan,
+    such as `export` and `evaluate`, also take a result.
+
+    Attributes
+    ----------
+    plan : Plan
+        The randomised plan.
+    trial : Trial
+        The trial that was planned, with any choice of replication settled.
+    seed : int
+        The seed of the search. It gives the same plan again, unless there was a time limit.
+    seconds : float
+        The time taken by set-up and search, without compiling and the final scoring.
+    method : str
+        The search method that was used.
+    swaps : int
+        The number of swaps made over all restarts, or of plans that a complete search scored.
+    replications : tuple of Replication
+        If ``reps`` was a range, each replication that was tried. Each has the ``reps`` of every
+        entry, and the ``value`` and ``loss`` of its best plan.
+    history : tuple of (float, float)
+        The progress of the search, as pairs of the seconds so far and the lowest value so far.
+        The value is what the search minimised. It differs from the criterion if the trial has a
+        ``plain_weight``, ``classical`` blocks or `Robust` candidates.
+    sed : StandardErrors or None
+        The ``smallest``, ``mean`` and ``largest`` standard error of a difference (SED).
+    faults, warnings : tuple of str
+        The rules that the plan breaks, which are none, and the ways in which it could mislead.
+    analysis : str
+        One line that says which analysis the plan supports.
+    A, D, E, MV, value : float
+        The four criteria, and the value of the trial's own criterion. Smaller is better.
+    gain, lower_bound : float or None
+        The fraction by which ``value`` is below that of random plans, and a limit below which no
+        plan's ``value`` can fall.
+    optimal : bool
+        Whether the plan is proved to be the best.
+    efficiency_factor, efficiency_bound : float or None
+        The efficiency factor of a block design, and its upper bound.
+    plain_A, plain_gain : float or None
+        The A criterion of plain treatment means, and its gain over random plans.
+    loss, variance, bias : float
+        Wiens and Zhou's loss, and its two parts.
+    protection : Protection or None
+        What minimax or robust protection costs and saves.
+    candidates : tuple of Candidate
+        The plan's efficiency under each candidate covariance of a robust trial.
+    effects, strata : tuple
+        For a factorial, the SED of each effect, and the skeleton analysis of variance (ANOVA).
+    neighbours : NeighbourBalance
+        How often entries share a side.
+    copies : Copies or None
+        How well the plots of each entry are spread.
+
+    Notes
+    -----
+    Let :math:`M` be the variance matrix of the estimated treatment effects, as in `Evaluation`,
+    and let :math:`K` have one row for each of the :math:`m` comparisons. Their variance matrix is
+    :math:`S = K M K'`, with non-zero eigenvalues :math:`\lambda_1, \dots, \lambda_r`. Then
+
+    .. math::
+
+        A = \frac{1}{m} \operatorname{tr} S, \quad
+        D = \frac{r}{m} \Bigl(\prod_i \lambda_i\Bigr)^{1/r}, \quad
+        E = \frac{r}{m} \max_i \lambda_i, \quad
+        MV = \max_i S_{ii}.
+
+    The standard error of the difference (SED) between entries :math:`i` and :math:`j` is
+
+    .. math:: \mathrm{SED}_{ij} = \sqrt{M_{ii} + M_{jj} - 2 M_{ij}}.
+
+    Examples
+    --------
+    With four complete blocks and a plot variance of 1, the SED is the square root of 2 / 4.
+
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(4, 5), do.Treatments(count=5, reps=4))
+    >>> result = do.generate(trial, seed=7)
+    >>> result.plan, result.seed
+    (<Plan of 20 plots>, 7)
+    >>> round(result.A, 3), round(result.sed.mean, 3)
+    (0.5, 0.707)
     """
 
     seed: int
@@ -145,11 +321,35 @@ class Result(Evaluation):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `generate`. `plan` is the best so far, and obeys the rules.
+    """The exception that `generate` raises on Ctrl-C, which holds the best plan so far.
 
-    `result` is its evaluation, or None for a series, or if that would have taken more than a
-    moment. `unsearched` names the sites whose turn had not come, and whose plans are little better
-    than random ones.
+    It is a subclass of ``KeyboardInterrupt``. If Ctrl-C comes before any plan has been found, an
+    ordinary ``KeyboardInterrupt`` is raised instead.
+
+    Attributes
+    ----------
+    plan : Plan
+        The best plan so far. It obeys the trial's rules.
+    seed : int
+        The seed of the search.
+    result : Result or None
+        The plan with its figures. It is None for a multi-site trial, for a search on an executor,
+        and if scoring would have taken more than a moment. Use `evaluate` to get the figures.
+    unsearched : tuple of str
+        The sites whose search had not begun. Their plans are little better than random plans.
+
+    Examples
+    --------
+    Keep the best plan, whether or not the search is interrupted:
+
+    >>> import designopt as do
+    >>> trial = do.make_trial(12, reps=3, rows=6, cols=6)
+    >>> try:
+    ...     plan = do.generate(trial, seed=1, effort=0.1).plan
+    ... except do.Interrupted as interrupted:
+    ...     plan = interrupted.plan
+    >>> len(plan)
+    36
     """
 
     def __init__(
@@ -162,10 +362,56 @@ class Interrupted(KeyboardInterrupt):
 
 @dataclass(frozen=True, kw_only=True)
 class SitesResult(ShownInNotebooks):
-    """A plan for all sites. The criteria and `sed` are for the entries' means over the sites.
+    r"""The plan of a multi-site trial, with its precision over all sites and at each site.
 
-    `sites` has each one's own evaluation.
-    `fewest_shared` is the least number of entries that any two sites have in common.
+    `generate`, `evaluate` and `amend` return this for a `MultiSite`. The criteria and the standard
+    errors are for the entries' means over the sites. `Evaluation` gives their formulas.
+
+    Attributes
+    ----------
+    trial : MultiSite
+        The trial under which the plan was scored.
+    plan : Plan
+        The plots of all sites. Use `Plan.at` to get the plan of one site.
+    sites : mapping of str to Evaluation
+        The figures of each site alone, by the name of the site.
+    sed : StandardErrors or None
+        The ``smallest``, ``mean`` and ``largest`` standard error of a difference (SED). It is None
+        for a `Response`, and if the sites are not connected by common entries.
+    A, D : float
+        The mean variance of the comparisons, and its geometric counterpart.
+    E, MV : float or None
+        The largest variance of any combination of the comparisons, and of one comparison. They
+        are None for a `Response`.
+    value : float or None
+        The value of the trial's own criterion.
+    plain_A : float or None
+        The A criterion of each entry's plain mean over all its plots. It is None for a `Response`.
+    fewest_shared : int
+        The smallest number of entries that any two sites have in common.
+    faults : tuple of str
+        One sentence for each rule that the plan breaks.
+    seed : int or None
+        The seed of the search, if the result comes from `generate`.
+    seconds : float or None
+        The time taken, if the result comes from `generate`.
+
+    Notes
+    -----
+    If site :math:`j` has the information matrix :math:`C_j`, and ``entry_by_site`` is :math:`s`,
+    the information about the entries' means over the sites is
+
+    .. math:: C = \sum_j (I + s C_j)^{-1} C_j.
+
+    Examples
+    --------
+    Each entry has two plots at each of two sites, so a difference has variance 2 / 4.
+
+    >>> import designopt as do
+    >>> trial = do.make_trial(4, reps=2, cols=4, design="rcbd", sites=["North", "South"])
+    >>> result = do.generate(trial, seed=1)
+    >>> round(result.A, 6), round(result.sites["North"].A, 6), result.fewest_shared
+    (0.5, 1.0, 4)
     """
 
     trial: MultiSite = dataclasses.field(repr=False)
@@ -185,13 +431,27 @@ class SitesResult(ShownInNotebooks):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the sharing out, and of every site."""
+        """The warnings about how the entries are shared out, and then those of each site."""
         sites = self.sites.items()
         each = (as_message(x).after(f"site {name}: ") for name, own in sites for x in own.warnings)
         return (*sharing_cautions(self.trial.treatments, self.plan), *each)
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures and the plans as plain values, as JSON can hold them."""
+        """Return the figures and the plans as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The figures over all sites, by name. The key ``sites`` holds each site's figures and
+            plan, as `Evaluation.to_dict` gives them.
+
+        Examples
+        --------
+        >>> import designopt as do
+        >>> trial = do.make_trial(4, reps=2, cols=4, design="rcbd", sites=["North", "South"])
+        >>> list(do.generate(trial, seed=1).to_dict()["sites"])
+        ['North', 'South']
+        """
         figures = {
             k: plain(x) for k, x in vars(self).items() if k not in ("trial", "plan", "sites")
         }

@@ -15,9 +15,66 @@ from designopt._resolved.trial import ResolvedTrial
 
 @dataclass(frozen=True)
 class Trial(TrialParts):
-    """A field, the treatments to sow in it, and what makes one plan better than another.
+    """A trial at one site: the field, the treatments, and what makes one plan better than another.
 
-    The attributes match the tables of a trial file. Building a trial checks it.
+    A trial describes the problem, and `generate` finds its plan. Build a `Trial` directly when you
+    want full control: it adds no blocks, spatial model or rules that you do not give. The
+    arguments match the tables of a trial file. A trial cannot be changed, so use
+    ``dataclasses.replace`` to make a variant of it.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication. Only a trial with a ``response`` may
+        leave them out.
+    blocks : mapping of str to Blocks, optional
+        The block factors, by name. The default is no blocks.
+    model : Model, optional
+        The statistical model. The default has independent errors and fixed entries.
+    minimax : Minimax, optional
+        Protection against a covariance that is somewhat wrong. The default is none.
+    rules : sequence of rules, optional
+        What every plan must obey: any of `Apart`, `Fixed`, `Neighbours`, `Outside`, `Scatter`,
+        `Spread`, `Steps`, `Whole` and `Within`.
+    robust : Robust, optional
+        Several candidate covariances, under all of which the plan should be efficient.
+    numbering : Numbering, optional
+        How the plots are numbered. The default is a serpentine along the rows, from 1.
+    criterion : Criterion, optional
+        What the search minimises. The default is the mean variance of all pairwise differences.
+    response : Response, optional
+        A regression on quantitative factors, whose levels the search chooses.
+    name : str, optional
+        The trial's name, for titles and plot IDs.
+
+    Raises
+    ------
+    InputError
+        If the parts do not fit together: for example, if the treatments need more plots than the
+        field has, or if a rule names an entry that does not exist.
+
+    See Also
+    --------
+    make_trial : Build a trial from a few keywords, with recommended defaults.
+    designs : Build the trial of a named design.
+    read_trial : Read a trial file.
+    MultiSite : A trial at several sites.
+
+    Examples
+    --------
+    A randomised complete block design (RCBD), in which each row is a replicate:
+
+    >>> import designopt as do
+    >>> trial = do.Trial(
+    ...     do.Field(4, 3),
+    ...     do.Treatments(["A", "B", "C"], reps=4),
+    ...     blocks={"rep": do.Blocks(rows=1, even=True)},
+    ... )
+    >>> result = do.generate(trial, seed=1)
+    >>> sorted(result.plan.grid()[0]), round(result.A, 6)
+    (['A', 'B', 'C'], 0.5)
     """
 
     def __post_init__(self) -> None:
@@ -33,14 +90,54 @@ class Trial(TrialParts):
 
 @dataclass(frozen=True)
 class MultiSite(SeriesParts):
-    """A series. The common `treatments` are shared out: their `reps` are plots over all sites.
+    """A multi-site trial, also called a series or a multi-environment trial (MET).
 
-    An entry's plots are spread over the sites as evenly as can be: with reps=4 and five sites it is
-    at four of them, and with reps=6 it is at all five and doubled at one. Where the fields are too
-    unequal for that, they are spread in proportion. A `Location` may have treatments of its own.
+    `generate` shares the common treatments out among the sites, and then lays out each site. An
+    entry need not be at every site, so this also describes sparse testing.
 
-    `entry_by_site` is the variance of that interaction. What the models say of the entries, such
-    as their kinship, must be the same at all sites.
+    Parameters
+    ----------
+    sites : mapping of str to Location
+        Two or more sites, by name. A site may have treatments of its own. Whatever the sites'
+        models say about the entries, such as their kinship, must be the same at all sites.
+    treatments : Treatments or sequence of Treatments, optional
+        The common treatments. Their ``reps`` count the plots over all sites together.
+    entry_by_site : float, default 0
+        The variance of the entry-by-site (genotype-by-environment) interaction.
+    criterion : Criterion, optional
+        What the search minimises. The default is the mean variance of all pairwise differences.
+    name : str, optional
+        The trial's name, for titles and plot IDs.
+    response : Response, optional
+        A regression on quantitative factors, whose levels the search chooses at every site.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two sites, if a site is not a `Location`, or if the treatments do
+        not fit the fields.
+
+    See Also
+    --------
+    make_trial : Its ``sites`` repeats a named design at several sites.
+
+    Notes
+    -----
+    Each entry's plots are spread over the sites as evenly as possible. With five sites, an entry
+    with ``reps=4`` is at four of them. An entry with ``reps=6`` is at all five, and has two plots
+    at one of them. If the fields are too unequal for that, the plots are spread in proportion to
+    the sizes of the fields.
+
+    Examples
+    --------
+    Each of six lines is sown at two of three sites.
+
+    >>> import designopt as do
+    >>> sites = {name: do.Location(do.Field(2, 2)) for name in ["North", "South", "Hill"]}
+    >>> trial = do.MultiSite(sites, do.Treatments(count=6, prefix="L", reps=2))
+    >>> plan = do.generate(trial, seed=1, effort=0.1).plan
+    >>> len({plot.site for plot in plan if plot.treatment == "L1"})
+    2
     """
 
     def __post_init__(self) -> None:

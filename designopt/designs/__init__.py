@@ -1,8 +1,18 @@
-"""Named designs. Each function only builds a `Trial`; `generate` then finds its plan.
+"""Named designs, such as the randomised complete block design (RCBD) and the alpha design.
 
-All take a `Field`, one or more groups of `Treatments`, and optionally a `Model`. Where a design
-has `replicates`, they are "stacked", "side-by-side", or rectangles of (rows, cols); left out,
-the first of these that fits the field is taken. A field map's column `rep` overrides them.
+Each design is a function that takes a `Field` and one or more groups of `Treatments`, and returns
+a `Trial` with the blocks and the model of that design. Pass the trial to `generate` to get a plan.
+
+`make_trial` builds the same designs from keywords, and adds further defaults that these functions
+leave out: a weight on plain treatment means, scattered checks, and a rule that the plots of an
+entry do not touch.
+
+Examples
+--------
+>>> import designopt as do
+>>> trial = do.designs.rcbd(do.Field(4, 5), do.Treatments(count=5, reps=4))
+>>> len(do.generate(trial, seed=7).plan)
+20
 """
 
 from designopt.designs._blocked import alpha, crd, latin_square, rcbd, row_column

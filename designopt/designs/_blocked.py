@@ -29,7 +29,38 @@ from designopt.designs._replicates import (
 
 
 def crd(field: Field, treatments: GivenGroups, *, model: Model | None = None) -> Trial:
-    """A completely randomised design: no blocks."""
+    """Build a completely randomised design (CRD), which has no blocks.
+
+    Use this only where conditions are uniform, such as in a growth room.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication.
+    model : Model, optional
+        The statistical model. The default has independent errors of variance 1.
+
+    Returns
+    -------
+    Trial
+        The trial. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If the treatments do not fit the field.
+
+    Examples
+    --------
+    With four plots each, a difference between two treatments has variance 2 / 4.
+
+    >>> import designopt as do
+    >>> trial = do.designs.crd(do.Field(3, 4), do.Treatments(["A", "B", "C"], reps=4))
+    >>> round(do.generate(trial, seed=1).A, 6)
+    0.5
+    """
     return Trial(field, groups_of(treatments), model=model or Model())
 
 
@@ -41,13 +72,85 @@ def rcbd(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Randomised complete blocks."""
+    """Build a randomised complete block design (RCBD).
+
+    Each block is a complete replicate, which holds every treatment. Use this for few treatments,
+    or where the analysis must be a plain analysis of variance (ANOVA).
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication.
+    model : Model, optional
+        The statistical model. The default has independent errors of variance 1.
+    replicates : {"stacked", "side-by-side"} or (int, int), optional
+        How the replicates lie in the field, or the (rows, cols) of one replicate. By default they
+        are stacked if that fits, then side by side, then other rectangles, and otherwise runs of
+        plots. A column ``rep`` in the field map overrides this argument.
+
+    Returns
+    -------
+    Trial
+        A trial with the fixed block factor ``rep``. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If the treatments do not make at least two complete replicates, or do not fit the field.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(3, 4), do.Treatments(["A", "B", "C", "D"], reps=3))
+    >>> for row in do.generate(trial, seed=1).plan.grid():
+    ...     print(sorted(row))
+    ['A', 'B', 'C', 'D']
+    ['A', 'B', 'C', 'D']
+    ['A', 'B', 'C', 'D']
+    """
     blocks = {"rep": complete_replicates("rcbd", field, treatments, replicates)}
     return Trial(field, groups_of(treatments), blocks=blocks, model=model or Model())
 
 
 def latin_square(field: Field, treatments: GivenGroups, *, model: Model | None = None) -> Trial:
-    """Each treatment once in every row and once in every column, of one square or of several."""
+    """Build a Latin square, which has each treatment once in every row and once in every column.
+
+    For t treatments, one square has t rows, t columns and ``reps=t``. A field whose rows and
+    columns are multiples of t holds several squares.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The treatments. They must all have the same replication, and must fill the field.
+    model : Model, optional
+        The statistical model. The default has independent errors of variance 1.
+
+    Returns
+    -------
+    Trial
+        A trial with fixed rows and columns. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If the field or the replication does not make whole squares.
+
+    See Also
+    --------
+    row_column : Rows and columns as blocks, in a field of any shape.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.latin_square(do.Field(3, 3), do.Treatments(["A", "B", "C"], reps=3))
+    >>> grid = do.generate(trial, seed=1).plan.grid()
+    >>> sorted(grid[0]), sorted(row[0] for row in grid)
+    (['A', 'B', 'C'], ['A', 'B', 'C'])
+    """
     groups = groups_of(treatments)
     order, reps = sum(map(len, groups)), {least_reps(group) for group in groups}
     if field.rows % order or field.cols % order or reps != {field.rows * field.cols // order}:
@@ -75,11 +178,55 @@ def alpha(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Complete replicates, each divided into incomplete blocks, whose effects are random.
+    """Build an alpha design: complete replicates, each divided into incomplete blocks.
 
-    `block_size` is the most plots in a block, or the size of each block of a replicate. Left out,
-    blocks come from a field map's column `block`, or are near the root of a replicate's size.
-    A factorial may have a single replicate, whose blocks then cost its highest interactions.
+    This is a resolvable incomplete block design, also called an alpha lattice. Use it when a
+    complete replicate is too large to be uniform. A factorial may have a single replicate, and
+    its highest interactions are then the first to be confounded with blocks.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication.
+    block_size : int or sequence of int, optional
+        The largest number of plots in a block, or the size of each block of one replicate. By
+        default, the blocks come from the column ``block`` of the field map, if there is one.
+        Otherwise their size is near the square root of the number of plots in a replicate.
+    model : Model, optional
+        The statistical model. The default has independent errors of variance 1.
+    replicates : {"stacked", "side-by-side"} or (int, int), optional
+        How the replicates lie in the field, or the (rows, cols) of one replicate. By default they
+        are stacked if that fits, then side by side, then other rectangles, and otherwise runs of
+        plots. A column ``rep`` in the field map overrides this argument.
+
+    Returns
+    -------
+    Trial
+        A trial with the block factors ``rep`` and ``block``, or only ``block`` for a single
+        replicate. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If the treatments do not make at least two complete replicates (unless they are
+        factorial), or if ``block_size`` does not fit a replicate.
+
+    Notes
+    -----
+    The incomplete blocks are random, with a quarter of the plot variance. With two or more
+    replicates they are also ``classical`` (see `Blocks`): the search treats them as fixed, so the
+    plan is good however much the blocks differ.
+
+    Examples
+    --------
+    Nine entries in two replicates with blocks of three make a simple lattice.
+
+    >>> import designopt as do
+    >>> trial = do.designs.alpha(do.Field(6, 3), do.Treatments(count=9, reps=2), block_size=3)
+    >>> round(do.generate(trial, seed=1).efficiency_factor, 3)
+    0.667
     """
     single = replicate_count(treatments) == 1 and any(x.factors for x in groups_of(treatments))
     if single:
@@ -155,11 +302,56 @@ def row_column(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Random rows and columns, optimised jointly: within each replicate, if `resolvable`.
+    """Build a row-column design, in which both the rows and the columns are incomplete blocks.
 
-    Unless `replicates` says otherwise, those are the squarest that fit the field.
-    `latinized=1` spreads each entry evenly over the long columns (or rows) that run through
-    several replicates, and `latinized=t` over bands of t of them.
+    Use this when the field may vary in both directions. The search balances the rows and the
+    columns together.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication.
+    resolvable : bool, default True
+        Whether the field is divided into complete replicates, each with its own rows and columns.
+        If false, or if the treatments make only one replicate, the blocks are the rows and columns
+        of the whole field.
+    latinized : int, default 0
+        With 1, each entry is spread evenly over the long columns (or rows) that run through
+        several replicates. With t, it is spread over bands of t such columns (t-latinization).
+        With 0, the design is not latinized.
+    model : Model, optional
+        The statistical model. The default has independent errors of variance 1.
+    replicates : {"stacked", "side-by-side"} or (int, int), optional
+        How the replicates lie in the field, or the (rows, cols) of one replicate. The default is
+        the shape nearest to a square that fits. A column ``rep`` in the field map overrides this
+        argument.
+
+    Returns
+    -------
+    Trial
+        The trial. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If a resolvable design cannot have rectangular replicates of at least 2 x 2 plots in this
+        field, or if the treatments do not fit the field.
+
+    Notes
+    -----
+    The rows and columns are random, each with a quarter of the plot variance. They are
+    ``classical`` (see `Blocks`), so the search treats them as fixed.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.row_column(do.Field(6, 4), do.Treatments(count=12, reps=2))
+    >>> list(trial.blocks)
+    ['rep', 'rep_row', 'rep_col']
+    >>> trial.blocks["rep"].rows
+    3
     """
     if not resolvable or replicate_count(treatments) < 2:
         blocks = {"field_row": Blocks(rows=1), "field_col": Blocks(cols=1)}

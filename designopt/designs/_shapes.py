@@ -11,7 +11,23 @@ _LONGEST = 8  # times its width
 
 @dataclass(frozen=True)
 class FieldShape:
-    """A field that holds the treatments, with `spare` plots left over."""
+    """The size of a field that can hold a list of treatments, as `field_shapes` suggests it.
+
+    Attributes
+    ----------
+    rows, cols : int
+        The number of rows and of columns of plots.
+    spare : int
+        The number of plots that the treatments leave over. If it is above 0, the `Field` needs its
+        argument ``spare``.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> shape = do.designs.field_shapes(do.Treatments(count=12, reps=3))[0]
+    >>> shape.rows, shape.cols, shape.spare
+    (6, 6, 0)
+    """
 
     rows: int
     cols: int
@@ -20,9 +36,32 @@ class FieldShape:
 
 @lenient
 def field_shapes(treatments: GivenGroups) -> list[FieldShape]:
-    """Fields that fit, the best first: few spare plots, whole replicates, and near to square.
+    """Suggest sizes of field that fit a list of treatments.
 
-    Each has at least as many rows as columns, and fits as well turned through a right angle.
+    A good field has few spare plots, divides into whole replicates, and has about as many rows as
+    columns.
+
+    Parameters
+    ----------
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication.
+
+    Returns
+    -------
+    list of FieldShape
+        The fields, with the best first. Each has at least as many rows as columns, and fits just
+        as well with its rows and columns exchanged.
+
+    Raises
+    ------
+    InputError
+        If ``treatments`` holds anything but `Treatments`.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> do.designs.field_shapes(do.Treatments(count=30, reps=4))[0]
+    FieldShape(rows=12, cols=10, spare=0)
     """
     plots = sum(group.plots for group in groups_of(treatments))
     replicates = replicate_count(treatments)

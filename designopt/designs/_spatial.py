@@ -42,10 +42,54 @@ def spatial(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """The default design: complete replicates, where the replication allows them.
+    """Build the default design: complete replicates, arranged to allow for patchy soil.
 
-    Without a `model`, fewer than 10 treatments (or levels of a factor) are randomised, under
-    independent errors. So are fewer than 25 in a long, thin field, where more get a trend.
+    The search assumes that nearby plots give similar yields, and arranges the entries so that a
+    spatial analysis compares them precisely. The trial has complete replicates if the replication
+    of the test entries allows them.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of treatments, with their replication.
+    model : Model, optional
+        The statistical model. The default is described in the notes.
+    replicates : {"stacked", "side-by-side", "none"} or (int, int), optional
+        How the replicates lie, as in `rcbd`. With ``"none"`` there are no replicate blocks.
+
+    Returns
+    -------
+    Trial
+        The trial. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If the treatments or the replicates do not fit the field.
+
+    Notes
+    -----
+    The default covariance is ``0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()``, which is typical of
+    52 uniformity trials. The field's rows and columns are random, each with 4% of the plot
+    variance. The default model also has linear trends if the field is thin, or if some entries
+    have a single plot, provided that there are enough degrees of freedom. A field is thin if it
+    is one or two plots wide, or at least eight times as long as it is wide.
+
+    The best spatial plan for few treatments is a regular pattern, whose differences a slope can
+    imitate. So the default model has independent errors, and the plan is simply randomised, if
+    there are fewer than 10 treatments or a factor has fewer than 10 levels. In a thin field, the
+    same holds for fewer than 25 treatments.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.spatial(do.Field(6, 6), do.Treatments(count=12, reps=3))
+    >>> trial.model.covariance
+    '0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()'
+    >>> list(trial.blocks)
+    ['rep', 'field_row', 'field_col']
     """
     if replicates == "none":
         return _trial(field, treatments, {}, model)
@@ -65,9 +109,46 @@ def p_rep(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Partial replication. An entry with k plots gets one in each of k parts of the field.
+    """Build a partially replicated (p-rep) design, in which only some lines are replicated.
 
-    Without a `model`, the lines are random and any checks are fixed.
+    Use this for many lines with little seed. The field is divided into parts, and a line with k
+    plots gets one plot in each of k parts.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The groups of lines, and any checks. Some lines must have two plots or more.
+    model : Model, optional
+        The statistical model. By default, the errors are as in `spatial`, the lines are random
+        with the variance of a plot, and the checks are fixed.
+    replicates : {"stacked", "side-by-side"} or (int, int), optional
+        How the parts of the field lie, as for the replicates of `rcbd`.
+
+    Returns
+    -------
+    Trial
+        The trial. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If no line is replicated, or if the treatments do not fit the field.
+
+    See Also
+    --------
+    augmented : A design in which only the checks are replicated.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> twice = do.Treatments(count=6, prefix="A", reps=2)
+    >>> once = do.Treatments(count=12, prefix="B", reps=1)
+    >>> trial = do.designs.p_rep(do.Field(6, 4), [twice, once])
+    >>> plan = do.generate(trial, seed=1, effort=0.1).plan
+    >>> [plot.blocks["part"] for plot in plan if plot.treatment == "A1"]
+    ['1', '2']
     """
     count = max(least_reps(group) for group in tests_of(treatments))
     if count < 2:
@@ -90,12 +171,52 @@ def augmented(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """Unreplicated entries among replicated checks.
+    """Build an augmented design: unreplicated lines among replicated checks.
 
-    There are as many blocks as a check has copies, with every check in each. With `diagonals`
-    or `check_columns` there are no blocks, and the checks lie on evenly spaced diagonals, or take
-    turns down evenly spaced columns. Without a `model`, the lines and the blocks are random,
-    and the checks fixed.
+    Use this when each line has seed for only one plot. There are as many blocks as each check has
+    plots, and every block holds every check.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The lines, and the checks as a group with ``control=True``.
+    diagonals : bool, default False
+        Whether to put the checks on evenly spaced diagonals. The design then has no blocks.
+    check_columns : bool, default False
+        Whether to put the checks in evenly spaced whole columns, in which different checks take
+        turns. The design then has no blocks.
+    model : Model, optional
+        The statistical model. By default, the errors are as in `spatial`, the lines and the blocks
+        are random, and the checks are fixed.
+    replicates : {"stacked", "side-by-side"} or (int, int), optional
+        How the blocks lie, as for the replicates of `rcbd`.
+
+    Returns
+    -------
+    Trial
+        The trial. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If there are no checks, if their replication does not make two blocks or fill whole check
+        columns, or if both ``diagonals`` and ``check_columns`` are true.
+
+    See Also
+    --------
+    p_rep : A design in which some of the lines are replicated.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> lines = do.Treatments(count=18, prefix="L", reps=1)
+    >>> checks = do.Treatments(["Ada", "Bo"], reps=3, control=True)
+    >>> trial = do.designs.augmented(do.Field(6, 4), [lines, checks])
+    >>> plan = do.generate(trial, seed=1, effort=0.1).plan
+    >>> [plot.blocks["block"] for plot in plan if plot.treatment == "Ada"]
+    ['1', '2', '3']
     """
     checks = [group for group in groups_of(treatments) if group.control]
     count = gcd(*(least_reps(group) for group in checks))

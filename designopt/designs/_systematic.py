@@ -17,7 +17,41 @@ from designopt.designs._replicates import GivenGroups, groups_of
 
 
 def mitscherlich(field: Field, treatments: GivenGroups, *, model: Model | None = None) -> Trial:
-    """One line of plots, with the treatments in the same order again and again."""
+    """Build Mitscherlich's systematic layout: one line of plots that repeats the same order.
+
+    The layout is not randomised. Use it as a baseline against which to compare other plans.
+
+    Parameters
+    ----------
+    field : Field
+        A field of one row or of one column, with no missing plots or fillers.
+    treatments : Treatments or sequence of Treatments
+        The treatments. They must all have the same replication, and must fill the field.
+    model : Model, optional
+        The statistical model. The default is the covariance that justifies this layout: sliding
+        blocks with the shape of a replicate (Piepho and Vo-Thanh, 2020), plus an equal nugget.
+
+    Returns
+    -------
+    Trial
+        A trial in which every plot is fixed. Pass it to `generate` to get the plan.
+
+    Raises
+    ------
+    InputError
+        If the field is not one full line of plots, or if the replication does not fill it.
+
+    See Also
+    --------
+    von_boguslawski : The same idea in two dimensions.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.mitscherlich(do.Field(1, 6), do.Treatments(["A", "B", "C"], reps=2))
+    >>> do.generate(trial, seed=1).plan.grid()
+    [['A', 'B', 'C', 'A', 'B', 'C']]
+    """
     if min(field.rows, field.cols) > 1:
         raise InputError(
             f"mitscherlich needs one row or one column, not {field.rows} x {field.cols}",
@@ -34,9 +68,40 @@ def von_boguslawski(
     model: Model | None = None,
     replicates: tuple[int, int] | None = None,
 ) -> Trial:
-    """One rectangle of all treatments, repeated, so that every window of its shape is complete.
+    """Build von Boguslawski's systematic layout: one rectangle of all treatments, repeated.
 
-    `replicates` is the rectangle's (rows, cols); left out, the squarest that tiles the field.
+    Every window with the shape of that rectangle holds each treatment once. The layout is not
+    randomised. Use it as a baseline against which to compare other plans.
+
+    Parameters
+    ----------
+    field : Field
+        A full rectangle, with no missing plots or fillers.
+    treatments : Treatments or sequence of Treatments
+        The treatments. They must all have the same replication, and must fill the field.
+    model : Model, optional
+        The statistical model. The default is the covariance that justifies this layout: sliding
+        blocks with the shape of a replicate (Piepho and Vo-Thanh, 2020), plus an equal nugget.
+    replicates : (int, int), optional
+        The (rows, cols) of the rectangle. The default is the shape nearest to a square that tiles
+        the field.
+
+    Returns
+    -------
+    Trial
+        A trial in which every plot is fixed. Pass it to `generate` to get the plan.
+
+    Raises
+    ------
+    InputError
+        If the rectangle does not tile the field, or if the replication does not fill the field.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> treatments = do.Treatments(["A", "B", "C", "D"], reps=2)
+    >>> do.generate(do.designs.von_boguslawski(do.Field(2, 4), treatments), seed=1).plan.grid()
+    [['A', 'B', 'A', 'B'], ['C', 'D', 'C', 'D']]
     """
     groups = groups_of(treatments)
     count = sum(map(len, groups))

@@ -43,12 +43,56 @@ def split_plot(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """The first factor on whole plots of (rows, cols), and the others on the plots within them.
+    """Build a split-plot design, for a factor that needs large plots, such as irrigation.
 
-    Left out, whole plots are bands across a replicate. `buffers` are sown between them. They get
-    their levels at random, unless the search is to `optimise` them. Where a field has no
-    rectangular replicates, they are runs of plots, or the map's column `whole_plot`. With
-    `replicates="none"` the whole plots are in no blocks, and are randomised over the whole field.
+    The first factor goes on whole plots (main plots). The other factors go on the single plots
+    within each whole plot.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The factorial treatments, given by ``factors``. The order of the factors matters.
+    whole_plot : (int, int), optional
+        The (rows, cols) of one whole plot. By default, the whole plots come from the column
+        ``whole_plot`` of the field map, if there is one. Otherwise they are bands across a
+        replicate, or runs of plots if the replicates are not rectangles.
+    buffers : bool, default False
+        Whether to sow buffers between the whole plots.
+    optimise : bool, default False
+        Whether the search chooses the levels of the large plots, which are otherwise randomised.
+        See `Whole` for the risk of doing so.
+    model : Model, optional
+        The statistical model. The default is spatial if ``optimise`` is true. Otherwise it is
+        chosen as in `spatial`, from the factors that are on single plots.
+    replicates : {"stacked", "side-by-side", "none"} or (int, int), optional
+        How the replicates lie, as in `rcbd`. With ``"none"`` there are no replicate blocks, and
+        the whole plots are randomised over the whole field.
+
+    Returns
+    -------
+    Trial
+        A trial that compares the main effects and interactions. Its whole plots are random, with a
+        quarter of the plot variance. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two factors, if a treatment is not part of the factorial, or if the
+        whole plots do not tile a replicate.
+
+    Examples
+    --------
+    The whole-plot factor is compared less precisely than it would be on single plots. Its
+    standard error of a difference (SED) here is the square root of 2 x (0.25 + 1/3) / 2.
+
+    >>> import designopt as do
+    >>> treatments = do.Treatments(factors={"date": ["early", "late"], "variety": 3}, reps=2)
+    >>> trial = do.designs.split_plot(do.Field(4, 3), treatments, model=do.Model("nugget()"))
+    >>> effect = do.generate(trial, seed=1).effects[0]
+    >>> effect.name, round(effect.sed, 3)
+    ('date', 0.764)
     """
     shapes = {"whole_plot": whole_plot}
     return _nested(field, treatments, shapes, buffers, optimise, model, replicates)
@@ -66,7 +110,54 @@ def split_split_plot(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """As `split_plot`, with the second factor on sub-plots of (rows, cols) in the whole plots."""
+    """Build a split-split-plot design, which has three sizes of plot.
+
+    The first factor goes on whole plots (main plots), and the second on sub-plots within them.
+    The other factors go on the single plots within each sub-plot.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The factorial treatments, given by ``factors``. The order of the factors matters.
+    whole_plot : (int, int), optional
+        The (rows, cols) of one whole plot. The default is as in `split_plot`.
+    sub_plot : (int, int), optional
+        The (rows, cols) of one sub-plot. By default, the sub-plots come from the column
+        ``sub_plot`` of the field map, or are bands or runs of plots within a whole plot.
+    buffers : bool, default False
+        Whether to sow buffers between the whole plots.
+    optimise : bool, default False
+        Whether the search chooses the levels of the large plots, which are otherwise randomised.
+        See `Whole` for the risk of doing so.
+    model : Model, optional
+        The statistical model. The default is spatial if ``optimise`` is true. Otherwise it is
+        chosen as in `spatial`, from the factors that are on single plots.
+    replicates : {"stacked", "side-by-side", "none"} or (int, int), optional
+        How the replicates lie, as in `rcbd`. With ``"none"`` there are no replicate blocks, and
+        the whole plots are randomised over the whole field.
+
+    Returns
+    -------
+    Trial
+        A trial that compares the main effects and interactions. Its whole plots and sub-plots are
+        random, each with a quarter of the plot variance. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than three factors, if a treatment is not part of the factorial, or if
+        the whole plots or sub-plots do not fit.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> treatments = do.Treatments(factors={"water": 2, "nitrogen": 2, "variety": 3}, reps=2)
+    >>> trial = do.designs.split_split_plot(do.Field(8, 3), treatments)
+    >>> [(rule.factor, rule.over) for rule in trial.rules]
+    [('water', 'whole_plot'), ('nitrogen', 'sub_plot')]
+    """
     if len(_factors(treatments)) < 3:
         raise InputError(("split-split-plot needs three factors", Aside("factors")))
     shapes = {"whole_plot": whole_plot, "sub_plot": sub_plot}
@@ -174,12 +265,57 @@ def strip_plot(
     model: Model | None = None,
     replicates: Arrangement = None,
 ) -> Trial:
-    """In each replicate, the first factor on the rows and the second on the columns.
+    """Build a strip-plot (split-block) design, for two factors that are both applied in strips.
 
-    With a `block_size` it is Mejza and Mejza's modified split-block design: the columns form
-    incomplete blocks of that many. With fewer `superblocks` than reps, each holds every level of
-    the second factor several times. Strips are randomised, unless the search is to `optimise` them.
-    Any further factors are randomised within each crossing, which makes a strip-split-plot.
+    In each replicate, the first factor goes on strips along the rows, and the second on strips
+    along the columns. Any further factors are randomised where two strips cross, which makes a
+    strip-split-plot design.
+
+    Parameters
+    ----------
+    field : Field
+        The plots.
+    treatments : Treatments or sequence of Treatments
+        The factorial treatments, given by ``factors``. The order of the factors matters.
+    block_size : int, optional
+        The number of column strips in an incomplete block. Giving it makes Mejza and Mejza's
+        modified split-block design. By default there are no incomplete blocks.
+    superblocks : int, optional
+        The number of large blocks that take the place of replicates. It must divide the
+        replication, which is also its default. With fewer superblocks, each holds every level of
+        the second factor several times.
+    buffers : bool, default False
+        Whether to sow buffers between the row strips, and between replicates that are side by
+        side.
+    optimise : bool, default False
+        Whether the search chooses the levels of the strips, which are otherwise randomised. See
+        `Whole` for the risk of doing so.
+    model : Model, optional
+        The statistical model. The default is spatial if ``optimise`` is true. Otherwise, with two
+        factors, it has independent errors.
+    replicates : {"stacked", "side-by-side"} or (int, int), optional
+        How the replicates lie in the field, or the (rows, cols) of one replicate. By default the
+        shape follows from the numbers of levels.
+
+    Returns
+    -------
+    Trial
+        A trial that compares the main effects and interactions. Its strips are random, with a
+        quarter of the plot variance. Pass it to `generate` to get a plan.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two factors, if a treatment is not part of the factorial, or if the
+        field does not divide into full rectangular replicates of the right shape.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> treatments = do.Treatments(factors={"tillage": 2, "variety": 3}, reps=2)
+    >>> trial = do.designs.strip_plot(do.Field(4, 3), treatments)
+    >>> [(rule.factor, rule.over) for rule in trial.rules]
+    [('tillage', 'row_strip'), ('variety', 'col_strip')]
     """
     factors, reps = _factors(treatments), replicate_count(treatments)
     count = superblocks or reps
