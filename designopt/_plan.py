@@ -132,7 +132,10 @@ class Plan(ShownInNotebooks):
 
     def __post_init__(self) -> None:
         if is_frame(self.plots):
-            raise InputError("a Plan is made of Plots", "read a data frame with read_plan")
+            raise InputError(
+                "a Plan is built from a list of Plots, and not from a data frame",
+                "read a data frame with read_plan",
+            )
         sites = {site: k for k, site in enumerate(dict.fromkeys(p.site for p in self.plots))}
         plots = tuple(sorted(self.plots, key=lambda plot: (sites[plot.site], plot.row, plot.col)))
         object.__setattr__(self, "plots", plots)
@@ -358,7 +361,9 @@ def book_headings(plan: Plan) -> dict[tuple[str, str], str]:
 
 def require_one_site(plan: Plan) -> None:
     if plan.plots[0].site != plan.plots[-1].site:
-        raise InputError("the plan covers several sites", "take one, or use a trial with sites")
+        raise InputError(
+            "the plan covers several sites", "choose one of its sites, or use a multi-site trial"
+        )
 
 
 def laid_out(plan: Plan, values: Mapping[tuple[int, int], Any]) -> list[list[Any]]:

@@ -49,7 +49,8 @@ def aimed(
         doubt(
             (
                 Setting("contrasts", contrasts),
-                " takes the place of the trial's weights for its effects",
+                " replaces the trial's comparisons, so the trial's weights for its factorial "
+                "effects are ignored",
             )
         )
         changes["weights"] = {}

@@ -28,7 +28,8 @@ def _require_small_plots(trial: ResolvedTrial, by: str) -> None:
     for rule in trial.rules:
         if isinstance(rule, Whole) and rule.factor.lower() == by.lower():
             raise InputError(
-                f"the plots of each {rule.over} have one level of it, and so must touch"
+                f"the plots of each {rule.over} have one level of this factor, and so must touch",
+                "choose a factor that varies from plot to plot",
             )
 
 
@@ -41,6 +42,9 @@ def _to_spread_over(trial: ResolvedTrial, column: str) -> list[str]:
     if lines := [name for name in lines if not is_complete(trial.factors[name], trial.ground)]:
         return lines
     if not trial.factors:
-        raise InputError("this design has no blocks to spread them over", "choose one that has")
+        raise InputError(
+            "this design has no blocks to spread the entries over",
+            "choose a design with blocks, such as alpha",
+        )
     doubt(f"each replicate has every entry, so {column} is already even over the replicates")
     return []

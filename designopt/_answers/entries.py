@@ -51,13 +51,20 @@ def treatments_for(
     if names_sites(given, sites):
         own = replace(given, reps=reps, equal=not isinstance(reps, tuple))
         if not (groups := list(at_each_site(own, sites)[site])):
-            raise InputError(f"{given.path} has no entry for it")
+            raise InputError(
+                f"{given.path} has no entry for this site",
+                "add its entries to the list, or leave the site out",
+            )
     else:
         crossed = given is None or isinstance(given, FactorLists)
         groups = _factorial(given, answers, said) if crossed else _groups(given, reps, answers)
     if answers.replicated and isinstance(reps, tuple):
         raise InputError(
-            ("with a range of ", Setting("reps"), " the search says which are replicated"),
+            (
+                "with a range of ",
+                Setting("reps"),
+                ", the search chooses which entries are replicated",
+            ),
             ("leave ", Setting("replicated"), " out"),
         )
     if answers.replicated:
@@ -139,7 +146,8 @@ def _partly_replicated(groups: list[Treatments], replicated: int) -> list[Treatm
     tests = sum(len(group) for group in groups if not group.control)
     if replicated > tests:
         raise InputError(
-            (Setting("replicated", replicated), f" exceeds the {tests} entries"), "give fewer"
+            (Setting("replicated", replicated), f" exceeds the {tests} entries"),
+            f"give at most {tests}",
         )
     result = []
     for group in groups:
@@ -163,7 +171,7 @@ def _with_checks(
                 doubt(
                     (Setting("checks", checks), f"{added}, named Check1 and so on"),
                     "to mark entries of the list as checks, give their names",
-                    "add a column check",
+                    "add a column named check to the list",
                 )
             return [*groups, Treatments(count=checks, prefix="Check", reps=reps, control=True)]
         names = Treatments(checks, reps=reps).names
@@ -180,5 +188,8 @@ def _with_checks(
     if new and any(group.names for group in groups):
         near = [f"'{x}' (it has '{y}')" for x in new if (y := nearest(x, own))]
         if near:
-            doubt(f"the list lacks the check {listed(near)}, so that is added as a new entry")
+            doubt(
+                f"the list lacks the check {listed(near)}, so that is added as a new entry",
+                "if the name is misspelt, correct it",
+            )
     return [*result, Treatments(new, reps=reps, control=True)] if new else result

@@ -34,12 +34,16 @@ class FactorLists:
         with_reps = [name for name, own in self.lists.items() if own.has_reps(reps)]
         if with_reps[1:]:
             raise InputError(
-                f"the lists of {listed(with_reps)} both have reps", "keep those of one"
+                f"the lists of {listed(with_reps)} both have reps",
+                "keep the reps in only one of the lists",
             )
         if not with_reps and reps is None:
             raise InputError((Setting("factors"), " needs ", Setting("reps")))
         for own in (own for own in self.lists.values() if own.sites[1:]):
-            doubt(f"{own.path} names sites, but a factorial has every combination at each site")
+            doubt(
+                f"{own.path} names sites, but a factorial has every combination at each site, so "
+                "the list's sites are ignored"
+            )
         counting = with_reps[0] if with_reps else next(iter(self.lists))
         runs = {
             name: replace(own, reps=reps if name == counting else 1).groups()

@@ -37,7 +37,13 @@ def field_for(
 def field_to_fill(answers: Answers, filler: Phrase) -> Field:
     """Return the field, where the answers must give it without regard to the entries."""
     if not all(_shape(answers)):
-        raise InputError((filler, " fills the field, so give both ", _ROWS_AND_COLS))
+        raise InputError(
+            (
+                filler,
+                " needs to know how many plots there are to fill, so give both ",
+                _ROWS_AND_COLS,
+            )
+        )
     return _field(answers, *_shape(answers))
 
 

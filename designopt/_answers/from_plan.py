@@ -78,7 +78,8 @@ def _at_one_site(plan: Plan, model: Model, placed: bool, at: str) -> Trial:
     spatial = not resolve(Trial(field, groups, model=model)).covariance.uncorrelated
     if spatial and not placed:
         raise InputError(
-            "the plan has no row and col, which a spatial covariance needs", "add them"
+            "the plan has no row and col, which a spatial covariance needs",
+            "add the columns row and col to the plan",
         )
     small = share_of_plot_variance(BLOCK_SHARE, field, groups, model)
     blocks = {

@@ -48,7 +48,7 @@ def with_other_k(trial: AnyTrial, k: str) -> AnyTrial:
 def _direction(k: Any) -> Any:
     """Read K, if it is the name of a file."""
     if isinstance(k, str) and k not in _NAMED_K and not os.path.exists(k):
-        cause = Setting("k", k), " is neither a direction nor a file"
+        cause = Setting("k", k), " is neither a direction (identity or spatial) nor a file"
         raise InputError(cause, suggest(k, _NAMED_K), about="k")
     is_file = isinstance(k, str | os.PathLike | TableFile) and k not in _NAMED_K
     return read_plot_matrix(k) if is_file else k
@@ -68,7 +68,8 @@ def _at_a_site(site: Site, minimax: dict[str, Any], robust: str | Sequence[str] 
     if lone and len(expand(candidates[0], 2)) == 1:
         if not isinstance(covariance, str):
             raise InputError(
-                "one candidate is weighed against the covariance, which must then be an expression",
+                "a single robust candidate is compared with the assumed covariance, which must "
+                "then be an expression, and not a matrix or a function",
                 "give two candidates",
             )
         candidates.insert(0, covariance)  # one rival is weighed against the assumed covariance

@@ -43,7 +43,9 @@ def shared_out(
     """From each site's answers: the list to share out, and each site with its checks."""
     if names_sites(treatments, answers):
         raise InputError(
-            f"{treatments.path} says which site has which", ("leave ", Setting("share_out"), " out")
+            f"{treatments.path} says which site has which entries, so there is nothing to share "
+            "out",
+            ("leave ", Setting("share_out"), " out"),
         )
     said = {name: build(Answers, own) for name, own in answers.items()}
     first = next(iter(said.values()))
@@ -91,7 +93,7 @@ def _require_open_fields(own: Answers, first: Answers) -> None:
         if getattr(own, key) not in (None, "none"):
             raise InputError(
                 (Setting("share_out"), f" does not go with {key.replace('_', ' ')}: {reason}"),
-                "leave one out",
+                "leave one of the two out",
             )
     if own.design_name not in _OF_ANY_SHARE:
         needs = " needs every entry in each replicate of a site, and "
@@ -114,7 +116,7 @@ def _require_open_fields(own: Answers, first: Answers) -> None:
     if (own.reps, own.checks) != (first.reps, first.checks):
         raise InputError(
             ("with ", Setting("share_out"), ", ", Setting("reps"), " are the plots over all sites"),
-            "give one value",
+            "give one value of reps, and the same checks, for all sites",
         )
 
 
@@ -127,7 +129,9 @@ def _free_plots(answers: Answers, checks: Sequence[Treatments]) -> int:
     field = field_to_fill(answers, Setting("share_out"))
     if (free := plots_for_entries(field) - sum(group.plots for group in checks)) < 1:
         raise InputError(
-            "the checks take all of its plots", "enlarge it", ("lower ", Setting("check_reps"))
+            "the checks take all of its plots, and leave none for the lines",
+            "enlarge the field",
+            ("lower ", Setting("check_reps")),
         )
     return free
 
@@ -135,7 +139,9 @@ def _free_plots(answers: Answers, checks: Sequence[Treatments]) -> int:
 def _stand_ins(lines: Sequence[Treatments], plots: int) -> list[Treatments]:
     """Any share of that size, from which the site's default model and rules follow."""
     if not (names := np.array(listed_names(lines), object)).size:
-        raise InputError("there are only checks, and no lines to share out")
+        raise InputError(
+            "there are only checks, and no lines to share out", "add entries that are not checks"
+        )
     reps = np.bincount(np.arange(plots) % len(names), minlength=len(names))
     return [part_of(lines[0], names[reps == n].tolist(), int(n)) for n in np.unique(reps) if n]
 

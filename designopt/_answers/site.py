@@ -57,7 +57,10 @@ def trial_of(groups: list[Treatments], said: Answers, progress: Progress) -> Tri
     design = _design(said, typical)
     trial = _with_model(design(field_for(said, typical, design)), said)
     if said.design == "spatial" and not said.covariance and resolve(trial).covariance.independent:
-        note = "too few treatments for a safe spatial plan in this field, so errors are independent"
+        note = (
+            "there are too few treatments for a safe spatial plan in this field, so the plan is "
+            "randomised, and the model assumes that errors are independent"
+        )
         doubt(note, ("give ", Setting("covariance", ...), " to optimise anyway"))
     trial = _with_rules(with_aim(trial, said), said, progress)
     return replace(trial, treatments=groups) if ranged else trial
@@ -107,7 +110,9 @@ def _with_model(trial: Trial, answers: Answers) -> Trial:
     random = [key for key in ("genetic_variance", "kinship") if key in of_entries]
     if answers.fixed_entries and (random or answers.fixed_checks):
         other = Setting(random[0] if random else "fixed_checks")
-        raise InputError((Setting("fixed_entries"), " does not go with ", other), "leave one out")
+        raise InputError(
+            (Setting("fixed_entries"), " does not go with ", other), "leave one of the two out"
+        )
     if random or answers.fixed_entries:
         trial = replace(trial, model=with_fixed_entries(trial.model))
     elif answers.design in _UNREPLICATED and answers.covariance:

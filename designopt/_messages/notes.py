@@ -80,7 +80,11 @@ def doubt_twins(names: Iterable[str], where: str) -> None:
     for own in (own for own in alike.values() if own[1:]):
         kinds[_difference(own)].append(joined_by_and(f"'{name}'" for name in own))
     for how, twins in kinds.items():
-        doubt(f"{listed(twins, 3)} differ only in {how} {where}, but are kept apart")
+        doubt(
+            f"{listed(twins, 3)} differ only in {how} {where}, but are kept apart as different "
+            "names",
+            "if they mean the same, spell them the same",
+        )
 
 
 def _difference(names: list[str]) -> str:

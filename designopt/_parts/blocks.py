@@ -83,9 +83,15 @@ class Blocks(Checked):
 
     def _check(self) -> None:
         if bool(self.rows or self.cols) + bool(self.sizes) + bool(self.column) != 1:
-            raise InputError("give one of: rows and cols (either or both), sizes, or column")
+            raise InputError(
+                "blocks must be described in exactly one way",
+                "give one of: rows and cols (either or both), sizes, or column",
+            )
         object.__setattr__(self, "orders", tuple(map(tuple, self.orders)))
         if any(sorted(order) != sorted(self.sizes) for order in self.orders):
-            raise InputError("each of orders must have the same numbers as sizes")
+            raise InputError("each list in orders must have the same numbers as sizes")
         if self.classical and self.effect == "none":
-            raise InputError('classical is for blocks with an effect, and this has effect = "none"')
+            raise InputError(
+                'classical is for blocks with an effect, and this has effect = "none"',
+                "give the blocks a variance as their effect, or leave classical out",
+            )

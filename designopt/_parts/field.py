@@ -100,9 +100,12 @@ class Field(Checked):
         require_inside(self, "map", self.map.plots if self.map else ())
         require_inside(self, "fillers", self.fillers)
         if not len(self.plots):
-            raise InputError("missing covers every plot", "leave some to sow")
+            raise InputError("missing covers every plot", "list only the plots that cannot be sown")
         if gone := set(self.fillers) - set(map(tuple, self.plots.tolist())):
-            raise InputError(f"fillers has {list(min(gone))}, which is missing from the field")
+            raise InputError(
+                f"fillers has {list(min(gone))}, which is missing from the field",
+                "remove that plot from fillers",
+            )
         for key, size in (("buffer_rows", self.rows), ("buffer_cols", self.cols)):
             after = getattr(self, key)
             if len(after) > MOST_PLOTS or any(line >= size for line in after):

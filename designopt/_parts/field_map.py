@@ -75,7 +75,8 @@ class FieldMap(Attachment):
         for name, values in self.columns.items():
             if len(values) != len(self.plots):
                 raise InputError(
-                    f"the map's '{name}' has {len(values)} values for {len(self.plots)} plots"
+                    f"the map's '{name}' has {len(values)} values for {len(self.plots)} plots",
+                    "give one value for each plot",
                 )
 
     def __repr__(self) -> str:
@@ -94,7 +95,10 @@ def find_column(field_map: FieldMap | None, name: str) -> str | None:
 def labels(field_map: FieldMap | None, name: str, plots: Ints) -> list[str]:
     """The values of one column at the given plots."""
     if field_map is None:
-        raise InputError(f"'{name}' must be a column of the field map, but the field has no map")
+        raise InputError(
+            f"'{name}' must be a column of the field map, but the field has no map",
+            "give a map that has this column",
+        )
     column = find_column(field_map, name)
     if column is None:
         raise InputError(f"the map has no column '{name}'", suggest(name, field_map.columns))

@@ -44,7 +44,7 @@ class OwnFunction(Attachment):
         if isnan(value) or value == -np.inf:
             raise InputError(
                 f"the criterion, {self}, returned {'NaN' if isnan(value) else 'minus infinity'}",
-                "it must return a number for every plan. Mind that the variance matrix of "
+                "it must return a number for every plan. Note that the variance matrix of "
                 "pairwise differences is singular",
                 about="criterion",
             )

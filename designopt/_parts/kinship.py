@@ -72,13 +72,14 @@ class Kinship(Attachment):
         if not self.names or given.shape != (len(self.names),) * 2:
             raise InputError(
                 f"the kinship matrix has shape {given.shape} for {len(self.names)} names",
-                "it needs a row and a column for each",
+                "it needs a row and a column for each name",
             )
         # Printed matrices are rounded, so the two halves may differ in their last digit.
         if len(lopsided := np.argwhere(np.abs(given - given.T) > 2e-3 * np.abs(given).max())):
             i, j = lopsided[0]
             raise InputError(
-                f"the kinship of {self.names[i]} and {self.names[j]} differs from its mirror image",
+                f"the kinship of {self.names[i]} and {self.names[j]} differs from its mirror "
+                "image across the diagonal",
                 "the matrix must be symmetric",
             )
         self.matrix: Floats = (given + given.T) / 2
@@ -163,7 +164,7 @@ class Pedigree(Kinship):
         if is_frame(lines) and len(lines.columns) != 3:
             raise InputError(
                 "a pedigree's data frame needs three columns, the name and two parents",
-                "read any other with read_pedigree",
+                "read a data frame with other columns with read_pedigree",
             )
         named = [[_name(cell) for cell in line] for line in rows_in(lines)]
         unknown = {"", "0", "NA"} - {line[0] for line in named if line[0]}
@@ -174,25 +175,30 @@ class Pedigree(Kinship):
                 )
             known = sorted(parent for parent in pair if parent not in unknown)
             if parents.setdefault(name, known) != known:
-                raise InputError(f"the pedigree gives {name} two sets of parents", "keep one")
+                raise InputError(
+                    f"the pedigree gives {name} two sets of parents",
+                    "delete or correct one of its lines",
+                )
         self.parents = parents
         self.selfing = {_name(k): x for k, x in dict({} if selfing is None else selfing).items()}
         for name, generations in self.selfing.items():
             if name not in parents or not generations >= 0:
                 raise InputError(
-                    f"selfing has {name} = {generations}", "give it a line, and 0 or more"
+                    f"selfing has {name} = {generations}",
+                    "each name in selfing needs its own line in the pedigree, and 0 or more "
+                    "generations",
                 )
         try:
             names = list(TopologicalSorter(parents).static_order())
         except CycleError as loop:
             raise InputError(
                 f"the pedigree has a loop: {' -> '.join(loop.args[1])}, each a parent of the next",
-                "correct one of them",
+                "correct the parents of one of them",
             ) from None
         if len(names) > MOST_INDIVIDUALS:
             raise InputError(
                 f"the pedigree has {len(names):,} individuals; the limit is "
-                f"{MOST_INDIVIDUALS:,}, so drop those that are no ancestors of the entries"
+                f"{MOST_INDIVIDUALS:,}, so drop those that are not ancestors of the entries"
             )
         number = {name: k for k, name in enumerate(names)}
         matrix = np.eye(len(names))

@@ -128,7 +128,10 @@ class Model(Checked):
         if isinstance(self.covariance, str):
             parse(self.covariance)
         elif self.plot_size:
-            raise InputError("plot_size goes with an expression, and not with a matrix or function")
+            raise InputError(
+                "plot_size goes with a covariance expression, and not with a matrix or function",
+                "leave plot_size out",
+            )
 
 
 OF_ENTRIES = (
@@ -222,13 +225,15 @@ class Criterion(Checked):
     def _check(self) -> None:
         if self.plain_weight and isinstance(self.name, OwnFunction):
             raise InputError(
-                "plain_weight mixes two variances, and a function's value need not be one",
-                "leave it out",
+                "plain_weight mixes two variances, but a criterion that is a function may not "
+                "return a variance",
+                "leave plain_weight out",
                 about="plain_weight",
             )
         if self.weights and self.contrasts != "factorial":
             raise InputError(
-                'weights go with contrasts = "factorial"', "set that, or leave them out"
+                'weights go with contrasts = "factorial"',
+                "choose those contrasts, or leave weights out",
             )
 
 
@@ -357,15 +362,18 @@ class Robust(Checked):
 
     def _check(self) -> None:
         if self.weights and self.aim != "mean":
-            raise InputError('weights go with aim = "mean"', "set that, or leave them out")
+            raise InputError(
+                'weights go with aim = "mean"', "choose that aim, or leave weights out"
+            )
         if self.weights and len(self.weights) != len(self.covariances):
             raise InputError(
-                f"weights has {len(self.weights)} numbers for {len(self.covariances)} covariances"
+                f"weights has {len(self.weights)} numbers for {len(self.covariances)} covariances",
+                "give one weight for each covariance",
             )
         if not 2 <= len(candidate_covariances(self)) <= MOST_CANDIDATES:
             raise InputError(
                 f"covariances make {len(candidate_covariances(self))} candidates",
-                f"give 2 to {MOST_CANDIDATES}",
+                f"give 2 to {MOST_CANDIDATES}, where each step of a range counts as a candidate",
             )
 
 

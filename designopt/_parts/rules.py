@@ -203,7 +203,10 @@ class Spread(AboutEntries):
 
     def _check(self) -> None:
         if self.copies and self.by:
-            raise InputError("copies and by both say what is counted", "give one of them")
+            raise InputError(
+                "copies and by both say what is counted, so a spread rule cannot have both",
+                "give one of them",
+            )
         if self.copies is None and self.by is None:
             self._require_choice()
 

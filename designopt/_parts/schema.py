@@ -89,7 +89,8 @@ def by_label(given: Any, names: Sequence[str], what: str, axes: Sequence[int]) -
             array = array.take([place[name] for name in names], axis)
         elif labels and len(labels) == len(names):
             doubt(
-                f"the labels of {what} are not the names that were given, so only its order counts"
+                f"the labels of {what} are not the names that were given, so only its order counts",
+                "check that it is in the same order as the names",
             )
     return numbers(array, what) if is_frame(given) else array
 

@@ -73,7 +73,7 @@ class Contrasts(Attachment):
         if not rows or self.matrix.shape != (rows, len(self.names)):
             raise InputError(
                 f"a contrast has {self.matrix.shape[-1]} coefficients for {len(self.names)} names",
-                "give one for each",
+                "give one coefficient for each name",
             )
         if self.weights.shape != (rows,) or not (self.weights > 0).all():
             raise InputError(f"the {rows} contrasts each need one weight above 0")
@@ -95,7 +95,7 @@ def aligned(contrasts: Contrasts, names: Sequence[str], snap: bool) -> Floats:
     if absent := [name for name in names if name not in contrasts.names]:
         raise InputError(
             f"a contrast has {len(contrasts.names)} coefficients but needs {len(names)}",
-            f"add {listed(absent)}",
+            f"add {listed(absent)}, with a coefficient of 0 where a contrast does not use them",
         )
     column = {name: k for k, name in enumerate(contrasts.names)}
     matrix = contrasts.matrix[:, [column[name] for name in names]]
@@ -128,7 +128,8 @@ class PlotMatrix(Attachment):
             np.linalg.cholesky(self.matrix + slack * np.eye(len(given)))
         except np.linalg.LinAlgError:
             raise InputError(
-                "the matrix is not positive definite, nor semi-definite", "give covariances"
+                "the matrix is not positive definite, nor semi-definite",
+                "check that it is a valid covariance matrix",
             ) from None
 
     def _content(self) -> tuple[object, ...]:

@@ -127,7 +127,10 @@ class Treatments(Checked):
         }
         object.__setattr__(self, "factors", factors)
         if factors and len(self) > MOST_COMBINATIONS:
-            raise InputError(f"factors may have at most {MOST_COMBINATIONS:,} combinations")
+            raise InputError(
+                f"factors may have at most {MOST_COMBINATIONS:,} combinations",
+                "use fewer factors or fewer levels",
+            )
         for name, levels in self.levels.items():
             if (
                 not name

@@ -100,7 +100,8 @@ def _mean_response(sites: Collection[Sown]) -> Score:
         bias += score.bias / len(sites)
     if len(names) > 1:
         raise InputError(
-            "a response has no mean over sites whose treatments differ", "list them alike"
+            "a response has no mean over sites whose treatments differ",
+            "give every site the same treatments, in the same order",
         )
     spread = np.sum(spreads, axis=0) / len(sites) ** 2
     return Score(float(spread.trace()) + bias, geometric_mean(spread), None, bias)

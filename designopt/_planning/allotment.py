@@ -71,7 +71,7 @@ def _as_trial(
     packets, sown = int(shares.max_total_plots.sum()), int(shares.plots.sum())
     if packets > MOST_PLOTS:
         raise InputError(
-            f"there are {packets:,} plots' worth of seed to choose from, and the limit is "
+            f"at their highest reps the entries would need {packets:,} plots, and the limit is "
             f"{MOST_PLOTS:,}",
             "narrow the ranges of reps, or split the trial",
         )

@@ -145,7 +145,9 @@ class Amender:
         i, j = (self._plot(name, required=True)[0] for name in (first, second))
         a, b = self._plots[i], self._plots[j]
         if i == j:
-            raise InputError(f"{first} and {second} are the same plot", "name two")
+            raise InputError(
+                f"{first} and {second} are the same plot", "name two different plots to swap"
+            )
         self._plots[i], self._plots[j] = self._holding(a, b), self._holding(b, a)
         return f"swapped {_named(a)} ({a.label}) and {_named(b)} ({b.label})"
 
@@ -167,9 +169,15 @@ class Amender:
     ) -> str:
         new = Treatments([new], reps=1).names[0]
         if new in (FILLER, BORDER, old):
-            raise InputError(f"{old}={new} is no substitute", f"to sow filler, drop {old} instead")
+            raise InputError(
+                f"{old}={new} is no substitute, because it names no other entry",
+                f"to sow filler, drop {old} instead",
+            )
         if factor is not None and ":" in new:
-            raise InputError(f"{old} is a level of {factor}, and so its substitute has no colon")
+            raise InputError(
+                f"{old} is a level of {factor}, and so its substitute has no colon",
+                "give only the name of the new level",
+            )
         doubt_twins([new, *example_of], "among the entries")
         for k in at:
             plot = self._plots[k]
@@ -198,7 +206,10 @@ class Amender:
         factors = [factor] if factor else [x for x, own in self._factors.items() if new in own]
         if len(factors) != 1:
             like = ":".join([*levels[:-1], new])
-            doubt(f"{new} is taken as a treatment without factors", f"for a level, write {like}")
+            doubt(
+                f"{new} is taken as a treatment without factors",
+                f"if it is a new level, write {like}",
+            )
             return new
         pairs = zip(self._factors, levels, strict=True)
         return ":".join(new if name == factors[0] else level for name, level in pairs)
@@ -252,7 +263,7 @@ class Amender:
             raise InputError(
                 f"several sites have a plot {text}",
                 ("give ", Setting("site", ...)),
-                "the plot's ID",
+                "name the plot by its ID",
             )
         if required and not at:
             numbers = [plot.number for plot in self._plots if plot.number]

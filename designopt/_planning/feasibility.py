@@ -46,6 +46,6 @@ def require_degrees_of_freedom(trial: ResolvedTrial) -> None:
         raise Inestimable(
             f"the comparisons cannot be estimated: {v} {what} need {need} degrees of freedom, and "
             f"the fixed blocks and trends leave {room} of {n} plots",
-            "replicate more, use larger blocks, or in a trial file give blocks a variance as their "
-            "effect, without classical",
+            "replicate more, use larger blocks, or make the blocks random: in a trial file, give "
+            "them a variance as their effect, and leave classical out",
         )

@@ -127,7 +127,10 @@ class Job:
         self._restarts = Restarts(lambda k, budget: search.of(self.task, k, budget, rngs[k]), count)
         self._restarts.run(work, deadline, options.jobs, partial(progress, self._stage))
         if self._best is None and trial.has_own_criterion and np.inf > scorer.score(first).A:
-            raise InputError(f"the criterion, {trial.criterion.name}, was infinite for every plan")
+            raise InputError(
+                f"the criterion, {trial.criterion.name}, was infinite for every plan",
+                "it must return a finite number for at least some plans",
+            )
         if self._best is None:
             raise inestimable()
 

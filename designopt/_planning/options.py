@@ -40,4 +40,7 @@ class Options(Checked):
                 "effort and time_limit both say how long to search", "give one of them"
             )
         if self.time_limit and self.method == "complete":
-            raise InputError("method complete proves nothing if cut short", "leave time_limit out")
+            raise InputError(
+                "method complete must score every plan, and proves nothing if it is cut short",
+                "leave time_limit out",
+            )

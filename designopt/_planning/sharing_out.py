@@ -145,12 +145,15 @@ class _Sharing:
         except RuleError:  # the shares alone can always be met
             if self._series.spreads:
                 cause = (
-                    "no way was found to share the entries out that keeps their spread over sites"
+                    "no way was found to share the entries out that keeps their spread over sites "
+                    "even"
                 )
-                raise RuleError(cause, "drop that rule, or fix fewer plots") from None
+                raise RuleError(
+                    cause, "drop the rule that spreads them, or fix fewer plots"
+                ) from None
             raise RuleError(
-                "the fixed plots leave no way to share the other seed out",
-                "raise reps, or fix fewer",
+                "the fixed plots leave no way to share the remaining plots out among the sites",
+                "raise reps, or fix fewer plots",
             ) from None
         if best and own.value < best.value:
             self._best = own

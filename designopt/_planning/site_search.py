@@ -189,7 +189,11 @@ class _Generation:
         """Which entries get the extra plots, by their relationships and the comparisons."""
         trial, plots = self._trial, len(self._trial.plots)
         if options.method == "complete":
-            raise InputError("method complete cannot go through so many replications", "use auto")
+            raise InputError(
+                "the ranges of reps allow too many replications for method complete to try them "
+                "all",
+                "use auto as the method, or narrow the ranges",
+            )
         least, most = bounds_of(groups)
         for rule in trial.rules:
             if isinstance(rule, Fixed):

@@ -222,5 +222,8 @@ def _criterion(
     else:
         stays = can_compare(sown, planned.contrasts)
     if not stays:
-        doubt("the planned comparisons no longer exist, so the figures are for all differences")
+        doubt(
+            "the planned comparisons no longer exist among the entries that were sown, so the "
+            "figures are for all differences between two entries"
+        )
     return planned if stays else among_all(planned)

@@ -14,7 +14,10 @@ from designopt._trial.trial import AnyTrial, MultiSite, Trial
 def resolve(trial: AnyTrial) -> ResolvedTrial:
     """For work that takes a trial at one site."""
     if not isinstance(resolved := resolve_sites(trial), ResolvedTrial):
-        raise InputError("the trial has several sites, and this takes a trial at one")
+        raise InputError(
+            "the trial has several sites, but this works for only one site at a time",
+            "give the trial of one site",
+        )
     return resolved
 
 

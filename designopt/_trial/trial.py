@@ -143,10 +143,12 @@ class MultiSite(SeriesParts):
     def __post_init__(self) -> None:
         object.__setattr__(self, "treatments", several("treatments", self.treatments, Treatments))
         if not isinstance(self.sites, Mapping) or len(self.sites) < 2 or "" in self.sites:
-            raise InputError("sites must name at least two, each with its field", about="sites")
+            raise InputError(
+                "sites must name at least two sites, each with its field", about="sites"
+            )
         if any(isinstance(x, Trial) for x in several("sites", [*self.sites.values()], Location)):
             raise InputError(
-                "a site has no criterion of its own, so is no Trial", "give a Location"
+                "a site cannot be a Trial, because all sites share one criterion", "give a Location"
             )
         if not (isinstance(self.entry_by_site, int | float) and 0 <= self.entry_by_site < 1e50):
             raise InputError(

@@ -273,7 +273,7 @@ def _incomplete_blocks(
     if len(sizes) > 1 and sum(sizes) != plots:
         raise InputError(
             f"block_size adds up to {sum(sizes)} but a replicate has {plots} plots",
-            "make them equal, or give one size",
+            "give sizes that add up to a replicate, or give one size",
             about="block_size",
         )
     if not 2 <= max(sizes) < plots:

@@ -69,7 +69,7 @@ def even_parts(
         raise InputError(
             f"replicates of {how[0]} x {how[1]} plots do not cut a field of {field.rows} x "
             f"{field.cols} into {count} complete ones",
-            "change their shape or the field's",
+            "change the shape of the replicates or of the field",
         )
     needed = sum(group.plots for group in groups_of(treatments))
     sizes = split(needed if field.spare == "fillers" else len(field.plots), count)

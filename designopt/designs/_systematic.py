@@ -113,8 +113,9 @@ def von_boguslawski(
     ]
     if not shapes or len(field.plots) < field.rows * field.cols or field.fillers:
         raise InputError(
-            f"a systematic layout needs a full field that rectangles of {count} plots tile, and "
-            f"{field.rows} x {field.cols} is not one",
+            f"a systematic layout needs a full field that divides into rectangles of {count} "
+            f"plots, and this field of {field.rows} x {field.cols} does not, or has missing plots "
+            "or fillers",
             "change the field or the replicates",
         )
     rows, cols = min(shapes, key=sum)

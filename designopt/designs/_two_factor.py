@@ -195,7 +195,8 @@ def _nested(
         elif shape:
             raise InputError(
                 f"this field has no rectangular replicates to cut into {shape[0]} x {shape[1]}",
-                f"leave the shape out for runs of plots, or draw them in the map's column {name}",
+                "leave the shape out to use runs of consecutive plots, or mark the plots of each "
+                f"in the map's column {name}",
             )
         else:
             blocks = Blocks(sizes=[plots], along=rep.along, within=within)
@@ -204,7 +205,8 @@ def _nested(
         whole = units["whole_plot"][1]
         if not (whole.rows and whole.cols):
             raise InputError(
-                "buffers need rectangular whole plots", "leave them out of the map instead"
+                "buffers need rectangular whole plots",
+                "leave the buffer plots out of the field map instead",
             )
         field = _buffered(field, whole.rows, whole.cols)
     if not blocked:  # so that a whole plot has no combination twice
@@ -248,7 +250,7 @@ def _tile(name: str, shape: Shape | None, outer: Shape, factor: str, levels: int
         raise InputError(
             f"{units}{sized} do not tile a {parent} of {height} x {width} with the same number "
             f"for each of the {levels} levels of {factor}",
-            "change their shape or the field's",
+            f"change the shape of the {units} or of the field",
         )
     return rows, cols
 
@@ -320,7 +322,10 @@ def strip_plot(
     factors, reps = _factors(treatments), replicate_count(treatments)
     count = superblocks or reps
     if reps % count:
-        raise InputError(f"strip-plot needs superblocks that divide the reps, which are {reps}")
+        raise InputError(
+            f"strip-plot needs superblocks that divide the reps, which are {reps}",
+            "change the number of superblocks or the reps",
+        )
     strips = factors[0][1], factors[1][1] * reps // count
     cell = _crossing(field, strips, prod(levels for _, levels in factors[2:]), replicates)
     shape = strips[0] * cell[0], strips[1] * cell[1]
@@ -329,7 +334,7 @@ def strip_plot(
         raise InputError(
             f"a field of {field.rows} x {field.cols} does not divide into {count} full rectangular "
             "replicates",
-            "use a whole rectangle of it, or write a trial file whose map draws the strips",
+            "use a full rectangle of the field, or write a trial file whose map marks the strips",
         )
     if shape_of(field, rep) != shape or strips[1] % (size := block_size or 1) or size < 1:
         raise InputError(
