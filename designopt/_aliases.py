@@ -1,4 +1,4 @@
-"""Names for a trial at several sites. `read_trial`, `generate` and `evaluate` take any trial."""
+"""Aliases for multi-site trials. `read_trial`, `generate` and `evaluate` take any trial."""
 
 from designopt._files.storage import PathLike
 from designopt._files.trials.reader import read_trial

@@ -1,4 +1,4 @@
-"""A plan: what is sown where. It stands on its own, so any trial that fits can score it."""
+"""A plan, which says what is sown where. It refers to no trial, so any trial can score it."""
 
 import re
 from collections import Counter
@@ -18,7 +18,7 @@ FILLER, BORDER = "Filler", "Border"
 _OF_SEED = re.compile(
     r"(?<![a-z])(seed)?(lot|source|origin|packet|pedigree|entry)(no|id)?(?![a-z])"
 )
-# The field book's own columns, and the attribute of a plot that each shows.
+# The standard columns of a field book, and the attribute of a plot that each shows.
 COLUMNS = {"plot": "number"} | {
     key: key for key in ("row", "col", "treatment", "role", "sowing_order", "harvest_order")
 }
@@ -82,6 +82,7 @@ class Plot:
 
 
 def joined(levels: Mapping[str, float]) -> str:
+    """Return the levels of a plot's quantitative factors as one text, such as "25/0.5"."""
     return "/".join(f"{level:.4g}" for level in levels.values())
 
 
@@ -291,7 +292,7 @@ class Plan(ShownInNotebooks):
 
 
 def plan_in(given: object) -> Plan:
-    """A plan itself, or that of a result."""
+    """Return the plan that was given, or the plan of the result that was given."""
     plan = given if is_frame(given) else getattr(given, "plan", given)
     if not isinstance(plan, Plan):
         raise InputError(
@@ -302,24 +303,27 @@ def plan_in(given: object) -> Plan:
 
 
 def noted(plan: Plan, *changes: str) -> Plan:
+    """Return the plan with these sentences added to its changes, each with today's date."""
     return replace(plan, changes=(*plan.changes, *(f"{date.today()}: {x}" for x in changes)))
 
 
 def taken_as_sown(plan: Plan) -> Plan:
+    """Return the plan marked as a record of the field, so that it may differ from its trial."""
     return plan if plan.changes else noted(plan, "the plan is taken as it was sown")
 
 
 def sown_plots(plan: Plan) -> list[Plot]:
-    """Those that hold an entry."""
+    """Return the plots that hold an entry, and not a filler or a border."""
     return [
         x for x in plan if x.role in ("test", "control") and x.treatment not in (FILLER, BORDER)
     ]
 
 
 def entry_columns(plan: Plan) -> set[str]:
-    """The details whose headings say that they are about the seed, and whose cells bear it out.
+    """Return the extra columns that describe the seed, such as its lot, and not the plot.
 
-    Cells alone cannot tell: the scores of an unreplicated trial follow its entries too.
+    The heading must suggest seed, and all the plots of an entry must have the same value. The
+    values alone are not enough: in an unreplicated trial, yields also have one value per entry.
     """
     plots = sown_plots(plan)
     entries = len({(plot.site, plot.treatment) for plot in plots})
@@ -332,7 +336,10 @@ def entry_columns(plan: Plan) -> set[str]:
 
 
 def without_lost_sites(plan: Plan) -> Plan:
-    """Those where nothing is sown. A site that is left alone is a detail, as when it is read."""
+    """Return the plan without the sites at which nothing is sown.
+
+    If only one site remains, its name becomes an extra column, as when such a plan is read.
+    """
     sites = {plot.site for plot in sown_plots(plan)}
     plots = [plot for plot in plan if plot.site in sites] or list(plan)
     if len(sites) == 1 and (site := sites.pop()):
@@ -341,13 +348,13 @@ def without_lost_sites(plan: Plan) -> Plan:
 
 
 def in_book_order(plan: Plan) -> list[Plot]:
-    """By site and plot number. Borders, which have none, come last."""
+    """Return the plots by site and plot number. Borders have no number, and come last."""
     sites = list(dict.fromkeys(plot.site for plot in plan))
     return sorted(plan, key=lambda p: (sites.index(p.site), p.number is None, p.number or 0))
 
 
 def book_headings(plan: Plan) -> dict[tuple[str, str], str]:
-    """The field book's heading for each of the plan's levels, blocks and details."""
+    """Return the field book's heading for each of the plan's levels, blocks and details."""
     found, taken = {}, [*COLUMNS, "made_by"]
     if plan.plots[0].site:
         taken.append("site")
@@ -367,12 +374,12 @@ def require_one_site(plan: Plan) -> None:
 
 
 def laid_out(plan: Plan, values: Mapping[tuple[int, int], Any]) -> list[list[Any]]:
-    """Values by row and column as a grid, with None where there is none."""
+    """Turn values by (row, col) into a grid, with None where there is no value."""
     require_one_site(plan)
     rows, cols = (range(1, max(line) + 1) for line in zip(*values, strict=True))
     return [[values.get((row, col)) for col in cols] for row in rows]
 
 
 def made_by(seed: int) -> str:
-    """What a plan says of its origin."""
+    """Return the text of a plan's column made_by, which names the version and the seed."""
     return f"designopt {VERSION} with seed {seed}"

@@ -1,1 +1,4 @@
-"""From plain answers to a trial, with the defaults that a careful biometrician would pick."""
+"""Build a trial from answers, and choose good defaults for whatever they leave open.
+
+Answers are the keywords of `make_trial`, which the command's flags and the page also supply.
+"""

@@ -1,4 +1,4 @@
-"""A sentence of advice on each choice, for those who are asked to make it."""
+"""One sentence of advice on each choice, shown to users when they are asked to choose."""
 
 DESIGNS = {
     "spatial": "The usual choice: complete replicates, arranged to allow for patchy soil.",

@@ -1,4 +1,4 @@
-"""What a trial from plain answers aims at. docs/defaults.md has the evidence."""
+"""Choose the criterion of a trial from its answers. docs/defaults.md has the evidence."""
 
 from dataclasses import replace
 from typing import Any
@@ -30,7 +30,11 @@ def with_aim(trial: Trial, answers: Answers) -> Trial:
 
 
 def _usual_weight(trial: Trial, answers: Answers) -> float:
-    """Classical designs keep their randomisation, and those who ask for a pattern get it."""
+    """Return the default weight on plain means.
+
+    It is 0 for classical designs, so that they stay purely randomised. It is also 0 where the
+    user asks for a regular pattern, which the weight would break up.
+    """
     if answers.design in _SYSTEMATIC or answers.optimise:
         return 0.0
     chosen_for_them = answers.design_name in _LEAN_ON_A_SPATIAL_MODEL and not answers.covariance
@@ -41,7 +45,7 @@ def _usual_weight(trial: Trial, answers: Answers) -> float:
 def aimed(
     trial: AnyTrial, criterion: Any = None, contrasts: Any = None, plain_weight: float | None = None
 ) -> AnyTrial:
-    """Return the trial with as much of its criterion as is given."""
+    """Return the trial with the given parts of its criterion replaced. None changes nothing."""
     given = {"name": criterion, "contrasts": contrasts, "plain_weight": plain_weight}
     if not (changes := {key: value for key, value in given.items() if value is not None}):
         return trial
@@ -58,5 +62,5 @@ def aimed(
 
 
 def knows_no_order_of_effects(criterion: Any, contrasts: Any) -> bool:
-    """Return whether a factorial's main effects cannot be put first under such an aim."""
+    """Return whether this criterion or these contrasts rule out putting main effects first."""
     return bool(contrasts) or criterion not in (None, "A")

@@ -1,4 +1,4 @@
-"""What may be said of a trial in plain answers. The names are those of the flags."""
+"""The answers that describe a trial at one site. `make_trial` documents each of them."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,10 @@ Listed = (
 
 @dataclass(frozen=True, kw_only=True)
 class Answers(Checked):
-    """None leaves a matter to the defaults. Values are checked by the parts that they go into."""
+    """The answers for one site, where None means that the default applies.
+
+    Only their types are checked here. The parts of the trial that they go into check their values.
+    """
 
     factors: Factors | None = None
     reps: Reps | None = None

@@ -1,4 +1,4 @@
-"""Where copies of an entry are kept from touching by default."""
+"""Decide whether a trial gets the default rule that copies of an entry do not touch."""
 
 from dataclasses import replace
 from math import prod
@@ -23,10 +23,10 @@ _FEWEST_APART, _FEWEST_APART_IN_COMPLETE_BLOCKS = 10, 20
 
 
 def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
-    """The trial with a rule that copies do not touch, if that leaves ample randomisation.
+    """Add the rule that copies do not touch, if it leaves enough freedom to randomise.
 
-    Such a plan must be easy to find. Where the checks are too many for that, the rule is tried on
-    the other entries alone.
+    A plan that obeys the rule must also be easy to find. If the checks have too many plots for
+    that, the rule is tried for the other entries alone.
     """
     entries = resolve(trial).entries
     if not _has_freedom_to_spare(resolve(trial)):
@@ -36,7 +36,7 @@ def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
     if (replicated & entries.control).any() and (replicated & ~entries.control).any():
         rules.append(Apart(group="test"))
     if not is_merely_randomised(resolve(trial)):
-        compile_walk_meanwhile()  # trying a rule is what first needs a kernel
+        compile_walk_meanwhile()  # start compiling the search while the rule is being tried
     for rule in rules:
         ruled = replace(trial, rules=[*trial.rules, rule])
         if staged(progress, "Checking the rules", easily_met, resolve(ruled)):
@@ -45,13 +45,15 @@ def with_copies_apart(trial: Trial, progress: Progress) -> Trial:
 
 
 def _has_freedom_to_spare(trial: ResolvedTrial) -> bool:
-    """Among few treatments the rule decides the plan, or keeps an entry at one end of its blocks.
+    """Return whether there are enough treatments for the rule to be safe.
 
-    docs/defaults.md has the evidence.
+    With few treatments, the rule leaves very few plans, or keeps an entry at the same end of
+    every block. docs/defaults.md has the evidence.
     """
     ground, count = trial.ground, len(trial.entries)
     if units := [limit for limit in trial.limits if isinstance(limit, Uniform)]:
-        # Some orders of the whole plots would leave too few plots no way to keep apart.
+        # Count the treatments in one whole plot. If they are few, some orders of the whole plots
+        # leave no way to keep copies apart.
         count //= prod(int(limit.level.max()) + 1 for limit in units)
     elif any(
         _are_lines_alongside(f, ground) for f in ground.factors.values() if is_complete(f, ground)
@@ -62,5 +64,5 @@ def _has_freedom_to_spare(trial: ResolvedTrial) -> bool:
 
 
 def _are_lines_alongside(factor: Factor, ground: Ground) -> bool:
-    """Whether each block is one whole row or column. The rule then balances against a slope."""
+    """Return whether each block is a whole row or column. The rule then guards against a slope."""
     return any(np.array_equal(classes(line), factor.block) for line in ground.plots.T)

@@ -34,7 +34,7 @@ def _require_small_plots(trial: ResolvedTrial, by: str) -> None:
 
 
 def _to_spread_over(trial: ResolvedTrial, column: str) -> list[str]:
-    """Return the design's small blocks; or where it has none, any rows and columns of the field."""
+    """Return the design's incomplete blocks. Without any, return the field's rows and columns."""
     units = {rule.over for rule in trial.rules if isinstance(rule, Whole)}
     if blocks := [name for name in incomplete_blocks(trial.ground) if name not in units]:
         return blocks

@@ -88,7 +88,7 @@ def treatments_for(
 
 
 def listed_entries(given: Listed | None) -> Roster:
-    """As far as they can be read, without any checks that are added."""
+    """Return the entries, without added checks. If they cannot be read, return an empty list."""
     with suppress(InputError), quietly():
         if entry_list := entry_list_of(given):
             return Roster([entry_list.each_once()])

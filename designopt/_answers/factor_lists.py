@@ -1,4 +1,4 @@
-"""Factors whose levels come from an entry list, with what its columns say of each."""
+"""Factors whose levels come from an entry list, which may also give their reps and details."""
 
 import os
 from collections.abc import Mapping
@@ -54,7 +54,7 @@ class FactorLists:
 
 
 def _group(factors: Mapping[str, Any], runs: Mapping[str, Treatments], reps: Any) -> Treatments:
-    """Cross a run of alike lines from each list with the other factors."""
+    """Cross one group of entries from each list with the other factors."""
     group = Treatments(
         factors={name: runs[name].names if name in runs else x for name, x in factors.items()},
         reps=reps,

@@ -1,4 +1,4 @@
-"""The field that plain answers describe, or some that would fit."""
+"""Build the field that the answers describe, or suggest fields that would fit."""
 
 from collections.abc import Callable
 from math import ceil
@@ -35,7 +35,10 @@ def field_for(
 
 
 def field_to_fill(answers: Answers, filler: Phrase) -> Field:
-    """Return the field, where the answers must give it without regard to the entries."""
+    """Return the field, for a trial whose entries depend on its size. Both sides must be given.
+
+    `filler` is the setting that makes this necessary, and is named in the error.
+    """
     if not all(_shape(answers)):
         raise InputError(
             (
@@ -48,7 +51,7 @@ def field_to_fill(answers: Answers, filler: Phrase) -> Field:
 
 
 def _shape(answers: Answers) -> tuple[int, int]:
-    """0 stands for an extent that is not given."""
+    """Return the rows and columns from the answers or the map, with 0 for any that is not given."""
     rows, cols = extent(answers.map) if answers.map else (0, 0)
     return answers.rows or rows, answers.cols or cols
 
@@ -67,7 +70,7 @@ def _field(answers: Answers, rows: int, cols: int) -> Field:
 
 
 def shapes_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) -> list[FieldShape]:
-    """For this design, the best first."""
+    """Return a few fields in which this design can be laid out, with the best first."""
     good, poor, refusals = list[FieldShape](), list[FieldShape](), list[Exception]()
     for shape in designs.field_shapes(groups):
         try:
@@ -77,7 +80,7 @@ def shapes_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) 
         except (InputError, RuleError) as error:
             refusals.append(error)
             continue
-        # The short lines of a narrow replicate would be blocks too small to pay.
+        # In a narrow replicate, the short rows or columns are too small to be useful blocks.
         narrow = "rep_col" in trial.blocks and elongation(trial.field, trial.blocks["rep"]) > 2
         (poor if narrow else good).append(shape)
         if len(good) == _SUGGESTIONS:

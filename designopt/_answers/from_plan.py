@@ -1,4 +1,4 @@
-"""The trial that anybody's plan implies: its field, its entries and its blocks."""
+"""Work out a trial from a plan alone: its field, its entries and its blocks."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ _NO_CHECK = ("", "0", "no", "false", "test", "na")
 
 
 def with_fillers_marked(plan: Plan) -> Plan:
-    """FielDHub sows an entry called Filler on its spare plots."""
+    """Give plots called Filler or Border that role. FielDHub lists its fillers as an entry."""
     roles: dict[str, Any] = {FILLER: "filler", BORDER: "border"}
     each = ((plot, plot.treatment.lower()) for plot in plan)
     return replace(
@@ -50,7 +50,10 @@ def with_fillers_marked(plan: Plan) -> Plan:
 
 
 def trial_of_plan(plan: Plan, covariance: Any = None, placed: bool = True) -> AnyTrial:
-    """Return the trial, and say what was taken. Unless `placed`, rows and columns mean nothing."""
+    """Return the trial that a plan implies, and report what was taken from the plan.
+
+    `placed` is false if the plan's file had no rows and columns, so its positions mean nothing.
+    """
     model = Model(covariance if covariance is not None else COVARIANCE if placed else "nugget()")
     if not (sites := [site for site in dict.fromkeys(plot.site for plot in plan) if site]):
         return _at_one_site(plan, model, placed, "")
@@ -99,7 +102,7 @@ def _at_one_site(plan: Plan, model: Model, placed: bool, at: str) -> Trial:
 
 
 def _field(plots: Sequence[Plot], fillers: Sequence[Plot], columns: Mapping[str, Ints]) -> Field:
-    """A filler is put in the blocks of the nearest plot."""
+    """Return the field of these plots. Each filler joins the blocks of the nearest plot."""
     places, spare = ([(plot.row, plot.col) for plot in own] for own in (plots, fillers))
     nearest = [int(np.abs(np.subtract(places, place)).sum(axis=1).argmin()) for place in spare]
     field_map = FieldMap(places + spare, {k: [*x, *x[nearest]] for k, x in columns.items()})
@@ -135,7 +138,7 @@ def _checks(plots: Sequence[Plot]) -> set[str]:
 
 
 def _is_a_replicate(block: Ints, plots: Sequence[Plot]) -> bool:
-    """Whether some entry is in every block, and each is as even over them as it can be."""
+    """Return whether each entry is even over the blocks, and some entry is in all of them."""
     entry = classes(np.array([plot.treatment for plot in plots]))
     counts = np.zeros((entry.max() + 1, block.max() + 1), np.int64)
     np.add.at(counts, (entry, block), 1)
@@ -164,7 +167,11 @@ def whole_plots_of(trial: AnyTrial) -> list[str]:
 def _rows_and_columns(
     plots: Sequence[Plot], blocks: list[Ints], soil: float | None
 ) -> dict[str, Blocks]:
-    """Return the field's rows and columns: as blocks in a Latin square, and else as soil."""
+    """Return the field's rows and columns as block factors.
+
+    In a Latin square they are fixed and complete. Otherwise they are random with the variance
+    `soil`, or are left out if that is None.
+    """
     rows, cols = (classes(np.array([getattr(x, axis) for x in plots])) for axis in ("row", "col"))
     if not (rows.max() and cols.max()):
         return {}

@@ -1,4 +1,4 @@
-"""Make a trial from plain answers."""
+"""The function `make_trial`, which builds a trial from keywords."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -140,7 +140,8 @@ def make_trial(
         The plots on which an entry must be sown, such as ``{"Standard": [(1, 1)]}``.
     apart : float
         The least distance between two plots of an entry, as in `Apart`. By default they must not
-        touch, provided that this leaves enough freedom to randomise. 0 lets them touch.
+        touch, provided that this leaves enough freedom to randomise, and the design is not a crd,
+        a Latin square, a strip-plot or a systematic design. 0 lets them touch.
     apart_by : sequence of str
         Factors or columns of the entry list, or ``"group"``. Plots that have the same value of
         one of them are kept apart.

@@ -26,7 +26,7 @@ def protected(
     k: Any = None,
     robust: str | Sequence[str] | None = None,
 ) -> AnyTrial:
-    """Return the trial with these in place of its own, at every site."""
+    """Return the trial with the given minimax and robust settings, at every site."""
     given = {"alpha": alpha, "beta": beta, "k": _direction(k)}
     minimax = {key: value for key, value in given.items() if value is not None}
     if not (minimax or robust):
@@ -38,7 +38,7 @@ def protected(
 
 
 def with_other_k(trial: AnyTrial, k: str) -> AnyTrial:
-    """Return the trial with another K, where it has a beta to multiply that by."""
+    """Return the trial with another minimax matrix K. Without a beta, only warn."""
     if all(site.minimax.beta for site in every_site(trial)):
         return protected(trial, k=k)
     doubt((Setting("k", k), " counts for nothing without ", Setting("beta")))
@@ -46,7 +46,7 @@ def with_other_k(trial: AnyTrial, k: str) -> AnyTrial:
 
 
 def _direction(k: Any) -> Any:
-    """Read K, if it is the name of a file."""
+    """Return the minimax matrix K, after reading it if it is the name of a file."""
     if isinstance(k, str) and k not in _NAMED_K and not os.path.exists(k):
         cause = Setting("k", k), " is neither a direction (identity or spatial) nor a file"
         raise InputError(cause, suggest(k, _NAMED_K), about="k")

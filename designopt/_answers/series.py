@@ -1,4 +1,4 @@
-"""A series from plain answers: each site gets the defaults of a trial of its own."""
+"""Build a multi-site trial from answers. Each site gets the defaults that it would get alone."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -27,7 +27,7 @@ _BY_SITE = ("reps", "rows", "cols", "replicated", "check_reps")
 
 
 def site_names(sites: Sites, treatments: Listed | None) -> list[str]:
-    """Counted sites take their names from the entry list, if it has as many."""
+    """Return the sites' names. A count takes them from the entry list, if that names as many."""
     if isinstance(sites, str) or not isinstance(sites, int | Sequence | Mapping):
         raise InputError(f"sites = {sites!r:.60} is not valid", "give a count, or a list of names")
     count = sites if isinstance(sites, int) else len(sites)
@@ -59,7 +59,8 @@ def series_from(
     locations = {name: Location(**parts_of(trial, Location)) for name, trial in trials.items()}
     if not any(own.get("genetic_variance") or own.get("kinship") for own in each.values()):
         locations = _with_one_model_of_the_lines(locations)
-    # Sites may differ in their design. What one of them needs does the others no harm.
+    # The series has one criterion, but its sites may differ in design. Take the most detailed
+    # weights and the highest plain weight, which do no harm at sites that do not need them.
     criteria = [trial.criterion for trial in trials.values()]
     criterion = replace(
         max(criteria, key=lambda own: len(own.weights)),
@@ -69,7 +70,10 @@ def series_from(
 
 
 def _with_one_model_of_the_lines(sites: Mapping[str, Location]) -> dict[str, Location]:
-    """The lines of a series are random by default only if they are so at every site."""
+    """Give all sites the same default model of the lines.
+
+    The lines stay random only if they are random at every site, and then get the mean variance.
+    """
     variances = {site.model.genetic_variance for site in sites.values()}
     if len(variances) == 1:
         return dict(sites)
@@ -85,7 +89,7 @@ def _with_one_model_of_the_lines(sites: Mapping[str, Location]) -> dict[str, Loc
 def _each_on_its_own(
     treatments: Listed | None, each: Mapping[str, dict[str, Any]], progress: Progress
 ) -> dict[str, TrialParts]:
-    """Sites that are told the same share one trial, and differ only in their randomisation."""
+    """Return a trial for each site. Sites with the same answers share one trial object."""
     first, *others = each.values()
     by_site = names_sites(treatments, each)
     ranged = isinstance(first.get("reps"), tuple) and not by_site
@@ -108,7 +112,10 @@ def _each_on_its_own(
 
 
 def _take_turns(treatments: Listed | None, each: Mapping[str, dict[str, Any]]) -> bool:
-    """Replication that a list gives by name stays as it is given."""
+    """Return whether different lines are replicated at different sites.
+
+    They are not if the user asks for the same lines, or if the entry list has a column of reps.
+    """
     designs = {own.get("design") or "spatial" for own in each.values() if own.get("replicated")}
     if any(own.get("same_replicated") for own in each.values()):
         if not designs:

@@ -1,4 +1,4 @@
-"""Sparse testing from plain answers: the lines are shared out, and the checks are everywhere."""
+"""Build a sparse-testing trial: the lines are shared out, and the checks are at every site."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -40,7 +40,7 @@ _NEED_A_SITES_ENTRIES = {
 def shared_out(
     treatments: Listed | None, answers: Mapping[str, Mapping[str, Any]], progress: Progress
 ) -> tuple[list[CommonList], dict[str, TrialParts]]:
-    """From each site's answers: the list to share out, and each site with its checks."""
+    """Return the list of lines to share out, and each site's parts with only its checks."""
     if names_sites(treatments, answers):
         raise InputError(
             f"{treatments.path} says which site has which entries, so there is nothing to share "
@@ -74,7 +74,7 @@ def shared_out(
 
 
 def _doubt_listed_plots(entry_list: EntryList, groups: Sequence[Treatments], plots: int) -> None:
-    """A list may give its checks reps or seed too, where `check_reps` counts."""
+    """Warn if the entry list gives a check reps or max_reps that `check_reps` overrides."""
     checks = set(listed_names([group for group in groups if group.control]))
     for column, differs in (("reps", ne), ("max_reps", lt)):
         said = zip(entry_list.names, entry_list.table.whole_numbers(column, 0), strict=True)
@@ -121,7 +121,11 @@ def _require_open_fields(own: Answers, first: Answers) -> None:
 
 
 def _design_of(answers: Answers) -> str | None:
-    """A site of a p-rep series may get no line twice. Its model is the same either way."""
+    """Return the design with which to build one site.
+
+    A site of a p-rep series may have no replicated line, which `p_rep` refuses. So that site is
+    built with the default design, which has the same model of the errors.
+    """
     return None if answers.design == "p-rep" else answers.design
 
 
@@ -137,7 +141,10 @@ def _free_plots(answers: Answers, checks: Sequence[Treatments]) -> int:
 
 
 def _stand_ins(lines: Sequence[Treatments], plots: int) -> list[Treatments]:
-    """Any share of that size, from which the site's default model and rules follow."""
+    """Return temporary lines that fill a site's free plots.
+
+    The site's real share is not yet known, but any share of this size can decide its defaults.
+    """
     if not (names := np.array(listed_names(lines), object)).size:
         raise InputError(
             "there are only checks, and no lines to share out", "add entries that are not checks"
@@ -147,7 +154,7 @@ def _stand_ins(lines: Sequence[Treatments], plots: int) -> list[Treatments]:
 
 
 def _without_stand_ins(trial: Trial, checks: Sequence[Treatments], answers: Answers) -> TrialParts:
-    """Their replicates go too, since those would not suit the share that the site will get."""
+    """Remove the temporary lines, and their replicates, which would not suit the real share."""
     kept = ("field_row", "field_col", "block")  # the last is that of an augmented design
     blocks = {name: x for name, x in trial.blocks.items() if name in kept}
     rules = [rule for rule in trial.rules if not isinstance(rule, Spread)]

@@ -67,7 +67,7 @@ def trial_of(groups: list[Treatments], said: Answers, progress: Progress) -> Tri
 
 
 def plots_and_shapes(groups: list[Treatments], said: Answers) -> tuple[int, list[FieldShape]]:
-    """Before there is a field: the plots that one site's entries need, and fields that fit."""
+    """Return the number of plots that one site's entries need, and some fields that fit them."""
     plots, count = sum(group.plots for group in groups), sum(map(len, groups))
     if said.design == "latin-square":
         return plots, [FieldShape(max(count, plots // count), count, 0)]
@@ -75,13 +75,16 @@ def plots_and_shapes(groups: list[Treatments], said: Answers) -> tuple[int, list
 
 
 def _one_choice(answers: Answers, groups: list[Treatments]) -> list[Treatments]:
-    """A replication that fills the field. The design that suits it suits the others too."""
+    """Return one replication, within the ranges of reps, that fills the field.
+
+    The design that is built for it suits every other such replication too.
+    """
     plots = plots_for_entries(field_to_fill(answers, ("a range of ", Setting("reps"))))
     return list(with_reps(groups, filled(open_choices(groups, plots)[0], plots)))
 
 
 def _design(answers: Answers, groups: list[Treatments]) -> Callable[[Field], Trial]:
-    """The named design, lacking only its field."""
+    """Return a function that builds the named design for a given field."""
     if (name := answers.design_name) not in _DESIGNS:
         raise InputError(f"there is no design '{name}'", suggest(name, _DESIGNS))
     own = {key: value for key in _OF_A_DESIGN if (value := getattr(answers, key)) is not None}
@@ -89,7 +92,7 @@ def _design(answers: Answers, groups: list[Treatments]) -> Callable[[Field], Tri
         if key not in inspect.signature(_DESIGNS[name]).parameters:
             clash = Setting(key), " does not go with ", Setting("design", name)
             raise InputError(clash, ("see ", Setting("help")))
-    if name == "augmented":  # whose pattern takes the place of its blocks
+    if name == "augmented":  # in this design, a pattern of checks replaces the blocks
         own |= {"diagonals": bool(answers.diagonals), "check_columns": bool(answers.check_columns)}
     if name == "strip-plot" and isinstance(answers.block_size, Sequence):
         own["block_size"] = next(iter(answers.block_size), None)
@@ -105,7 +108,7 @@ def _design(answers: Answers, groups: list[Treatments]) -> Callable[[Field], Tri
 
 
 def _with_model(trial: Trial, answers: Answers) -> Trial:
-    """What is said of the entries takes the place of the design's own assumptions."""
+    """Apply the answers about trends and random entries, which override the design's defaults."""
     of_entries = {key: value for key in OF_ENTRIES if (value := getattr(answers, key)) is not None}
     random = [key for key in ("genetic_variance", "kinship") if key in of_entries]
     if answers.fixed_entries and (random or answers.fixed_checks):
@@ -153,7 +156,10 @@ def _with_rules(trial: Trial, answers: Answers, progress: Progress) -> Trial:
 
 
 def _checks_need_scattering(trial: Trial, answers: Answers) -> bool:
-    """A spatial optimum drives to the edge any checks that have more plots than other entries."""
+    """Return whether the checks get the default rule `Scatter`.
+
+    A spatial search pushes checks to the field's edge if they have more plots than other entries.
+    """
     if answers.spread_checks or answers.diagonals or answers.check_columns:
         return False
     resolved = resolve(trial)
@@ -164,7 +170,7 @@ def _checks_need_scattering(trial: Trial, answers: Answers) -> bool:
 
 
 def _yielding(trial: Trial, defaults: Sequence[Rule]) -> Trial:
-    """A rule that the user did not ask for gives way to those that they did."""
+    """Drop the default rules if they make the user's rules hard to meet."""
     if easily_met(resolve(trial)):
         return trial
     note = "to leave room for your rules, copies of an entry are not spread over parts of the field"

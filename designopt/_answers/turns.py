@@ -16,7 +16,8 @@ def taking_turns(
 ) -> dict[str, list[Treatments]]:
     """Return each site's groups, with its extra plots given to the lines that have the fewest.
 
-    Only the sites that are told how many lines to replicate, and not which, take part.
+    Only sites with the answer `replicated` take part, since that says how many lines to replicate
+    but not which.
     """
     entries = {site: Entries.of(own) for site, own in groups.items()}
     turning = [site for site in groups if answers[site].replicated]

@@ -1,4 +1,4 @@
-"""Errors, warnings and notes, and the help that their wording needs."""
+"""Errors, warnings and notes, and functions that help to word them."""
 
 from designopt._messages.errors import (
     Inestimable,

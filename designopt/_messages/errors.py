@@ -1,4 +1,4 @@
-"""The ways in which a request can fail, and the warnings of one that does not."""
+"""The classes of errors and warnings."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,7 +44,7 @@ class InputError(WithMessage, ValueError):
 
 
 class Inestimable(InputError):
-    """No plan of the trial lets all of its comparisons be estimated."""
+    """The error for a trial in which no plan allows all the comparisons to be estimated."""
 
 
 class RuleError(WithMessage):
@@ -102,14 +102,14 @@ class InputWarning(WithMessage, UserWarning):
 
 
 class PlanWarning(InputWarning):
-    """A way in which a plan could mislead. It is also among the plan's figures."""
+    """A warning that a plan could mislead. The plan's evaluation lists the same text."""
 
 
 @contextmanager
 def located(where: object, about: str | None = None) -> Iterator[None]:
-    """Put a file name, a key or a setting in front of any input error raised inside.
+    """Put a file name, a key or a setting in front of any InputError raised in this context.
 
-    `about` is the parameter of an error that names none of its own.
+    If the error names no parameter, `about` becomes its parameter.
     """
     try:
         yield

@@ -1,4 +1,4 @@
-"""What is said to a user, kept as data so that each front end can word it in its own terms.
+"""Messages, kept as data so that each front end can word them in its own terms.
 
 The library never spells a flag. Where a message names something that the user can set, it holds a
 `Setting`. Python shows that as an argument, the command line as a flag, and the page as an input.
@@ -13,11 +13,12 @@ from typing import Any, Self, TypeVar
 
 @dataclass(frozen=True)
 class Setting:
-    """Something that the user can set, by the name that it has in Python.
+    """Something that the user can set.
 
     Attributes:
-        value: the one that is meant; `...` stands for any value, and None for the name alone.
-        of: the function that takes it, if that is not the one in use.
+        name: the name that the setting has in Python.
+        value: the value to show. `...` stands for any value, and None shows only the name.
+        of: the function that takes the setting, if the user is calling a different function.
     """
 
     name: str
@@ -26,7 +27,7 @@ class Setting:
 
 
 class Aside(Setting):
-    """A setting that is shown in brackets. The sentence is whole without it."""
+    """A setting that is shown in brackets. A front end that lacks it simply leaves it out."""
 
 
 # Text, a setting, or a tuple of phrases that follow each other.
@@ -39,7 +40,7 @@ _OF_THE_COMMAND_LINE = ("help", "json", "save_trial")
 
 
 def as_argument(setting: Setting) -> str | None:
-    """Spell a setting as Python has it."""
+    """Spell a setting as a Python argument. Return None if Python has no such argument."""
     if setting.name in _OF_THE_COMMAND_LINE or (setting.name, setting.of) == ("site", "fit"):
         return None
     if setting.value is None:
@@ -51,11 +52,14 @@ def as_argument(setting: Setting) -> str | None:
 
 
 class Message(str):
-    """A cause and its remedies. As text, it is worded for a user of Python.
+    """A cause and its remedies. As a string, it is worded for a user of Python.
 
     Attributes:
-        remedies: alternatives. A front end leaves out any that needs a setting that it lacks.
-        parameter: the setting that it is `about`; by default, the first that it names.
+        cause: what happened.
+        remedies: alternative next steps. A front end leaves out any remedy that needs a setting
+            which that front end lacks.
+        parameter: the setting that the message is about. It comes from the argument `about`, or
+            else is the first setting that the message names.
     """
 
     cause: Phrase
@@ -88,7 +92,7 @@ _speller = ContextVar[Speller]("speller", default=as_argument)
 
 @contextmanager
 def holding(variable: ContextVar[Any], value: Held) -> Iterator[Held]:
-    """Give a context variable a value for all that is done inside."""
+    """Give a context variable a value until the `with` block ends."""
     token = variable.set(value)
     try:
         yield value
@@ -97,7 +101,7 @@ def holding(variable: ContextVar[Any], value: Held) -> Iterator[Held]:
 
 
 def spelt_by(speller: Speller) -> AbstractContextManager[Speller]:
-    """Let a front end's speller word all the messages that are shown or written inside."""
+    """Use a front end's speller for all messages that are worded in the `with` block."""
     return holding(_speller, speller)
 
 

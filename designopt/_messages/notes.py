@@ -1,4 +1,4 @@
-"""What is said while a request goes on: doubts, and reports of what was read."""
+"""Notes that do not stop the work: warnings of assumptions, and reports of what was read."""
 
 import inspect
 import logging
@@ -18,14 +18,14 @@ LOG = logging.getLogger("designopt")
 
 class Note(NamedTuple):
     message: Message
-    doubtful: bool  # or else it only reports what was read
+    doubtful: bool  # true for a warning, and false for a report of what was read
 
 
 _held: ContextVar[list[Note] | None] = ContextVar("held", default=None)
 
 
 def doubt(cause: Phrase, *remedies: Phrase, about: str | None = None) -> None:
-    """Warn of something that was decided on the user's behalf."""
+    """Warn the user of something that was assumed on their behalf."""
     say(Note(as_message(cause, *remedies, about=about), doubtful=True))
 
 
@@ -41,6 +41,7 @@ def warn_of(sentences: Iterable[str]) -> None:
 
 
 def say(note: Note) -> None:
+    """Issue a note as a warning or a log line, unless `quietly` is collecting the notes."""
     if (held := _held.get()) is not None:
         held.append(note)
     elif note.doubtful:
@@ -50,7 +51,7 @@ def say(note: Note) -> None:
 
 
 def _warn(warning: InputWarning) -> None:
-    """Point at the user's own line: the one that made the outermost call into the package."""
+    """Issue a warning that points at the user's line: the outermost call into this package."""
     frame = inspect.currentframe()
     depth = outermost = 1
     while frame:
@@ -62,17 +63,17 @@ def _warn(warning: InputWarning) -> None:
 
 
 def quietly() -> AbstractContextManager[list[Note]]:
-    """Collect the doubts and the reports in a list, instead of saying them."""
+    """Collect the notes of a `with` block in a list, and do not issue them."""
     return holding(_held, [])
 
 
 def doubts_in(notes: Iterable[Note]) -> list[Message]:
-    """Return each doubt once."""
+    """Return the messages of the notes that are warnings, without repeats."""
     return list(dict.fromkeys(note.message for note in notes if note.doubtful))
 
 
 def doubt_twins(names: Iterable[str], where: str) -> None:
-    """Names that differ only in case, spacing or punctuation are seldom meant to differ."""
+    """Warn of names that differ only in case, spacing or punctuation, which is often a mistake."""
     alike = defaultdict(list)
     for name in sorted(set(names)):
         alike[twin_key(name)].append(name)

@@ -1,4 +1,4 @@
-"""The parts of a sentence: lists, counts, and what a misspelt word probably meant."""
+"""Parts of sentences: lists, counts, and suggestions for a misspelt word."""
 
 import re
 import unicodedata
@@ -10,14 +10,14 @@ _POWER = re.compile("(?<=[0-9])(?=[\u00b9\u00b2\u00b3\u2070\u2074-\u2079])")
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:
-    """A comma-separated list, cut short so that a message stays readable."""
+    """Return a comma-separated list, cut short so that a message stays readable."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 plot', '2 plots'."""
+    """Return a number with its noun, such as "1 plot" or "2 plots"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -27,19 +27,25 @@ def joined_by_and(words: Iterable[str]) -> str:
 
 
 def one_form(name: str) -> str:
-    """What two Unicode forms of one name have in common. A power of ten stays a power."""
+    """Return a name in one standard Unicode form, without invisible characters.
+
+    A superscript after a digit gets a "^", so that ten squared does not become "102".
+    """
     if name.isascii():
         return name
     return unicodedata.normalize("NFKC", _POWER.sub("^", _INVISIBLE.sub("", name)))
 
 
 def name_key(name: str) -> str:
-    """What two names that differ only in case or spacing have in common."""
+    """Return a key that is the same for names that differ only in case or spacing."""
     return "".join(one_form(name).casefold().split())
 
 
 def twin_key(name: str) -> str:
-    """The same without punctuation. A leading minus, and a mark between digits, mean something."""
+    """Return a key that is the same for names that differ only in case, spacing or punctuation.
+
+    A leading minus or point, and a mark between two digits, change a number, and so still count.
+    """
     key = name_key(name)
 
     def kept(mark: re.Match[str]) -> str:
@@ -52,7 +58,7 @@ def twin_key(name: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that this one most likely stands for, if any is near."""
+    """Return the known word that is most like this word, or None if no word is close."""
     by_key, key = {name_key(name): name for name in known}, name_key(word)
     longer = [name for name in by_key if len(word) > 2 and name.startswith(key)]
     found = get_close_matches(key, by_key, n=1) or longer
@@ -60,7 +66,7 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The remedy for a word that is not among the known ones."""
+    """Return the remedy for an unknown word: the nearest known word, or else the choices."""
     choices = list(dict.fromkeys(known))
     if (near := nearest(word, choices)) is not None:
         return f"did you mean '{near}'?"

@@ -173,7 +173,7 @@ class Field(Checked):
 
 
 def _buffers(field: Field) -> tuple[list[int], list[int]]:
-    """The rows and the columns after which one is sown; 0 is before the first."""
+    """Return the rows and the columns after which a buffer is sown. 0 means before the first."""
     outer = {"rows": [0, field.rows], "cols": [0, field.cols]}
     rows, cols = (outer[key] if field.outer_buffers == key else [] for key in outer)
     return [*field.buffer_rows, *rows], [*field.buffer_cols, *cols]
@@ -189,7 +189,7 @@ def require_inside(field: Field, key: str, plots: Places) -> None:
 
 
 def grid_of(field: Field, plots: Places) -> Flags:
-    """A rows x cols grid that is true at the given plots."""
+    """Return a rows x cols grid that is true at the given plots."""
     grid = np.zeros((field.rows, field.cols), bool)
     for row, col in plots:
         grid[row - 1, col - 1] = True
@@ -197,12 +197,12 @@ def grid_of(field: Field, plots: Places) -> Flags:
 
 
 def plots_for_entries(field: Field) -> int:
-    """How many plots are neither missing nor named as fillers."""
+    """Return the number of plots that are neither missing nor named as fillers."""
     return len(field.plots) - len(set(field.fillers))
 
 
 def steps_of(field: Field) -> tuple[float, float]:
-    """The distance between neighbouring rows, and between neighbouring columns."""
+    """Return the distance between neighbouring rows, and between neighbouring columns."""
     return field.spacing or (1.0, 1.0)
 
 

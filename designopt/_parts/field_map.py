@@ -87,7 +87,7 @@ class FieldMap(Attachment):
 
 
 def find_column(field_map: FieldMap | None, name: str) -> str | None:
-    """The map's own spelling of a column's name, whatever the letter case."""
+    """Return a column's name as the map spells it, ignoring case, or None if there is none."""
     known = field_map.columns if field_map else {}
     return next((column for column in known if column.lower() == name.lower()), None)
 

@@ -13,7 +13,7 @@ from designopt._parts.tables import PlotMatrix
 
 
 class OwnFunction(Attachment):
-    """A function of one array. It can stand for a part of a trial, but no file can hold it."""
+    """A user's function of one array. It can be part of a trial, but cannot be saved in a file."""
 
     source = None
     made_from = Callable

@@ -17,7 +17,7 @@ MOST_INDIVIDUALS = 20_000
 
 
 def require_few_enough(count: int, noun: str) -> None:
-    """For a reader to call before it builds the matrix."""
+    """Refuse too many individuals. A reader calls this before it builds the matrix."""
     if count > MOST_INDIVIDUALS:
         raise InputError(f"has {count:,} {noun}; the limit is {MOST_INDIVIDUALS:,}")
 
@@ -98,7 +98,7 @@ class Kinship(Attachment):
 
 
 class Genomic(Kinship):
-    """One that was worked out from a file of markers."""
+    """A kinship that was worked out from a file of markers."""
 
     marker_coding: str | None = None  # as the user gave it, for a saved trial to repeat
 
@@ -218,5 +218,5 @@ class Pedigree(Kinship):
 
 
 def _name(cell: object) -> str:
-    """A column of numbers with an unknown parent in it holds floats."""
+    """Return a cell as a name. A numeric column with gaps holds floats, so 12.0 becomes "12"."""
     return as_texts([cell, None])[0]

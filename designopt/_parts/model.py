@@ -140,7 +140,7 @@ OF_ENTRIES = (
 
 
 def of_entries(model: Model) -> dict[str, Any]:
-    """What a model says of the entries, as opposed to the plots."""
+    """Return the model's arguments that are about the entries, and not about the plots."""
     return {key: getattr(model, key) for key in OF_ENTRIES}
 
 
@@ -283,7 +283,8 @@ class Minimax(Checked):
 
     For a response, the loss also includes the bias :math:`\gamma N \lambda_{\max}(B'B)` of their
     Theorem 2. :math:`N` is the number of combinations of levels that a plot may get, and
-    :math:`B` turns errors of the formula at those combinations into biases of the comparisons.
+    :math:`B` turns errors of the formula at those combinations into biases of the comparisons,
+    measured against ordinary least squares.
 
     Examples
     --------
@@ -378,7 +379,10 @@ class Robust(Checked):
 
 
 def candidate_covariances(robust: Robust) -> dict[str, float]:
-    """Each candidate's expression and its share of the weight, which a range divides up."""
+    """Return each candidate's expression, with its share of the total weight.
+
+    The values of a range share the weight of their expression equally.
+    """
     weights, shares = robust.weights or [1.0] * len(robust.covariances), dict[str, float]()
     for text, weight in zip(robust.covariances, weights, strict=True):
         for one in (several := expand(text, robust.steps)):

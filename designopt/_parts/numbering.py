@@ -98,9 +98,10 @@ class Numbering(Route):
 
 
 def turns(route: Route, row_one: str, places: Ints, numbered: Flags | None = None) -> Ints:
-    """Each place's turn on a route, from 0.
+    """Return each place's position along a route, counted from 0.
 
-    Lines that have `numbered` places run as those alone would, and borders fit in between.
+    `numbered` marks the places that get a plot number. Their rows (or columns) then run in the
+    same directions as they would without borders, and the border places fit in between.
     """
     vertical, horizontal = (route.corner or f"{row_one}-left").split("-")
     signs = (1 if vertical == row_one else -1, 1 if horizontal == "left" else -1)
@@ -115,6 +116,7 @@ def turns(route: Route, row_one: str, places: Ints, numbered: Flags | None = Non
 
 
 def plot_numbers(numbering: Numbering, places: Ints, blocks: Mapping[str, Ints]) -> Ints:
+    """Return the plot number of each place. `blocks` has each place's block, by factor."""
     turn = turns(numbering, numbering.row_one, places)
     if numbering.by is None:
         return turn + numbering.first

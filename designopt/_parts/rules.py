@@ -449,9 +449,10 @@ class Whole(Rule):
 
 @dataclass(frozen=True, kw_only=True)
 class Capped(Rule):
-    """The `most` plots [entry][block] in the blocks of a factor. Only an allotment has one.
+    """A limit on each entry's plots in each block. Only `Allotment` uses it, with sites as blocks.
 
-    With `kinds` of the entries it is [kind][block], and a kind gets that many, or one fewer.
+    `most[entry][block]` is the limit. If `kinds` gives each entry a kind, such as its family,
+    the limit is `most[kind][block]`, and each kind gets that many plots or one fewer.
     """
 
     kind: ClassVar[str] = "capped"
@@ -461,7 +462,7 @@ class Capped(Rule):
 
 
 def drawn_factors(rules: Iterable[Rule]) -> list[str]:
-    """The treatment factors whose whole plots or strips are randomised."""
+    """Return the treatment factors whose whole plots or strips are randomised."""
     return [rule.factor for rule in rules if isinstance(rule, Whole) and not rule.optimise]
 
 

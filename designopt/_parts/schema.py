@@ -52,13 +52,12 @@ class Attachment(ABC):
 
     source: Path | None
 
-    made_from: ClassVar[
-        Any
-    ] = ()  # the type of a bare value, such as an array, that may stand for one
+    # The type of a plain value, such as an array, that is converted to this class when given.
+    made_from: ClassVar[Any] = ()
 
     @abstractmethod
     def _content(self) -> tuple[object, ...]:
-        """What makes two of them equal."""
+        """Return the values that decide whether two attachments are equal."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Attachment) and self._content() == other._content()
@@ -80,7 +79,7 @@ def numbers(given: ArrayLike, what: str) -> Floats:
 
 
 def by_label(given: Any, names: Sequence[str], what: str, axes: Sequence[int]) -> Floats:
-    """The numbers, in the order of the names along each axis that a data frame has labelled."""
+    """Return an array of numbers. A data frame's labelled axes are put in the order of `names`."""
     array = numbers(given, what)
     for axis in axes if is_frame(given) else ():
         labels = labels_in((given.index, given.columns)[axis])
@@ -104,7 +103,7 @@ class Checked:
         self._check()
 
     def _check(self) -> None:
-        """Checks that concern several fields together."""
+        """Make the checks that concern several fields together. Subclasses override this."""
 
 
 def _converted(name: str, value: Any, hint: Any, classes: tuple[Any, ...]) -> Any:
@@ -125,7 +124,7 @@ def _converted(name: str, value: Any, hint: Any, classes: tuple[Any, ...]) -> An
 
 
 def _readings(value: Any) -> Iterator[Any]:
-    """Yield what a value may mean. R passes 3 as 3.0, and a list of one name as that name."""
+    """Yield the ways to read a value. R passes 3 as 3.0, and a list of one name as that name."""
     yield value
     yield whole(value)
     if isinstance(value, str):
@@ -136,7 +135,7 @@ Part = TypeVar("Part", bound=Checked)
 
 
 def build(kind: type[Part], table: Mapping[str, Any], also: Sequence[str] = ()) -> Part:
-    """One part of a trial from its table in a file. `also` lists keys the caller dealt with."""
+    """Build a part of a trial from its table. `also` lists keys that the caller has handled."""
     fields = dataclasses.fields(kind)  # type: ignore[arg-type]
     require_known(table, [*(field.name for field in fields), *also])
     for field in fields:
@@ -156,7 +155,7 @@ def require_known(table: Mapping[str, Any], keys: Sequence[str]) -> None:
 
 
 def _annotations(kind: type) -> dict[str, Any]:
-    """For each field, the part of its type that msgspec can check, and any classes of our own."""
+    """Split each field's type into the part that msgspec checks, and designopt's own classes."""
     hints, split = get_type_hints(kind, include_extras=True), {}
     for field in dataclasses.fields(kind):
         hint = hints[field.name]
@@ -171,7 +170,7 @@ _hints: Callable[[type], dict[str, Any]] = cache(_annotations)
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays, and the columns of a data frame, as Python's own."""
+    """Convert NumPy's numbers and arrays, and the columns of a data frame, to plain Python."""
     if hasattr(type(value), "tolist"):
         return value.tolist()
     if isinstance(value, dict):
@@ -187,7 +186,7 @@ def _shown(value: object) -> str:
 
 
 def _remedy(value: object, hint: Any) -> str:
-    """What the outermost description or list of choices in an annotation asks for."""
+    """Return the remedy for a wrong value, from its annotation's description or choices."""
     if get_origin(hint) is Literal:
         return suggest(str(value), get_args(hint))
     for meta in reversed(get_args(hint)):

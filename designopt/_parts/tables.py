@@ -88,7 +88,10 @@ class Contrasts(Attachment):
 
 
 def aligned(contrasts: Contrasts, names: Sequence[str], snap: bool) -> Floats:
-    """K, with its columns in the order of the trial's names."""
+    """Return the contrast matrix K, with its columns in the order of the trial's names.
+
+    With `snap`, a row that adds up to nearly zero is adjusted to add up to exactly zero.
+    """
     if unknown := set(contrasts.names) - set(names):
         name = min(unknown)
         raise InputError(f"the contrasts name '{name}', which is unknown", suggest(name, names))

@@ -181,7 +181,7 @@ def reps_range(group: Treatments) -> tuple[int, int]:
 
 
 def names_of(group: Treatments, before: int) -> Sequence[str]:
-    """The names, when `before` treatments precede this group."""
+    """Return a group's names. `before` counts the treatments of the earlier groups."""
     if group.factors:
         return [":".join(levels) for levels in product(*group.levels.values())]
     if group.prefix is not None:
@@ -190,7 +190,7 @@ def names_of(group: Treatments, before: int) -> Sequence[str]:
 
 
 def with_names(groups: Sequence[Treatments]) -> Iterator[tuple[Treatments, Sequence[str]]]:
-    """Each group of a list, with the names that it has there."""
+    """Yield each group with its names, which may depend on the group's place in the list."""
     before = 0
     for group in groups:
         yield group, names_of(group, before)
@@ -202,7 +202,7 @@ def listed_names(groups: Sequence[Treatments]) -> list[str]:
 
 
 def can_compare(groups: Sequence[Treatments], contrasts: str) -> bool:
-    """Whether a list has the entries that a kind of comparison needs."""
+    """Return whether the groups have the entries that this kind of comparison needs."""
     if contrasts == "factorial":
         return any(group.factors for group in groups)
     tests = sum(len(group) for group in groups if not group.control)

@@ -84,7 +84,7 @@ class Location:
 
 @dataclass(frozen=True)
 class TrialParts(Location):
-    """A place, and what is to be compared there."""
+    """The parts of a trial at one site, without the check that they fit together."""
 
     treatments: Sequence[Treatments] = ()
     _: KW_ONLY
@@ -95,7 +95,7 @@ class TrialParts(Location):
 
 @dataclass(frozen=True)
 class SeriesParts:
-    """Several places, the entries that they share out, and what is to be compared over them."""
+    """The parts of a multi-site trial, without the check that they fit together."""
 
     sites: Mapping[str, Location]
     treatments: Sequence[Treatments] = ()
@@ -107,7 +107,7 @@ class SeriesParts:
 
 
 def _one(key: str, value: Any, kind: Any) -> Any:
-    """`kind` is a class, or a class | None."""
+    """Return a value after checking its type. `kind` is a class, or `SomeClass | None`."""
     if not isinstance(value, kind):
         name = (get_args(kind) or [kind])[0].__name__
         raise InputError(f"{key} = {value!r:.60} is not valid", f"give a {name}", about=key)
@@ -115,11 +115,11 @@ def _one(key: str, value: Any, kind: Any) -> Any:
 
 
 def several(key: str, value: Any, kind: type) -> tuple[Any, ...]:
-    """A list of parts as a tuple. One part may stand for a list of one."""
+    """Return a list of parts as a checked tuple. A single part counts as a list of one."""
     items = value if isinstance(value, list | tuple) else [value]
     return tuple(_one(key, item, kind) for item in items)
 
 
 def parts_of(whole: Location | SeriesParts, kind: type | None = None) -> dict[str, Any]:
-    """Return all its parts by name, or only those that another `kind` of whole has too."""
+    """Return the parts of a trial or site by name. With `kind`, return only that class's parts."""
     return {part.name: getattr(whole, part.name) for part in dataclasses.fields(kind or whole)}

@@ -1,1 +1,1 @@
-"""The two main jobs, generate and evaluate, put together from the search and the criteria."""
+"""The functions generate, evaluate and amend, which join the search to the criteria."""

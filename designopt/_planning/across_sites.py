@@ -26,7 +26,7 @@ def across(
     parts: Mapping[SiteName, Sown],
     scored: Mapping[SiteName, Evaluation],
 ) -> SitesResult:
-    """Join the sites' evaluations. `parts` has the same plans, with their trials and layouts."""
+    """Combine the sites' evaluations. `parts` has the same plans, with their trials and layouts."""
     sites = {str(name): evaluation for name, evaluation in scored.items()}
     faults = list(series.total_faults({name: site.plan for name, site in sites.items()}))
     faults += [f"site {name}: {fault}" for name, site in sites.items() for fault in site.faults]
@@ -54,8 +54,11 @@ def across(
 
 
 def _pooled(series: ResolvedSeries, scorer: Scorer, sites: Collection[Sown]) -> Score:
-    """A site's information C about its entries' effects there is (I + s C)^-1 C about their means,
-    where s is the entry-by-site variance."""
+    """Score the entries' means over the sites, by adding up the information from each site.
+
+    A site with the information matrix C contributes (I + s C)^-1 C, where s is the entry-by-site
+    variance.
+    """
     whole = series.whole
     number = {name: k for k, name in enumerate(whole.entries.names)}
     information = np.zeros((len(number), len(number)))
@@ -71,7 +74,10 @@ def _pooled(series: ResolvedSeries, scorer: Scorer, sites: Collection[Sown]) -> 
 
 
 def _plain_a(series: ResolvedSeries, sites: Collection[Sown]) -> float:
-    """Of each entry's mean over all of its plots. Its plots at one site share an interaction."""
+    """Return A for each entry's plain mean over all its plots.
+
+    An entry's plots at one site share one entry-by-site effect, which adds to the variance.
+    """
     number = {name: k for k, name in enumerate(series.whole.entries.names)}
     layouts = [np.array([number[x] for x in s.trial.entries.names])[s.layout] for s in sites]
     counts = np.array([np.bincount(layout, minlength=len(number)) for layout in layouts])
@@ -85,7 +91,7 @@ def _plain_a(series: ResolvedSeries, sites: Collection[Sown]) -> float:
 
 
 def _mean_response(sites: Collection[Sown]) -> Score:
-    """Each site has coefficients of its own, and these are the figures of their mean.
+    """Score the mean over the sites of a response's coefficients, which differ from site to site.
 
     A wrong formula may be wrong in the same way at every site, so its bias does not average out.
     """

@@ -1,8 +1,9 @@
 """Choose how many plots each entry gets at each site, with the search that lays out a field.
 
-That is a block design whose blocks are the sites. Seed that may stay unsown lies in one more
-block, the store, whose plots tell nothing. A swap with the store then moves a plot from one entry
-to another, and is scored like any other.
+The choice is treated as a block design in which each site is a block. Seed that may stay unsown
+goes in one extra block, called the store, whose plots have a huge variance and so give no
+information. A swap with the store moves a plot from one entry to another, and is scored like any
+other swap.
 """
 
 from collections.abc import Sequence
@@ -26,13 +27,17 @@ from designopt._resolved.shares import Shares
 from designopt._resolved.trial import ResolvedTrial
 from designopt._values.stages import Progress
 
-_IN_STORE = 1e7  # the variance of its plots, as a multiple of the sites'
-# With a few large blocks, one choice is much like another.
+_IN_STORE = 1e7  # the variance of a plot in the store, as a multiple of the lowest at any site
+# A low effort is enough, because with a few large blocks most allotments score alike.
 EFFORT = 0.25
 
 
 class Allotment:
-    """Of the entries of `whole`, which also says how they are related and compared."""
+    """The search for the number of plots that each entry gets at each site.
+
+    The trial `whole` gives the entries, their relationships and the comparisons. `variances` has
+    the variance of a plot at each site.
+    """
 
     def __init__(
         self,
@@ -53,7 +58,7 @@ class Allotment:
         )
 
     def counts(self) -> Ints:
-        """[entry, site], of the best so far."""
+        """Return the plots of the best allotment so far, as an array of shape (entries, sites)."""
         trial = self.job.trial
         counts = np.zeros((len(trial.entries), self._sites + 1), np.int64)
         np.add.at(counts, (self.job.layout(), trial.factors["site"].block), 1)
@@ -61,13 +66,14 @@ class Allotment:
 
     @property
     def value(self) -> float:
-        """Of the criterion."""
+        """The criterion of the best allotment so far."""
         return self.job.task.scorer.score(self.job.found).of(self.job.trial.criterion.name)
 
 
 def _as_trial(
     whole: ResolvedTrial, shares: Shares, variances: Floats, spreads: Sequence[OverSites]
 ) -> ResolvedTrial:
+    """Return the block design, in one long row, whose blocks are the sites and the store."""
     packets, sown = int(shares.max_total_plots.sum()), int(shares.plots.sum())
     if packets > MOST_PLOTS:
         raise InputError(
@@ -98,7 +104,10 @@ def _as_trial(
 
 
 def _rules(names: Sequence[str], shares: Shares, blocks: int) -> list[Rule]:
-    """The plots that an entry must have at a site are fixed, so the search looks at the rest."""
+    """Return rules that hold each entry between its fewest and its most plots at each site.
+
+    The plots that an entry must have are fixed, so that the search moves only the rest.
+    """
     first = np.cumsum(shares.plots) - shares.plots + shares.fewest.cumsum(axis=0) - shares.fewest
     rules: list[Rule] = []
     for name, starts, counts in zip(names, first, shares.fewest, strict=True):

@@ -1,4 +1,4 @@
-"""Change a plan as the field was changed, and move nothing else."""
+"""Record in a plan the changes that were made in the field, and leave all other plots alone."""
 
 import dataclasses
 import re
@@ -105,8 +105,10 @@ def amend(
 
 
 def with_its_cost(trial: AnyTrial, before: Plan, after: Plan) -> Evaluation | SitesResult:
+    """Evaluate an amended plan, and add to its changes a sentence on how the precision changed."""
     new = evaluate(trial, after)
-    with quietly():  # both by the same comparisons, where the planned ones no longer exist
+    # Score both plans by the same comparisons, even if the planned ones have been lost.
+    with quietly():
         criterion = as_sown(trial, after).criterion
     same = (
         trial if criterion == trial.criterion else dataclasses.replace(trial, criterion=criterion)
@@ -127,7 +129,7 @@ def with_its_cost(trial: AnyTrial, before: Plan, after: Plan) -> Evaluation | Si
 
 
 class Amender:
-    """The plots, as they change."""
+    """A working copy of a plan's plots. Each change returns a sentence that describes it."""
 
     def __init__(self, plan: Plan, groups: Sequence[Treatments], site: str | None) -> None:
         self._plan, self._plots = plan, list(plan)
@@ -152,13 +154,17 @@ class Amender:
         return f"swapped {_named(a)} ({a.label}) and {_named(b)} ({b.label})"
 
     def resow(self, changes: Sequence[tuple[str, str | None]]) -> list[str]:
-        """With substitutes, or with filler for None. All at once: two entries may change places."""
+        """Apply pairs of (old, new) names, in which a new name of None means a filler.
+
+        All the plots are looked up before any is changed, so two entries may replace each other.
+        """
         example_of = {plot.treatment: plot for plot in reversed(sown_plots(self.plan))}
         known = {part for name in example_of for part in (name, *name.split(":"))}
         spelt = known_spellings([name for pair in changes for name in pair if name], known)
         changes = [(spelt.get(old, old), new and spelt.get(new, new)) for old, new in changes]
         found = [(old, new, *self._of(old)) for old, new in changes]
-        found.sort(key=lambda change: len(change[2]) == 1)  # what is said of one plot counts last
+        # A change to a single plot comes last, so that it overrides a change to a whole entry.
+        found.sort(key=lambda change: len(change[2]) == 1)
         return [
             self._drop(old, at) if new is None else self._replace(old, new, at, factor, example_of)
             for old, new, at, factor in found
@@ -199,7 +205,7 @@ class Amender:
         return f"dropped {name} for filler on {self._listed(at)}"
 
     def _combined(self, plot: Plot, new: str, factor: str | None) -> str:
-        """A plot of a factorial keeps the levels of its other factors."""
+        """Return a plot's new treatment. In a factorial, the other factors keep their levels."""
         levels = plot.treatment.split(":")
         if ":" in new or len(levels) != len(self._factors) or not (factor or len(levels) > 1):
             return new
@@ -215,7 +221,10 @@ class Amender:
         return ":".join(new if name == factors[0] else level for name, level in pairs)
 
     def _holding(self, plot: Plot, other: Plot) -> Plot:
-        """What was noted of the plot stays, and what is known of the seed goes with the seed."""
+        """Return `plot` with the entry of `other`.
+
+        Columns about the seed, such as its lot, come from `other`. Notes on the plot are kept.
+        """
         details = {key: x for key, x in plot.details.items() if key not in self._of_entries}
         details |= {key: x for key, x in other.details.items() if key in self._of_entries}
         return dataclasses.replace(
@@ -223,7 +232,10 @@ class Amender:
         )
 
     def _of(self, name: str) -> tuple[list[int], str | None]:
-        """The plots of an entry, of a factor's level, or the one plot; and that factor."""
+        """Return the indices of the plots that an entry, a level or a plot's name refers to.
+
+        The second value is the factor if the name is a level, and otherwise None.
+        """
         here = [(k, x) for k, x in enumerate(self._plots) if self._site in (None, x.site)]
         here = [(k, x) for k, x in here if x.role in ("test", "control")]
         if at := [k for k, plot in here if plot.treatment == name]:

@@ -41,8 +41,9 @@ def assess(
     candidates: Sequence[tuple[AnyScorer, Ints]] = (),
     randomised: bool = False,
 ) -> Evaluation:
-    """The scorer and the bound are the search's: those of the trial within its classical blocks.
+    """Return the evaluation of a layout.
 
+    `scorer` and `bound` are those that the search uses, so they treat classical blocks as fixed.
     `candidates` has the scorer and the best layout of each candidate covariance.
     """
     ground, criterion = trial.ground, trial.criterion.name
@@ -59,7 +60,7 @@ def assess(
         faults.append("some comparisons cannot be estimated")
     value, count = score.of(criterion), scorer.comparisons.count
     if not np.array_equal(np.bincount(layout, minlength=len(ground.entries)), ground.entries.reps):
-        bound = None  # it is about another replication
+        bound = None  # the bound was computed for a different replication
     efficiency_factor = bound.ideal / searched.A if bound else None
     factorial = ground.factorial
     variance = None if trial.response else score.variance
@@ -108,7 +109,10 @@ def assess(
 def _lower_bound(
     trial: ResolvedTrial, scorer: AnyScorer, bound: Bounds | None, value: float
 ) -> float | None:
-    """Return the higher of the two bounds. That of block designs is for fixed classical blocks."""
+    """Return the higher of the general lower bound and the bound for block designs, if any.
+
+    The second treats classical blocks as fixed, so it is not used where the trial has them.
+    """
     if scorer not in _LOWEST:
         _LOWEST[scorer] = lower_bound(trial, scorer) if isinstance(scorer, Scorer) else None
     of_blocks = bound.of(trial.criterion.name) if bound and trial.intra_block is trial else None
@@ -129,7 +133,7 @@ def _efficiencies(
 
 
 def random_layouts(trial: ResolvedTrial, count: int, rng: np.random.Generator) -> list[Ints]:
-    """Up to `count` random layouts that obey the rules; fewer if they are hard to find."""
+    """Return up to `count` random layouts that obey the rules; fewer if they are hard to find."""
     if not able_searches(trial):
         return []
     try:
@@ -146,7 +150,7 @@ def random_layouts(trial: ResolvedTrial, count: int, rng: np.random.Generator) -
 
 
 def sample_size(trial: ResolvedTrial) -> int:
-    """Large trials need few random plans, since theirs differ so little by chance."""
+    """Return how many random plans to score. Those of a large trial vary little, so few will do."""
     return int(np.clip(3000 // len(trial.plots), 1, 20))
 
 
@@ -163,9 +167,9 @@ def _gain(value: float | None, typical: float | None) -> float | None:
 def _means_of_random_plans(
     trial: ResolvedTrial, scorer: AnyScorer
 ) -> tuple[float | None, float | None]:
-    """Return their mean criterion, and their mean plain_A if that has a weight."""
+    """Return the mean criterion of random plans, and their mean plain_A if that has a weight."""
     values, plain = [], []
-    # A seed of its own, so that generate and evaluate report the same gain.
+    # The seed is fixed, so that generate and evaluate report the same gain.
     for layout in random_layouts(trial, sample_size(trial), np.random.default_rng(0)):
         scoring = scorer.score_roughly if isinstance(scorer, Scorer) else scorer.score
         score = replace(scoring(layout), variance=None)

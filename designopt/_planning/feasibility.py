@@ -1,4 +1,4 @@
-"""What can be settled about a trial before any large matrix is built."""
+"""Checks of memory and degrees of freedom, which are made before any large matrix is built."""
 
 from designopt._machine.memory import memory_at_hand
 from designopt._messages import Aside, Inestimable, InputError
@@ -21,7 +21,7 @@ def require_memory(trial: ResolvedTrial, jobs: int, timed: bool = False) -> None
 
 
 def how_many_fit(trial: ResolvedTrial) -> int:
-    """The searches of this size that can run at once, with as much memory again to spare."""
+    """Return how many searches of this size can run at once in half of the available memory."""
     return max(1, memory_at_hand() // (2 * _memory_needed(trial, jobs=2)))
 
 

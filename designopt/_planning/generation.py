@@ -21,7 +21,7 @@ from designopt._trial.resolving import resolve_sites
 from designopt._trial.trial import AnyTrial, MultiSite, Trial
 from designopt._values.stages import Progress
 
-_HURRIED = 0.1  # effort
+_HURRIED = 0.1  # the effort of the search for an unprotected plan, after a time limit
 
 
 class SearchOptions(TypedDict, total=False):
@@ -161,7 +161,7 @@ def generate(
             result = SideBySide(work, options, progress, executor).run(options.seed)[None]
         else:
             result = plan_site(own, options, progress, layout, watch and partial(watch, None))
-    # A plan that was hurried is not held up by the search that it is compared with.
+    # The cost of protection needs one more search. Keep that short if the main search was short.
     result = with_protection(result, progress, _HURRIED if time_limit else min(1, effort or 1))
     warn_of(result.warnings)
     return result
@@ -170,7 +170,7 @@ def generate(
 def _starts(
     sites: ResolvedTrial | ResolvedSeries, plan: Plan, only: str | None
 ) -> dict[SiteName, Sown]:
-    """A plan's part at each site. A plan that breaks a rule is no start, and has none."""
+    """Return a starting plan's part at each site. If it breaks a rule, warn and return nothing."""
     with located("the start"):
         parts = split(sites, plan, only)
     if faults := list(faults_in(sites, parts)):

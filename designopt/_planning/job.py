@@ -1,4 +1,4 @@
-"""The search for one trial with fixed replication. It can be wound up at any moment."""
+"""The search for one trial with fixed replication, which can be stopped at any moment."""
 
 import time
 from collections.abc import Sequence
@@ -35,6 +35,11 @@ _SETTING_UP = "Setting up the model"
 
 
 class Job:
+    """One search: it sets up the model, runs the restarts, and keeps the best layout.
+
+    A robust trial has a further job for each candidate covariance, in `candidates`.
+    """
+
     task: Task
 
     def __init__(
@@ -59,7 +64,7 @@ class Job:
     def has_plan(self) -> bool:
         if self._best:
             return True
-        # A candidate's plan will do, unless its whole plots should have been randomised.
+        # A candidate covariance's plan can stand in, unless whole plots must be randomised.
         return not drawn_factors(self.trial.rules) and any(job.has_plan for job in self.candidates)
 
     @property
@@ -69,7 +74,7 @@ class Job:
 
     @property
     def sketch(self) -> Solution | None:
-        """The best so far, or before the search a layout that obeys the rules."""
+        """The best layout so far. Before the search begins, it is any that obeys the rules."""
         return self._best or self._first
 
     def a_of(self, sketch: Solution) -> float | None:
@@ -95,7 +100,10 @@ class Job:
         return self._restarts.best if self._restarts else None
 
     def search(self, deadline: float | None = None, given: Ints | None = None) -> None:
-        """`given` is a layout that obeys the rules, for the first restart to carry on from."""
+        """Run the search, until the `deadline` (a time of `time.perf_counter`) if there is one.
+
+        `given` is a layout that obeys the rules, from which the first restart begins.
+        """
         trial, search = self._searched, self._search
         options, progress = self._options, self._progress
         count = search.restarts(trial, options.jobs, timed=deadline is not None)
@@ -116,7 +124,8 @@ class Job:
         if drawn_factors(trial.rules) and given is None:
             first = self._balanced(_estimable(first, scorer, constraints, start), start, deadline)
         may_settle = deadline is None and (options.effort or 1) <= 1
-        # Restarts share one draw of the units: the best of several would not be a random one.
+        # All restarts share one randomisation of the whole plots or strips, because the best of
+        # several randomisations would not be random.
         self.task = Task(
             trial, self.method, constraints.holding(first), first, scorer, bounds, may_settle, given
         )
@@ -135,29 +144,30 @@ class Job:
             raise inestimable()
 
     def again(self, options: Options, plain_weight: float) -> "Job":
-        """Return a fresh job for the same trial and model, which searches with another weight."""
+        """Return a new job for the same trial and model, with another weight on plain means."""
         job = Job(self.trial, options, self._progress, "Searching for a safer plan")
         job._model, job.candidates = self._model, self.candidates
-        if not self.candidates:  # their own best plans hold for one weight only
+        if not self.candidates:  # the candidates' best plans are valid for only one weight
             criterion = replace(self.trial.criterion, plain_weight=plain_weight)
             job._searched = replace(self._searched, criterion=criterion)
         return job
 
     @property
     def minimises_the_criterion(self) -> bool:
-        """Whether the search's aim is just the figure that is reported."""
+        """Whether the search minimises exactly the criterion that is reported."""
         trial = self.trial
         return self._searched is trial and not (trial.robust or trial.plain_weight)
 
     @property
     def sees_every_plan(self) -> bool:
-        """Whether it may find any plan that obeys the rules, and so can prove one optimal."""
+        """Whether the search can reach every plan that obeys the rules, as a proof requires."""
         return not any(isinstance(limit, Scattering) for limit in self.trial.limits)
 
     def prove(self, times: int) -> bool:
-        """Prove the best layout optimal, or find the one that is, if that takes only a moment.
+        """Run a complete search if that is very quick, and return whether the optimum is proved.
 
-        A layout as good as the optimum stays: complete search would always give the same one.
+        The current layout is replaced only by a strictly better one. Otherwise every seed would
+        end with the same layout.
         """
         assert self._restarts is not None
         task = self.task
@@ -182,7 +192,7 @@ class Job:
         return bool(self._restarts and self._restarts.cut_short)
 
     def layout(self) -> Ints:
-        """The best layout so far, randomised and checked."""
+        """Return the best layout so far, after randomising it and checking it against the rules."""
         if not self._best:
             return next(job for job in self.candidates if job.has_plan).layout()
         layout = self._search.randomised(self.task, self.found, self._last_rng)
@@ -192,9 +202,10 @@ class Job:
         return layout
 
     def improves_on(self, given: Ints) -> bool:
-        """By the figure that is reported: under classical blocks, that is not the search's own.
+        """Return whether the best layout is better than a given layout, by the reported criterion.
 
-        With a weight on plain means, the aim must fall and the criterion must not rise.
+        With classical blocks, that criterion is not the one that the search minimises. With a
+        weight on plain means, the weighted aim must fall and the criterion must not rise.
         """
         if not self._best:
             return False
@@ -206,18 +217,18 @@ class Job:
         return ours.improves_on(theirs, self.trial.criterion)
 
     def history(self, started: float, seconds: float) -> tuple[tuple[float, float], ...]:
-        """Return the seconds since the clock's time `started`, and the best aim by then."""
+        """Return pairs of the seconds since `started`, and the lowest value reached by then."""
         if not self._best:
             return ()
         assert self._restarts is not None
         last, task = self._best, self.task
-        if not last.exact:  # an approximation knows only by how much it has gained
+        if not last.exact:  # an approximate search knows its gains, but not the value itself
             return ()
         moments, values = np.array(self._restarts.history()).T
-        # Of plans that reach the bound the first is kept, though rounding may put another lower.
+        # The first plan to reach the bound is kept, although rounding may score a later one lower.
         count = int((values > last.loss).sum()) + 1
         moments, values = moments[:count], np.maximum(values[:count], last.loss)
-        if task.trial.criterion.name == "D":  # whose loss is a logarithm
+        if task.trial.criterion.name == "D":  # under D, the search's loss is a logarithm
             robust, criterion = task.trial.robust, task.trial.criterion
             scale = (1 - task.trial.plain_weight) / task.scorer.comparisons.rank
             aim = 1.0 if robust else task.scorer.score(last.layout).aim(criterion)
@@ -227,7 +238,10 @@ class Job:
         )
 
     def _balanced(self, drawn: Ints, rng: np.random.Generator, deadline: float | None) -> Ints:
-        """Units in incomplete blocks are chosen for those blocks alone, and then randomised."""
+        """Balance whole plots or strips over any incomplete blocks, and then randomise them.
+
+        Their positions in the field play no part in this choice.
+        """
         trial = self._searched
         units = {rule.over for rule in trial.rules if isinstance(rule, Whole)}
         if units.issuperset(incomplete_blocks(trial.ground)):
@@ -239,8 +253,8 @@ class Job:
 
 
 def candidate_jobs(trial: ResolvedTrial, options: Options, progress: Progress) -> list[Job]:
-    """For each candidate covariance of a robust trial, the search for its own best plan."""
-    # A seed of their own, so that every plan of a trial is measured against the same bests.
+    """Return a job for each candidate covariance of a robust trial, to find its best plan."""
+    # The seed is fixed, so that every plan of a trial is measured against the same bests.
     options = replace(options, seed=0)
     return [
         Job(under.optimising_units(), options, progress, f"Searching under candidate {k}")
@@ -256,7 +270,10 @@ def search_in_turn(jobs: Sequence[Job], deadline: float | None = None) -> None:
 def _estimable(
     drawn: Ints, scorer: AnyScorer, constraints: Constraints, rng: np.random.Generator
 ) -> Ints:
-    """Units may be drawn in just the order that a trend absorbs. They are then drawn again."""
+    """Randomise the whole plots or strips again until the comparisons can be estimated.
+
+    By chance, their order can be wholly confounded with a trend. The attempts are limited.
+    """
     for _ in range(_MOST_DRAWS):
         if scorer.score(drawn).variance is not None:
             break
@@ -266,7 +283,7 @@ def _estimable(
 
 
 def _blind_to_place(trial: ResolvedTrial) -> ResolvedTrial:
-    """The trial with its design's blocks, and no other reason to prefer one plot to another."""
+    """Return the trial with the blocks of its design, but no spatial covariance or trend."""
     own = design_blocks(trial.factors)
     blocks = {
         name: x if name in own else replace(x, effect="none") for name, x in trial.blocks.items()
@@ -280,7 +297,7 @@ def _blind_to_place(trial: ResolvedTrial) -> ResolvedTrial:
 
 
 def first_part(deadline: float | None, parts: int) -> float | None:
-    """When the first of several equal parts of the remaining time ends."""
+    """Divide the time until the deadline into equal parts, and return when the first ends."""
     if deadline is None:
         return None
     now = time.perf_counter()

@@ -1,4 +1,4 @@
-"""How to search, as opposed to what for."""
+"""The options of a search: its seed, its length, its cores and its method."""
 
 import secrets
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Give each plot an ID, once. It then travels with the plan, whatever is sown there."""
+"""Give each plot an ID. The plot keeps that ID for good, even if its entry is changed."""
 
 import hashlib
 import json
@@ -21,7 +21,7 @@ _OURS = re.compile(r"(\w+-[0-9a-f]{6})-\d+", re.ASCII)
 
 
 def completed_sites(trial: AnyTrial, plan: Plan, only: str | None = None) -> dict[SiteName, Sown]:
-    """Each site's part of a plan, with its blocks, details, numbers, fillers, borders and IDs."""
+    """Return each site's plan, with its blocks, details, numbers, fillers, borders and IDs."""
     parts = {}
     for name, sown in sown_sites(trial, plan, only).items():
         given = {(x.row, x.col): x.treatment for x in plan if x.site in (name, None)}
@@ -44,22 +44,26 @@ def without_ids(plan: Plan) -> Plan:
 
 
 def ids_follow(plan: Plan, title: str) -> bool:
-    """Whether a complete plan would get the same IDs again."""
+    """Return whether a complete plan has the IDs that it would get if they were made afresh."""
     prefix = _prefix(plan, title, {(plot.row, plot.col): plot.treatment for plot in plan})
     return all(x.details[PLOT_ID] == f"{prefix}-{x.number}" for x in plan if x.number)
 
 
 def word_of(title: str) -> str:
-    """What the IDs of a trial with this name start with."""
+    """Return the word with which the plot IDs of a trial with this name begin."""
     return safe_word(title)[:40] or "Trial"
 
 
 def is_ours(text: str) -> bool:
+    """Return whether a plot ID has the form that designopt gives its IDs."""
     return bool(_OURS.fullmatch(text))
 
 
 def _identified(plan: Plan, title: str, given: dict[tuple[int, int], str]) -> Iterator[Plot]:
-    """Letters, digits, _ and -. Another program's IDs keep a column of their own."""
+    """Yield the plots with IDs, which contain only letters, digits, "_" and "-".
+
+    IDs from another program are moved to a separate column.
+    """
     own = Counter(plot.details.get(PLOT_ID, "") for plot in plan)
     prefixes = (found[1] for text in own if (found := _OURS.fullmatch(text)))
     prefix = next(prefixes, None) or _prefix(plan, title, given)
@@ -75,9 +79,11 @@ def _identified(plan: Plan, title: str, given: dict[tuple[int, int], str]) -> It
 
 
 def _prefix(plan: Plan, title: str, given: dict[tuple[int, int], str]) -> str:
-    """Different names can have the same safe spelling, and different trials the same name.
+    """Return the start of the plot IDs: a word from the trial's name, and a hash of the plan.
 
-    Format 1 stored no IDs, so this must stay as it is, and go by the names as the plan has them.
+    The hash separates trials whose names give the same word. Do not change this function: plans
+    in format 1 store no IDs, and must get the same IDs again. For the same reason, the hash uses
+    the treatment names as the plan spelt them, which are in `given`.
     """
     sown = (
         replace(x, treatment=given[x.row, x.col])

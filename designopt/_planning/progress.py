@@ -1,4 +1,4 @@
-"""How long work tells its caller what it is doing."""
+"""Report the progress of slow work to the caller."""
 
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -17,13 +17,13 @@ Watch = Callable[[str | None, Plan, float | None], None]
 
 
 def silent(stage: str, share: float | None) -> None:
-    """Progress that goes nowhere."""
+    """Ignore a report of progress. This is the default `progress` function."""
 
 
 def staged(
     progress: Progress, stage: str, function: Callable[..., Returned], *arguments: Any
 ) -> Returned:
-    """Run one stage of the work where Ctrl-C can cut it short."""
+    """Call a function in the background, so that progress is reported and Ctrl-C is noticed."""
     future = in_background(function, *arguments)
     while not wait([future], TICK).done:
         progress(_compiling() if is_compiling() else stage, None)

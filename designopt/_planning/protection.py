@@ -19,14 +19,14 @@ from designopt._resolved.trial import ResolvedTrial
 from designopt._trial.resolving import resolve
 from designopt._values.stages import Progress
 
-_MOST_PLOTS = 2500  # it takes several matrices of the field's size
+_MOST_PLOTS = 2500  # the calculation holds several matrices of plots x plots
 
 
 AnyResult = TypeVar("AnyResult", bound=Evaluation | SitesResult)
 
 
 def with_protection(result: AnyResult, progress: Progress, effort: float = 1) -> AnyResult:
-    """Return a result with the figures of its protection, at each site that has any."""
+    """Return the result with the cost and the saving of its protection, at each protected site."""
     if isinstance(result, SitesResult):
         sites = {name: with_protection(own, progress, effort) for name, own in result.sites.items()}
         return cast(AnyResult, replace(result, sites=sites))
@@ -64,7 +64,7 @@ def _unprotected(trial: ResolvedTrial) -> ResolvedTrial:
 
 
 def _best_layout(trial: ResolvedTrial, effort: float) -> Ints:
-    """A seed of its own, so that generate and evaluate report the same figures."""
+    """Search with a fixed seed, so that generate and evaluate report the same figures."""
     job = Job(trial, Options.of(seed=0, effort=effort), silent)
     job.search()
     job.prove(times=1)
@@ -72,7 +72,7 @@ def _best_layout(trial: ResolvedTrial, effort: float) -> Ints:
 
 
 def _value(analysed: ResolvedTrial, layout: Ints, truth: ResolvedTrial) -> float:
-    """Return a layout's criterion when it is analysed under one trial, and another is true."""
+    """Return a layout's criterion if it is analysed with one trial's model, but `truth` holds."""
     scorer = Scorer.of(analysed)
     error = true_error(scorer, layout, estimator(scorer, layout), covariance_matrix(truth))
     return criterion_of(scorer, analysed.criterion.name, error)

@@ -18,9 +18,10 @@ from designopt._values.showing import ShownInNotebooks, plain
 
 @dataclass(frozen=True)
 class Candidate:
-    """A plan's criterion under one candidate covariance, beside that of its own best plan.
+    """A plan's criterion under one candidate covariance of a robust trial.
 
-    Both include any weight on plain means.
+    `value` is that of the plan, and `best` is that of the best plan found for this candidate. Both
+    include any weight on plain means. `efficiency` is `best / value`.
     """
 
     covariance: str
@@ -31,11 +32,15 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Protection:
-    """A protected plan against the best one without protection, each with its own analysis.
+    """How a protected plan compares with the best unprotected plan, each with its own analysis.
 
-    Attributes:
-        cost: the share by which its criterion is higher, if the assumed covariance is right.
-        saving: the share by which it is lower, when each plan meets its worst case.
+    Attributes
+    ----------
+    cost : float
+        The fraction by which the protected plan's criterion is higher, if the assumed covariance
+        is right.
+    saving : float
+        The fraction by which it is lower, when each plan meets its worst case.
     """
 
     cost: float
@@ -44,7 +49,10 @@ class Protection:
 
 @dataclass(frozen=True)
 class Replication:
-    """The reps of each entry, and the criterion and loss of their best plan, if there is one."""
+    """One choice of replication: each entry's reps, and the criterion and loss of its best plan.
+
+    `value` and `loss` are None if no plan was found.
+    """
 
     reps: tuple[int, ...]
     value: float | None

@@ -44,7 +44,7 @@ def plan_sites(
     only: str | None,
     watch: Watch | None,
 ) -> Result | SitesResult:
-    """Each site is searched and randomised with a seed of its own, from any `given` plan."""
+    """Plan a series. Each site is searched with its own seed, starting from any `given` plan."""
     started = time.perf_counter()
     rng = np.random.default_rng(options.seed)
     first, *seeds = rng.integers(10**9, size=1 + len(series.sites)).tolist()
@@ -94,7 +94,7 @@ def plan_sites(
 
 
 class _Sharing:
-    """An allotment for each choice of replication. Only the best so far is kept."""
+    """Search an allotment of entries to sites for each choice of replication, and keep the best."""
 
     def __init__(self, series: ResolvedSeries, options: Options, progress: Progress) -> None:
         self._series, self._options, self._progress = series, options, progress
@@ -140,9 +140,9 @@ class _Sharing:
         self._best = best or own
         try:
             own.job.search(deadline)
-        except Inestimable:  # another choice may do
+        except Inestimable:  # another choice of replication may succeed
             return
-        except RuleError:  # the shares alone can always be met
+        except RuleError:  # the shares can always be met, so a rule must be the cause
             if self._series.spreads:
                 cause = (
                     "no way was found to share the entries out that keeps their spread over sites "
@@ -159,11 +159,11 @@ class _Sharing:
             self._best = own
 
     def counts(self) -> Ints | None:
-        """The plots [entry, site], if they had to be chosen."""
+        """Return the plots in an array of shape (entries, sites), or None if none were chosen."""
         return self._best.counts() if self._best else None
 
     def options_left(self, options: Options) -> Options:
-        """For laying out the sites."""
+        """Return the options for laying out the sites, which get at least half of a time limit."""
         if not options.time_limit:
             return options
         left = max(options.time_limit - self._seconds, options.time_limit / 2)
@@ -171,7 +171,7 @@ class _Sharing:
 
 
 def _variances(series: ResolvedSeries) -> Floats:
-    """Of a plot at each site, once its blocks and its neighbours are allowed for."""
+    """Return the variance of a plot at each site, after allowing for blocks and neighbours."""
     sites = list(series.sites.values())
     if all(
         (x.field, x.blocks, x.model, x.minimax) == (y.field, y.blocks, y.model, y.minimax)

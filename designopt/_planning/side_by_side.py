@@ -34,7 +34,10 @@ class SiteWork:
 
 
 class SideBySide:
-    """A site's plan does not depend on where, or beside which others, it is searched."""
+    """Search the plans of several sites in parallel.
+
+    A site's plan does not depend on where it is searched, or on which other sites run with it.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class SideBySide:
         self._stage, self._stopping = "Laying out the sites", False
 
     def run(self, seed: int) -> dict[SiteName, Result]:
-        """`seed` is the one that an interrupted plan names."""
+        """Return each site's result. `seed` is used only to label the plan after Ctrl-C."""
         try:
             self._search()
         except KeyboardInterrupt:
@@ -64,7 +67,10 @@ class SideBySide:
         return {name: self._futures[name].result() for name in self._work}
 
     def wound_up(self, seed: int) -> Interrupted:
-        """With each site's best plan so far. One that has none gets one at once."""
+        """Stop the searches, and return the exception that holds each site's best plan so far.
+
+        A site that has no plan yet gets a quick one.
+        """
         self._stop()
         plots, hurried = [], []
         for name, work in self._work.items():
@@ -116,7 +122,7 @@ class SideBySide:
         )
 
     def _hear(self, name: SiteName, stage: str, share: float | None) -> None:
-        """Called on a site's own thread, which can hear Ctrl-C in no other way."""
+        """Record a site's progress. This runs on the site's thread, and passes Ctrl-C on to it."""
         if self._stopping:
             raise KeyboardInterrupt
         self._stage = stage if isinstance(stage, Compiling) else "Laying out the sites"
@@ -146,7 +152,11 @@ def _raise_any_failure(name: SiteName, future: Future[Result]) -> None:
 
 
 def _hurried(work: SiteWork) -> Plan:
-    """The start; or a small site's first local optimum; or a random plan that obeys the rules."""
+    """Return a plan for a site at once.
+
+    This is the starting plan, if there is one. Otherwise a large site gets a random plan that
+    obeys the rules, and a small site gets its first local optimum.
+    """
     trial = work.trial
     if work.start is not None:
         return plan_of(trial, work.start)

@@ -45,10 +45,10 @@ from designopt._values.stages import Progress
 _CHOOSING = "Choosing the entries to replicate"
 _BETWEEN_SKETCHES = 0.25  # seconds
 _MANY_ENTRIES = 1000
-_FULL_SEARCHES = 4  # more replications than this share the work of this many
-# For a plan that would be warned of. So little effort loses about 0.1% of A.
+_FULL_SEARCHES = 4  # all the replications together get at most the work of this many searches
+# The retries that replace a misleading plan. Their low effort costs about 0.1% of A.
 _RETRIES, _EFFORT_OF_A_RETRY, _TIME_FOR_RETRIES = 8, 0.1, 0.1
-_CRITERION_KEEPS = 0.8  # of its weight, from one retry to the next
+_CRITERION_KEEPS = 0.8  # each retry multiplies the criterion's weight by this
 
 
 SiteWatch = Callable[[Plan, float | None], None]
@@ -68,7 +68,7 @@ def plan_site(
 
 
 class _Generation:
-    """A job for each replication considered. Only the best so far is kept."""
+    """Run a job for each replication that the trial allows, and keep the best."""
 
     def __init__(
         self,
@@ -82,7 +82,8 @@ class _Generation:
         self._set_up = set_up
         self._trial, self._options, self._start = trial, options, start
         self._tell, self._watch = progress, watch
-        self._shown: tuple[Solution | None, float] = None, 0.0  # and when the next may be
+        # The layout that `watch` was last shown, and the earliest time to show it another.
+        self._shown: tuple[Solution | None, float] = None, 0.0
         self._started = time.perf_counter()
         self._job: Job | None = None
         self._layout: Ints | None = None
@@ -145,7 +146,7 @@ class _Generation:
                 job.search(until, self._start)
                 by_default = options.method == "auto" and deadline is None
                 proved &= options.method == "complete" or (by_default and job.prove(len(choices)))
-            except (Inestimable, RuleError) as refusal:  # another replication may do
+            except (Inestimable, RuleError) as refusal:  # another replication may succeed
                 refusals.append(refusal)
                 proved &= options.method == "complete"
             proved &= job.sees_every_plan
@@ -162,12 +163,18 @@ class _Generation:
 
     @property
     def _may_retry(self) -> bool:
-        """A start is the user's own plan, and complete search is asked for the very optimum."""
+        """Whether a misleading plan may be replaced.
+
+        It may not if the user gave a starting plan, or asked complete search for the optimum.
+        """
         free = self._start is None and self._options.method != "complete"
         return free and self._trial.criterion.plain_weight > 0
 
     def _search_again_if_misleading(self) -> None:
-        """Replace a plan that would be warned of. If all the others would be too, it stays."""
+        """If the plan follows a slope or a period, search for another plan that does not.
+
+        If every retry has the same fault, the first plan is kept.
+        """
         first, options = self._job, self._options
         assert first is not None
         self._layout = first.layout()
@@ -186,7 +193,7 @@ class _Generation:
                 return
 
     def _chosen(self, groups: Groups, options: Options, deadline: float | None) -> Groups:
-        """Which entries get the extra plots, by their relationships and the comparisons."""
+        """Choose which entries get the extra plots, by their relationships and the comparisons."""
         trial, plots = self._trial, len(self._trial.plots)
         if options.method == "complete":
             raise InputError(
@@ -272,7 +279,7 @@ class _Generation:
 
 @cache
 def warm_up(response: bool, complete: bool) -> None:
-    """Compile or load the kernels that a search needs, so that no time limit pays for that."""
+    """Compile or load the kernels that a search needs, before any time limit starts to run."""
     if not response:
         compile_walk_meanwhile()
         shuffle_nothing()

@@ -1,4 +1,8 @@
-"""The field as sown is a fact. Where it has other entries than its trial, the trial gives way."""
+"""Rebuild a trial so that it matches an amended plan.
+
+An amended plan records what was really sown. Where its entries or their replication differ from
+those of the trial, the trial is changed to fit the plan.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -35,7 +39,11 @@ Place = TypeVar("Place", bound=Location)
 
 
 def as_sown(trial: AnyTrial, plan: Plan, site: str | None = None) -> AnyTrial:
-    """The trial that an amended plan fits. Its field, blocks and model stay, as do its rules."""
+    """Return the trial with the entries, replication and fillers that an amended plan has.
+
+    The field's shape, the blocks and the model are kept, and so is every rule that still applies.
+    If the plan was not amended, or already fits, the trial is returned unchanged.
+    """
     if not plan.changes or _fits(trial, plan, site):
         return trial
     groups = resolve_sites(trial).groups
@@ -50,14 +58,16 @@ def as_sown(trial: AnyTrial, plan: Plan, site: str | None = None) -> AnyTrial:
     plans = _by_site(trial, plan, site)
     sites = {name: _site(trial.sites[name], groups, own) for name, own in plans.items()}
     if len({_combinations(place.treatments) for place in sites.values()}) > 1:
-        # A series has one factorial or none. The levels stay with each entry, as its details.
+        # All sites of a series must have the same factorial. These do not, so each combination
+        # becomes an ordinary treatment, with its levels as details.
         sites = {name: _site(trial.sites[name], groups, own, False) for name, own in plans.items()}
     if site is None and (lost := [name for name in trial.sites if name not in sites]):
         doubt(f"the trial is taken without the site {listed(lost)}, which the plan does not have")
     every = [group for place in sites.values() for group in place.treatments]
     first = next(iter(sites))
     alone = site is None and len(sites) == 1
-    if site is not None or alone:  # any list will do for a site that is not asked about
+    if site is not None or alone:
+        # A series needs all its sites. Those that will not be used get a copy of the first.
         sites = dict.fromkeys(trial.sites, sites[first]) | sites
     series = MultiSite(
         sites,
@@ -95,7 +105,7 @@ def _by_site(trial: MultiSite, plan: Plan, site: str | None) -> dict[str, Plan]:
 
 
 def _fits(trial: AnyTrial, plan: Plan, site: str | None) -> bool:
-    """Whether it has the trial's entries, all of them, on as many plots."""
+    """Return whether the plan has exactly the trial's entries, with the planned replication."""
     sites = resolve_sites(trial)
     try:
         with quietly():
@@ -110,6 +120,7 @@ def _fits(trial: AnyTrial, plan: Plan, site: str | None) -> bool:
 
 
 def _departures(groups: Sequence[Treatments], plan: Plan, whole: bool) -> Iterator[str]:
+    """Yield a note on each unplanned entry. For a `whole` plan, also note the missing entries."""
     names, counts = listed_names(groups), Counter(plot.treatment for plot in sown_plots(plan))
     for name in [name for name in counts if name not in names and groups][:10]:
         near = nearest(name, set(names) & set(counts))
@@ -117,13 +128,16 @@ def _departures(groups: Sequence[Treatments], plan: Plan, whole: bool) -> Iterat
         plots = counted(counts[name], "plot")
         yield f"'{name}' is not on the trial's list, and is sown on {plots}{remedy}"
     if whole and (gone := [name for name in names if name not in counts]):
-        yield f"the trial is taken without {listed(gone)}, which the field does not have"
+        yield f"the trial is taken without {listed(gone)}, which the plan does not have"
 
 
 def _parts(
     site: Location, groups: Sequence[Treatments], plan: Plan, crossed: bool = True
 ) -> dict[str, Any]:
-    """Unless it may be `crossed`, a factorial becomes a list of its combinations."""
+    """Return a site's field, treatments, model and rules as they were sown.
+
+    If `crossed` is false, a factorial becomes a plain list of its combinations.
+    """
     plots, field = sown_plots(plan), site.field
     taken = {(plot.row, plot.col) for plot in plots}
     places = zip(field.plots.tolist(), field.places(field.plots).tolist(), strict=True)
@@ -137,7 +151,7 @@ def _parts(
 
 
 def _with_columns(group: Treatments, factors: Sequence[str]) -> Treatments:
-    """Where a factorial is no longer whole, its checks still fill its columns with their names."""
+    """Put the checks' names in the factors' columns, for a factorial that became a plain list."""
     if not (factors and group.control):
         return group
     names = {name: name for name in names_of(group, 0)}
@@ -147,7 +161,10 @@ def _with_columns(group: Treatments, factors: Sequence[str]) -> Treatments:
 def _groups(
     groups: Sequence[Treatments], plots: Sequence[Plot], may_stay: bool
 ) -> Iterator[Treatments]:
-    """A substitute has the role and the group of its plots, and no details."""
+    """Yield the groups of treatments, with the replication that they have in these plots.
+
+    An entry that was not planned takes its role and its group from its plots, and has no details.
+    """
     counts = Counter(plot.treatment for plot in plots)
     crossed = [group for group in groups if group.factors]
     for group, names in with_names(groups):
@@ -167,19 +184,22 @@ def _groups(
 def _crossed(
     groups: Sequence[Treatments], counts: Counter[str], may_stay: bool
 ) -> Iterator[Treatments]:
-    """A factorial stays one while it has all its combinations. They leave `counts`.
+    """Yield the groups of a factorial as it was sown, and remove its combinations from `counts`.
 
-    One that was planned with equal replication must also have kept that.
+    The groups stay factorial if `may_stay` is true and every combination was sown. If equal
+    replication was planned, it must also still be equal. Otherwise each combination becomes an
+    ordinary treatment, with its levels as details.
     """
     first, planned = groups[0], levels_in(groups)
     home = {name: group for group in groups for name in names_of(group, 0)}
     cells = {x: x.split(":") for x in counts if x.count(":") == len(planned) - 1}
-    if len(planned) == 1:  # whose levels look like any other name
+    if len(planned) == 1:  # with one factor, a level looks like any other name
         cells = {x: [x] for x in cells if x in home}
     levels = {}
     for k, (factor, own) in enumerate(planned.items()):
         found = dict.fromkeys(cell[k] for cell in cells.values())
-        substitutes = [x for x in found if x not in own]  # which take the places that are free
+        # A substitute takes the place in the order of a level that was not sown.
+        substitutes = [x for x in found if x not in own]
         kept = [x if x in found else substitutes.pop(0) if substitutes else None for x in own]
         levels[factor] = [*filter(None, kept), *substitutes]
     every = list(map(":".join, product(*levels.values())))
@@ -216,7 +236,7 @@ def _still_applies(rule: Rule, groups: Sequence[Treatments], field: Field) -> bo
 def _criterion(
     planned: Criterion, sown: Sequence[Treatments], groups: Sequence[Treatments]
 ) -> Criterion:
-    """All differences, where the planned comparisons no longer exist."""
+    """Return the planned criterion, or use all pairwise differences if its comparisons are lost."""
     if isinstance(planned.contrasts, Contrasts):
         stays = set(listed_names(sown)) == set(listed_names(groups))
     else:

@@ -1,4 +1,4 @@
-"""From a trial as the user stated it to what the other packages work with, and back."""
+"""Convert between a trial as the user stated it, and the resolved trial that the code works on."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +12,7 @@ from designopt._trial.trial import AnyTrial, MultiSite, Trial
 
 
 def resolve(trial: AnyTrial) -> ResolvedTrial:
-    """For work that takes a trial at one site."""
+    """Return the resolved form of a trial at one site. A multi-site trial is an error."""
     if not isinstance(resolved := resolve_sites(trial), ResolvedTrial):
         raise InputError(
             "the trial has several sites, but this works for only one site at a time",
@@ -26,7 +26,7 @@ def resolve_sites(trial: MultiSite) -> ResolvedSeries: ...
 @overload
 def resolve_sites(trial: AnyTrial) -> ResolvedTrial | ResolvedSeries: ...
 def resolve_sites(trial: AnyTrial) -> ResolvedTrial | ResolvedSeries:
-    """For work that takes a trial at any number of sites. A trial is resolved only once."""
+    """Return the resolved form of a trial at any number of sites. It is computed only once."""
     if not isinstance(trial, Trial | MultiSite):
         raise InputError(
             f"a {type(trial).__name__} is no trial",
@@ -36,13 +36,13 @@ def resolve_sites(trial: AnyTrial) -> ResolvedTrial | ResolvedSeries:
 
 
 def stated(resolved: ResolvedTrial) -> Trial:
-    """As users see it, perhaps with its replication or fillers settled."""
+    """Turn a resolved trial back into a `Trial`, with any replication or fillers it has settled."""
     with quietly():  # any doubts about it have been raised
         return Trial(**parts_of(resolved))
 
 
 def renumbered(trial: AnyTrial, name: str | None, changes: Mapping[str, Any]) -> AnyTrial:
-    """The trial under another name, and with these changes to the numbering at every site."""
+    """Return the trial with a new name, and with these changes to the numbering at every site."""
     if isinstance(trial, Trial):
         return replace(trial, name=name, numbering=replace(trial.numbering, **changes))
     sites = {
@@ -53,7 +53,7 @@ def renumbered(trial: AnyTrial, name: str | None, changes: Mapping[str, Any]) ->
 
 
 def settled_sites(trial: AnyTrial) -> dict[SiteName, ResolvedTrial]:
-    """Those whose entries the trial itself settles."""
+    """Return the resolved trial of each site whose entries are known without a search."""
     if isinstance(trial, Trial):
         return {None: resolve(trial)}
     several = resolve_sites(trial)

@@ -1,4 +1,4 @@
-"""What the user said: a trial at one site, or a series. Building either one checks it."""
+"""A trial as the user stated it, at one site or at several. Building a trial checks it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -168,7 +168,7 @@ AnyTrial = Trial | MultiSite
 
 
 def every_site(trial: AnyTrial) -> Sequence[Trial | Location]:
-    """Return the sites of a series. A trial at one site is that site itself."""
+    """Return the sites of a series. For a trial at one site, return a list of that trial."""
     return list(trial.sites.values()) if isinstance(trial, MultiSite) else [trial]
 
 
@@ -179,7 +179,7 @@ def doubt_entries(groups: Sequence[Treatments]) -> None:
 
 
 def _doubt_blocks(site: Location) -> None:
-    """The same for the blocks, and any other column of the map that divides the field."""
+    """Warn of block factors, block labels or area labels that are probably meant to be the same."""
     doubt_twins(site.blocks, "among the block factors")
     areas = [name for x in site.rules if isinstance(x, AboutArea) for name in x.where or ()]
     for name in [*filter(None, (blocks.column for blocks in site.blocks.values())), *areas]:

@@ -250,7 +250,10 @@ def alpha(
 def _with_random_blocks(
     field: Field, treatments: GivenGroups, blocks: Mapping[str, Blocks], model: Model | None
 ) -> Trial:
-    """As fixed effects, incomplete blocks cost more on real fields than they remove."""
+    """Return the trial with its incomplete blocks random and classical.
+
+    On real fields, fixed incomplete blocks lose more information than they remove error.
+    """
     model = model or Model()
     variance = share_of_plot_variance(BLOCK_SHARE, field, treatments, model)
     random = {

@@ -21,7 +21,7 @@ def with_pattern(trial: Trial, diagonals: bool, columns: bool) -> Trial:
 
 
 def _on_diagonals(trial: Trial) -> Trial:
-    """On the most widely spaced diagonals that have enough plots in every replicate."""
+    """Put the checks on the most widely spaced diagonals with enough plots in every replicate."""
     resolved = resolve(trial)
     plots, replicate = resolved.plots, _replicates(resolved)
     wanted = _check_plots(resolved) // (int(replicate.max()) + 1)
@@ -40,7 +40,7 @@ def _on_diagonals(trial: Trial) -> Trial:
 
 
 def _in_columns(trial: Trial) -> Trial:
-    """Westcott's layout: columns from edge to edge, in which the checks take turns."""
+    """Put the checks in evenly spaced whole columns, where they take turns (Westcott's layout)."""
     resolved = resolve(trial)
     columns, wanted = resolved.plots[:, 1], _check_plots(resolved)
     every, checks = np.unique(columns), int(resolved.entries.control.sum())
@@ -66,7 +66,7 @@ def _check_plots(trial: ResolvedTrial) -> int:
 
 
 def _replicates(trial: ResolvedTrial) -> Ints:
-    """The blocks that all hold the same checks, or else the field."""
+    """Return each plot's block, for blocks that all hold the same checks. Otherwise return 0s."""
     reps = trial.entries.reps[trial.entries.control]
     even = (f.block for f in trial.factors.values() if f.blocks.even and not any(reps % len(f)))
     return next(even, np.zeros(len(trial.plots), np.int64))

@@ -13,7 +13,7 @@ from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
 from designopt.designs._replicates import GivenGroups, groups_of, replicate_count
 
-# The middle of 52 uniformity trials (benchmarks/default_covariance.py), at a plot variance of 1.1.
+# Typical of 52 uniformity trials (benchmarks/default_covariance.py), at a plot variance of 1.1.
 COVARIANCE = "0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()"
 _INDEPENDENT = "1.1*nugget()"
 
@@ -30,9 +30,10 @@ _THIN_WIDTH, _THIN_RATIO = 2, 8
 
 
 def default_model(field: Field, treatments: GivenGroups, randomised_factors: int = 0) -> Model:
-    """Spatial errors where optimising is safe, and else independent ones, for a random plan.
+    """Return a spatial model where optimising is safe, and otherwise independent errors.
 
-    The first `randomised_factors` lie on whole plots or strips, and are not the search's to place.
+    Independent errors give a plan that is simply randomised. `randomised_factors` counts the first
+    factors, which lie on whole plots or strips, and which the search therefore does not place.
     """
     groups = groups_of(treatments)
     entries = sum(map(len, groups))
@@ -55,8 +56,8 @@ def default_model(field: Field, treatments: GivenGroups, randomised_factors: int
 def with_augmented_blocks(trial: Trial) -> Trial:
     """Return an augmented trial with its blocks random if its lines are, and otherwise fixed.
 
-    The lines' variance is a plot's. A fixed block would be judged by its few plots alone, and on
-    real fields that ranks the lines worse.
+    The blocks' variance is a share of the lines' variance, which by default equals that of a plot.
+    A fixed block is estimated from its few plots alone, which ranks lines worse on real fields.
     """
     if "block" not in trial.blocks:
         return trial
@@ -71,7 +72,7 @@ def with_random_lines(trial: Trial) -> Trial:
     """Return the trial with its lines random, at the variance of a plot, and its checks fixed.
 
     A line on one plot is estimated poorly as a fixed effect, and such trials are sown to rank
-    their lines. The levels of a factor are no such lines, and stay fixed.
+    their lines. Factorial treatments stay fixed.
     """
     resolved = resolve(trial)
     if resolved.factorial or resolved.entries.control.all():
@@ -81,7 +82,7 @@ def with_random_lines(trial: Trial) -> Trial:
 
 
 def _long_axis(field: Field) -> str | None:
-    """The coordinate that runs along a long, thin field."""
+    """Return "row" or "col", whichever runs along a thin field, or None if it is not thin."""
     rows, cols = np.ptp(field.plots, axis=0) + 1
     if min(rows, cols) > _THIN_WIDTH and max(rows, cols) < _THIN_RATIO * min(rows, cols):
         return None

@@ -9,18 +9,19 @@ from designopt._resolved.structure import incomplete_blocks
 from designopt._trial.resolving import resolve
 from designopt._trial.trial import Trial
 
-# An effect counts for this share of one with a factor fewer. That is too little for any gain in
-# the interactions to pay for a loss in a main effect.
+# Each further factor in an interaction multiplies its weight by this number. The number is so small
+# that no gain in the interactions can make up for a loss in a main effect.
 _NEXT_ORDER = 0.01
 _LIGHTEST = 1e-10
 _OF_CONTROLS = 0.001  # comparisons with added controls come after the two-factor interactions
 
 
 def with_main_effects_first(trial: Trial) -> Trial:
-    """Compare a factorial's effects, and let any small blocks cost the highest interactions first.
+    """Return the trial with a factorial criterion that gives the main effects the most weight.
 
-    Such an interaction may be wholly confounded. The search must therefore see the information
-    between blocks, and they are no longer `classical`.
+    In incomplete blocks, the highest interactions are then the first to lose information, and may
+    be wholly confounded. The search must use the information between blocks to estimate them, so
+    the blocks stop being `classical`.
     """
     resolved = resolve(trial)
     assert resolved.factorial is not None
@@ -35,7 +36,8 @@ def with_main_effects_first(trial: Trial) -> Trial:
     weights |= dict.fromkeys(control_contrasts(resolved.factorial.added), _OF_CONTROLS)
     blocks = {name: replace(own, classical=False) for name, own in trial.blocks.items()}
     for soil, line in (("field_row", "row_block"), ("field_col", "col_block")):
-        # Under those names, random lines that are not classical would pass for a model of the soil.
+        # Random blocks named field_row or field_col that are not classical are taken as part of
+        # the spatial model. These are blocks of the design, so their effect moves to a new name.
         if soil in blocks and trial.blocks[soil].classical:
             blocks |= {soil: replace(blocks[soil], effect="none"), line: blocks[soil]}
     criterion = Criterion(contrasts="factorial", weights=weights)

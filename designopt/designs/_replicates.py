@@ -21,13 +21,13 @@ def groups_of(treatments: GivenGroups) -> tuple[Treatments, ...]:
 
 
 def tests_of(treatments: GivenGroups) -> Sequence[Treatments]:
-    """The groups that set a design's replication. Checks fit in around them."""
+    """Return the groups that decide a design's replication: all but the checks, if any remain."""
     groups = groups_of(treatments)
     return [group for group in groups if not group.control] or groups
 
 
 def replicate_count(treatments: GivenGroups) -> int:
-    """How many complete replicates the test entries make."""
+    """Return how many complete replicates the test entries make."""
     return gcd(*(least_reps(group) for group in tests_of(treatments)))
 
 
@@ -47,7 +47,10 @@ def complete_replicates(
 def even_parts(
     field: Field, treatments: GivenGroups, count: int, how: Arrangement, squarest: bool = False
 ) -> Blocks:
-    """`count` fixed blocks that can share the treatments evenly: rectangles if possible."""
+    """Divide the field into `count` fixed blocks that can share the treatments evenly.
+
+    The blocks are rectangles if possible, and otherwise runs of plots.
+    """
     if how == "none":
         raise InputError(
             (Setting("replicates", "none"), " would take away the blocks that make this design"),
@@ -101,7 +104,7 @@ def rectangles(field: Field, count: int, how: Arrangement) -> Iterator[Blocks]:
 
 
 def split(total: int, parts: int) -> list[int]:
-    """Sizes that are as equal as can be, the larger first; one size if they are all equal."""
+    """Split a total into nearly equal sizes, the larger first. Equal sizes are returned once."""
     each, rest = divmod(total, parts)
     if rest == 0:
         return [each]

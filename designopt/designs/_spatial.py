@@ -1,6 +1,7 @@
-"""Designs that lean on a spatial model: autoregressive errors, and random rows and columns.
+"""Designs that use a spatial model: autoregressive errors, and random rows and columns.
 
-Where that would not be safe, and the user gives no model, they are randomised instead.
+If there are too few treatments for that to be safe, and the user gives no model, the plan is
+simply randomised.
 """
 
 from collections.abc import Mapping

@@ -18,9 +18,10 @@ _NAMES = {2: "half", 3: "third", 4: "quarter"}
 
 
 def with_copies_spread(trial: Trial, parts: int, how: Arrangement) -> Trial:
-    """An entry with k plots gets one in each of k parts of the field, if the field allows it.
+    """Add rules so that an entry with k plots gets one in each of k parts of the field.
 
-    The trial's own `parts` do that already for one k, and serve checks with many copies too.
+    The trial already has `parts` even blocks. Those serve the entries with that many plots, and
+    checks that have more plots than any line. A rule is left out if the field has no room for it.
     """
     if not all(isinstance(group.reps, int) for group in trial.treatments):
         return trial
@@ -33,7 +34,7 @@ def with_copies_spread(trial: Trial, parts: int, how: Arrangement) -> Trial:
 
 
 def _spread(trial: Trial, copies: int, how: Arrangement) -> Iterator[Trial]:
-    """The trial with a rule for one replication, for each division of the field that has room."""
+    """Yield the trial with a rule for entries with so many copies, for each workable division."""
     name = _NAMES.get(copies, f"part_of_{copies}")
     rules = [*trial.rules, Spread(copies=copies, over=name)]
     for blocks in (*rectangles(trial.field, copies, how), _equal_runs(trial, copies, how)):
@@ -46,7 +47,7 @@ def _spread(trial: Trial, copies: int, how: Arrangement) -> Iterator[Trial]:
 
 
 def _equal_runs(trial: Trial, count: int, how: Arrangement) -> Blocks:
-    """Runs that wind through the field, each with the same number of plots besides its fillers."""
+    """Return runs that wind through the field, each with an equal share of the entries' plots."""
     plots = len(trial.field.plots)
     one_run = Blocks(sizes=[plots], along="cols" if how == "side-by-side" else "rows")
     turns = np.sort(

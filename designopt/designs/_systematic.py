@@ -71,7 +71,8 @@ def von_boguslawski(
     """Build von Boguslawski's systematic layout: one rectangle of all treatments, repeated.
 
     Every window with the shape of that rectangle holds each treatment once. The layout is not
-    randomised. Use it as a baseline against which to compare other plans.
+    randomised. Use it as a baseline against which to compare other plans. `generate` warns if the
+    treatments are lined up with a slope.
 
     Parameters
     ----------

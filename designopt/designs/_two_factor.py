@@ -1,4 +1,7 @@
-"""Designs in which a factor needs large plots. They take one group of factorial treatments."""
+"""Split-plot and strip-plot designs, in which a factor needs large plots.
+
+Here a "unit" is one of those large plots: a whole plot, a sub-plot or a strip.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -173,7 +176,7 @@ def _nested(
     model: Model | None,
     how: Arrangement,
 ) -> Trial:
-    """Each kind of unit takes the next factor, and lies within the kind before."""
+    """Build a split-plot design. The units in `shapes` are nested, and each takes one factor."""
     factors, count = _factors(treatments), replicate_count(treatments)
     blocked = how != "none"
     rep = _replicate_blocks(field, treatments, count if blocked else 1, how)
@@ -215,7 +218,7 @@ def _nested(
 
 
 def _whole_plot(field: Field, shape: Shape | None, plots: int) -> Shape:
-    """The shape of a whole plot in no block: by default, the widest that tiles the field."""
+    """Return the shape of a whole plot without replicates: by default, the widest that fits."""
     shapes = [(rows, plots // rows) for rows in range(1, plots + 1) if plots % rows == 0]
     fitting = [
         (rows, cols) for rows, cols in shapes if not (field.rows % rows or field.cols % cols)
@@ -232,7 +235,7 @@ def _whole_plot(field: Field, shape: Shape | None, plots: int) -> Shape:
 
 
 def _tile(name: str, shape: Shape | None, outer: Shape, factor: str, levels: int) -> Shape:
-    """The shape of a unit: by default, bands across what it lies in."""
+    """Return the shape of a unit that tiles `outer`. By default, units are bands across it."""
     height, width = outer
     rows, cols = shape or (
         (height // levels, width) if height % levels == 0 else (height, width // levels)
@@ -366,7 +369,7 @@ def _crossing(field: Field, strips: Shape, plots: int, replicates: Arrangement) 
 
 
 def _factors(treatments: GivenGroups) -> list[tuple[str, int]]:
-    """Return each factor, and the fewest units that show its levels in their proportions."""
+    """Return each factor's name, and the fewest units that hold its levels in proportion."""
     groups, factors = groups_of(treatments), []
     for name in levels_in(groups):
         plots = Counter[str]()
