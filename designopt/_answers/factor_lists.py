@@ -1,4 +1,4 @@
-"""Factors whose levels come from an entry list, with what its columns say of each."""
+"""Factors whose levels come from an entry list, which may also give their reps and details."""
 
 import os
 from collections.abc import Mapping
@@ -34,12 +34,16 @@ class FactorLists:
         with_reps = [name for name, own in self.lists.items() if own.has_reps(reps)]
         if with_reps[1:]:
             raise InputError(
-                f"the lists of {listed(with_reps)} both have reps", "keep those of one"
+                f"the lists of {listed(with_reps)} both have reps",
+                "keep the reps in only one of the lists",
             )
         if not with_reps and reps is None:
             raise InputError((Setting("factors"), " needs ", Setting("reps")))
         for own in (own for own in self.lists.values() if own.sites[1:]):
-            doubt(f"{own.path} names sites, but a factorial has every combination at each site")
+            doubt(
+                f"{own.path} names sites, but a factorial has every combination at each site, so "
+                "the list's sites are ignored"
+            )
         counting = with_reps[0] if with_reps else next(iter(self.lists))
         runs = {
             name: replace(own, reps=reps if name == counting else 1).groups()
@@ -50,7 +54,7 @@ class FactorLists:
 
 
 def _group(factors: Mapping[str, Any], runs: Mapping[str, Treatments], reps: Any) -> Treatments:
-    """Cross a run of alike lines from each list with the other factors."""
+    """Cross one group of entries from each list with the other factors."""
     group = Treatments(
         factors={name: runs[name].names if name in runs else x for name, x in factors.items()},
         reps=reps,

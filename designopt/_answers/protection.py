@@ -26,7 +26,7 @@ def protected(
     k: Any = None,
     robust: str | Sequence[str] | None = None,
 ) -> AnyTrial:
-    """Return the trial with these in place of its own, at every site."""
+    """Return the trial with the given minimax and robust settings, at every site."""
     given = {"alpha": alpha, "beta": beta, "k": _direction(k)}
     minimax = {key: value for key, value in given.items() if value is not None}
     if not (minimax or robust):
@@ -38,7 +38,7 @@ def protected(
 
 
 def with_other_k(trial: AnyTrial, k: str) -> AnyTrial:
-    """Return the trial with another K, where it has a beta to multiply that by."""
+    """Return the trial with another minimax matrix K. Without a beta, only warn."""
     if all(site.minimax.beta for site in every_site(trial)):
         return protected(trial, k=k)
     doubt((Setting("k", k), " counts for nothing without ", Setting("beta")))
@@ -46,9 +46,9 @@ def with_other_k(trial: AnyTrial, k: str) -> AnyTrial:
 
 
 def _direction(k: Any) -> Any:
-    """Read K, if it is the name of a file."""
+    """Return the minimax matrix K, after reading it if it is the name of a file."""
     if isinstance(k, str) and k not in _NAMED_K and not os.path.exists(k):
-        cause = Setting("k", k), " is neither a direction nor a file"
+        cause = Setting("k", k), " is neither a direction (identity or spatial) nor a file"
         raise InputError(cause, suggest(k, _NAMED_K), about="k")
     is_file = isinstance(k, str | os.PathLike | TableFile) and k not in _NAMED_K
     return read_plot_matrix(k) if is_file else k
@@ -68,7 +68,8 @@ def _at_a_site(site: Site, minimax: dict[str, Any], robust: str | Sequence[str] 
     if lone and len(expand(candidates[0], 2)) == 1:
         if not isinstance(covariance, str):
             raise InputError(
-                "one candidate is weighed against the covariance, which must then be an expression",
+                "a single robust candidate is compared with the assumed covariance, which must "
+                "then be an expression, and not a matrix or a function",
                 "give two candidates",
             )
         candidates.insert(0, covariance)  # one rival is weighed against the assumed covariance

@@ -1,4 +1,4 @@
-"""Sparse testing from plain answers: the lines are shared out, and the checks are everywhere."""
+"""Build a sparse-testing trial: the lines are shared out, and the checks are at every site."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -40,10 +40,12 @@ _NEED_A_SITES_ENTRIES = {
 def shared_out(
     treatments: Listed | None, answers: Mapping[str, Mapping[str, Any]], progress: Progress
 ) -> tuple[list[CommonList], dict[str, TrialParts]]:
-    """From each site's answers: the list to share out, and each site with its checks."""
+    """Return the list of lines to share out, and each site's parts with only its checks."""
     if names_sites(treatments, answers):
         raise InputError(
-            f"{treatments.path} says which site has which", ("leave ", Setting("share_out"), " out")
+            f"{treatments.path} says which site has which entries, so there is nothing to share "
+            "out",
+            ("leave ", Setting("share_out"), " out"),
         )
     said = {name: build(Answers, own) for name, own in answers.items()}
     first = next(iter(said.values()))
@@ -82,7 +84,7 @@ def plots_of_an_even_share(
 
 
 def _doubt_listed_plots(entry_list: EntryList, groups: Sequence[Treatments], plots: int) -> None:
-    """A list may give its checks reps or seed too, where `check_reps` counts."""
+    """Warn if the entry list gives a check reps or max_reps that `check_reps` overrides."""
     checks = set(listed_names([group for group in groups if group.control]))
     for column, differs in (("reps", ne), ("max_reps", lt)):
         said = zip(entry_list.names, entry_list.table.whole_numbers(column, 0), strict=True)
@@ -101,7 +103,7 @@ def _require_open_fields(own: Answers, first: Answers) -> None:
         if getattr(own, key) not in (None, "none"):
             raise InputError(
                 (Setting("share_out"), f" does not go with {key.replace('_', ' ')}: {reason}"),
-                "leave one out",
+                "leave one of the two out",
             )
     if own.design_name not in _OF_ANY_SHARE:
         needs = " needs every entry in each replicate of a site, and "
@@ -124,12 +126,16 @@ def _require_open_fields(own: Answers, first: Answers) -> None:
     if (own.reps, own.checks) != (first.reps, first.checks):
         raise InputError(
             ("with ", Setting("share_out"), ", ", Setting("reps"), " are the plots over all sites"),
-            "give one value",
+            "give one value of reps, and the same checks, for all sites",
         )
 
 
 def _design_of(answers: Answers) -> str | None:
-    """A site of a p-rep series may get no line twice. Its model is the same either way."""
+    """Return the design with which to build one site.
+
+    A site of a p-rep series may have no replicated line, which `p_rep` refuses. So that site is
+    built with the default design, which has the same model of the errors.
+    """
     return None if answers.design == "p-rep" else answers.design
 
 
@@ -137,21 +143,28 @@ def _free_plots(answers: Answers, checks: Sequence[Treatments]) -> int:
     field = field_to_fill(answers, Setting("share_out"))
     if (free := plots_for_entries(field) - sum(group.plots for group in checks)) < 1:
         raise InputError(
-            "the checks take all of its plots", "enlarge it", ("lower ", Setting("check_reps"))
+            "the checks take all of its plots, and leave none for the lines",
+            "enlarge the field",
+            ("lower ", Setting("check_reps")),
         )
     return free
 
 
 def _stand_ins(lines: Sequence[Treatments], plots: int) -> list[Treatments]:
-    """Any share of that size, from which the site's default model and rules follow."""
+    """Return temporary lines that fill a site's free plots.
+
+    The site's real share is not yet known, but any share of this size can decide its defaults.
+    """
     if not (names := np.array(listed_names(lines), object)).size:
-        raise InputError("there are only checks, and no lines to share out")
+        raise InputError(
+            "there are only checks, and no lines to share out", "add entries that are not checks"
+        )
     reps = np.bincount(np.arange(plots) % len(names), minlength=len(names))
     return [part_of(lines[0], names[reps == n].tolist(), int(n)) for n in np.unique(reps) if n]
 
 
 def _without_stand_ins(trial: Trial, checks: Sequence[Treatments], answers: Answers) -> TrialParts:
-    """Their replicates go too, since those would not suit the share that the site will get."""
+    """Remove the temporary lines, and their replicates, which would not suit the real share."""
     kept = ("field_row", "field_col", "block")  # the last is that of an augmented design
     blocks = {name: x for name, x in trial.blocks.items() if name in kept}
     rules = [rule for rule in trial.rules if not isinstance(rule, Spread)]

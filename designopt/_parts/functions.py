@@ -13,7 +13,7 @@ from designopt._parts.tables import PlotMatrix
 
 
 class OwnFunction(Attachment):
-    """A function of one array. It can stand for a part of a trial, but no file can hold it."""
+    """A user's function of one array. It can be part of a trial, but cannot be saved in a file."""
 
     source = None
     made_from = Callable
@@ -44,7 +44,7 @@ class OwnFunction(Attachment):
         if isnan(value) or value == -np.inf:
             raise InputError(
                 f"the criterion, {self}, returned {'NaN' if isnan(value) else 'minus infinity'}",
-                "it must return a number for every plan. Mind that the variance matrix of "
+                "it must return a number for every plan. Note that the variance matrix of "
                 "pairwise differences is singular",
                 about="criterion",
             )

@@ -17,7 +17,7 @@ MOST_INDIVIDUALS = 20_000
 
 
 def require_few_enough(count: int, noun: str) -> None:
-    """For a reader to call before it builds the matrix."""
+    """Refuse too many individuals. A reader calls this before it builds the matrix."""
     if count > MOST_INDIVIDUALS:
         raise InputError(f"has {count:,} {noun}; the limit is {MOST_INDIVIDUALS:,}")
 
@@ -28,9 +28,40 @@ def require_each_once(names: Iterable[str]) -> None:
 
 
 class Kinship(Attachment):
-    """A symmetric relationship matrix and the names of its rows. It may be singular.
+    """A kinship (relationship) matrix, with the names of the entries that it relates.
 
-    The entries' covariance is the model's genetic variance times this matrix.
+    Give it to `Model` to make the entries random and correlated. Their covariance is then the
+    model's genetic variance times this matrix.
+
+    Parameters
+    ----------
+    names : iterable of str
+        The name of each row and column. There may be more names than the trial has entries.
+    matrix : array_like, shape (n, n)
+        The relationships. The matrix must be symmetric, apart from rounding, and may be singular.
+        A data frame that is labelled with ``names`` is put into their order.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If a name is repeated, or if the matrix has the wrong shape, is not symmetric, or holds
+        anything but finite numbers.
+
+    See Also
+    --------
+    Pedigree : Work the matrix out from the parents of the entries.
+    read_kinship : Read the matrix from a file.
+    read_markers : Work the matrix out from a file of markers.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> kinship = do.Kinship(["A", "B", "C"], [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    >>> kinship
+    <Kinship of 3 entries>
+    >>> model = do.Model(kinship=kinship, genetic_variance=0.5)
     """
 
     def __init__(self, names: Iterable[str], matrix: ArrayLike, *, source: Path | None = None):
@@ -41,13 +72,14 @@ class Kinship(Attachment):
         if not self.names or given.shape != (len(self.names),) * 2:
             raise InputError(
                 f"the kinship matrix has shape {given.shape} for {len(self.names)} names",
-                "it needs a row and a column for each",
+                "it needs a row and a column for each name",
             )
         # Printed matrices are rounded, so the two halves may differ in their last digit.
         if len(lopsided := np.argwhere(np.abs(given - given.T) > 2e-3 * np.abs(given).max())):
             i, j = lopsided[0]
             raise InputError(
-                f"the kinship of {self.names[i]} and {self.names[j]} differs from its mirror image",
+                f"the kinship of {self.names[i]} and {self.names[j]} differs from its mirror "
+                "image across the diagonal",
                 "the matrix must be symmetric",
             )
         self.matrix: Floats = (given + given.T) / 2
@@ -55,7 +87,7 @@ class Kinship(Attachment):
 
     @property
     def of_a_stranger(self) -> float:
-        """The relationship with itself that an entry gets if the matrix lacks it."""
+        """The diagonal element for an entry that the matrix lacks: the mean of the diagonal."""
         return float(self.matrix.diagonal().mean())
 
     def __repr__(self) -> str:
@@ -66,17 +98,59 @@ class Kinship(Attachment):
 
 
 class Genomic(Kinship):
-    """One that was worked out from a file of markers."""
+    """A kinship that was worked out from a file of markers."""
 
     marker_coding: str | None = None  # as the user gave it, for a saved trial to repeat
 
 
 class Pedigree(Kinship):
-    """The additive relationship matrix of (name, parent, parent) lines, in any order.
+    r"""The additive relationship matrix (A matrix) that follows from a pedigree.
 
-    An unknown parent is None, NaN, 0 or NA. Any other without a line of its own is a founder.
-    `selfing` has the generations for which an individual was selfed after its cross: math.inf for
-    a doubled haploid.
+    This is a `Kinship`. Its ``names`` and its ``matrix`` include all ancestors, and list parents
+    before their offspring.
+
+    Parameters
+    ----------
+    lines : iterable of (str, str or None, str or None)
+        Each individual's name and its two parents, with the individuals in any order. A data
+        frame with these three columns works too. Give an unknown parent as None, NaN, 0 or
+        ``"NA"``. A parent that has no line of its own is a founder, and is not inbred.
+    selfing : mapping of str to float, optional
+        The number of generations for which an individual was selfed after its cross. Give
+        ``math.inf`` for a doubled haploid. The default is no selfing.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If an individual has two sets of parents or is its own ancestor, if ``selfing`` is not
+        valid, or if there are more than 20,000 individuals.
+
+    See Also
+    --------
+    read_pedigree : Read a pedigree from a file.
+
+    Notes
+    -----
+    The matrix is built by the tabular method. For an individual :math:`i` with parents :math:`s`
+    and :math:`d`, selfed for :math:`g` generations, and any earlier individual :math:`j`,
+
+    .. math::
+
+        a_{ij} = \frac{a_{sj} + a_{dj}}{2}, \qquad a_{ii} = 2 - \frac{1 - a_{sd}/2}{2^g}.
+
+    Any term with an unknown parent is 0.
+
+    Examples
+    --------
+    Two full sibs have a relationship of 0.5.
+
+    >>> import designopt as do
+    >>> pedigree = do.Pedigree([("L1", "Ada", "Bo"), ("L2", "Ada", "Bo")])
+    >>> first, second = pedigree.names.index("L1"), pedigree.names.index("L2")
+    >>> float(pedigree.matrix[first, second])
+    0.5
     """
 
     def __init__(
@@ -90,7 +164,7 @@ class Pedigree(Kinship):
         if is_frame(lines) and len(lines.columns) != 3:
             raise InputError(
                 "a pedigree's data frame needs three columns, the name and two parents",
-                "read any other with read_pedigree",
+                "read a data frame with other columns with read_pedigree",
             )
         named = [[_name(cell) for cell in line] for line in rows_in(lines)]
         unknown = {"", "0", "NA"} - {line[0] for line in named if line[0]}
@@ -101,25 +175,30 @@ class Pedigree(Kinship):
                 )
             known = sorted(parent for parent in pair if parent not in unknown)
             if parents.setdefault(name, known) != known:
-                raise InputError(f"the pedigree gives {name} two sets of parents", "keep one")
+                raise InputError(
+                    f"the pedigree gives {name} two sets of parents",
+                    "delete or correct one of its lines",
+                )
         self.parents = parents
         self.selfing = {_name(k): x for k, x in dict({} if selfing is None else selfing).items()}
         for name, generations in self.selfing.items():
             if name not in parents or not generations >= 0:
                 raise InputError(
-                    f"selfing has {name} = {generations}", "give it a line, and 0 or more"
+                    f"selfing has {name} = {generations}",
+                    "each name in selfing needs its own line in the pedigree, and 0 or more "
+                    "generations",
                 )
         try:
             names = list(TopologicalSorter(parents).static_order())
         except CycleError as loop:
             raise InputError(
                 f"the pedigree has a loop: {' -> '.join(loop.args[1])}, each a parent of the next",
-                "correct one of them",
+                "correct the parents of one of them",
             ) from None
         if len(names) > MOST_INDIVIDUALS:
             raise InputError(
                 f"the pedigree has {len(names):,} individuals; the limit is "
-                f"{MOST_INDIVIDUALS:,}, so drop those that are no ancestors of the entries"
+                f"{MOST_INDIVIDUALS:,}, so drop those that are not ancestors of the entries"
             )
         number = {name: k for k, name in enumerate(names)}
         matrix = np.eye(len(names))
@@ -134,10 +213,10 @@ class Pedigree(Kinship):
 
     @property
     def of_a_stranger(self) -> float:
-        """That of a founder."""
+        """The diagonal element for an entry that the pedigree lacks: 1, as for a founder."""
         return 1.0
 
 
 def _name(cell: object) -> str:
-    """A column of numbers with an unknown parent in it holds floats."""
+    """Return a cell as a name. A numeric column with gaps holds floats, so 12.0 becomes "12"."""
     return as_texts([cell, None])[0]

@@ -13,10 +13,47 @@ from designopt._parts.schema import Attachment, by_label, numbers
 
 
 class Contrasts(Attachment):
-    """Comparisons of your own: one row of coefficients each, with a column for each of `names`.
+    r"""Your own comparisons (contrasts) among the treatments, for a `Criterion`.
 
-    The names are treatments, all of them in any order; or the coefficients of a response formula.
-    A is the mean variance of the comparisons, weighted by `weights`.
+    Parameters
+    ----------
+    names : iterable of str
+        The names of all the trial's treatments, in any order. For a `Response`, give the names of
+        the coefficients of its formula.
+    matrix : array_like, shape (comparisons, names)
+        The coefficients, with one row for each comparison and one column for each name. The
+        columns of a data frame that is labelled with ``names`` are put into their order.
+    weights : array_like, optional
+        A positive weight for each comparison. The default is equal weights.
+    source : pathlib.Path, optional
+        The file that the values were read from. A saved trial refers to this file.
+
+    Raises
+    ------
+    InputError
+        If a name is repeated, if the matrix or the weights have the wrong size, if a weight is not
+        positive, or if a comparison is all zeros.
+
+    See Also
+    --------
+    read_contrasts : Read comparisons from a file.
+
+    Notes
+    -----
+    The A criterion is the weighted mean of the comparisons' variances,
+    :math:`\sum_i w_i \operatorname{Var}(k_i' \hat\tau) / \sum_i w_i`, where :math:`k_i` is row
+    :math:`i` of the matrix and :math:`\hat\tau` holds the estimated treatment effects.
+
+    Examples
+    --------
+    Compare A with the mean of B and C. With two plots each, the variance is (1 + 1/4 + 1/4) / 2.
+
+    >>> import designopt as do
+    >>> contrasts = do.Contrasts(["A", "B", "C"], [[1, -0.5, -0.5]])
+    >>> treatments = do.Treatments(["A", "B", "C"], reps=2)
+    >>> trial = do.Trial(do.Field(2, 3), treatments, criterion=do.Criterion(contrasts=contrasts))
+    >>> round(do.generate(trial, seed=1).A, 6)
+    0.75
     """
 
     def __init__(
@@ -36,7 +73,7 @@ class Contrasts(Attachment):
         if not rows or self.matrix.shape != (rows, len(self.names)):
             raise InputError(
                 f"a contrast has {self.matrix.shape[-1]} coefficients for {len(self.names)} names",
-                "give one for each",
+                "give one coefficient for each name",
             )
         if self.weights.shape != (rows,) or not (self.weights > 0).all():
             raise InputError(f"the {rows} contrasts each need one weight above 0")
@@ -51,14 +88,17 @@ class Contrasts(Attachment):
 
 
 def aligned(contrasts: Contrasts, names: Sequence[str], snap: bool) -> Floats:
-    """K, with its columns in the order of the trial's names."""
+    """Return the contrast matrix K, with its columns in the order of the trial's names.
+
+    With `snap`, a row that adds up to nearly zero is adjusted to add up to exactly zero.
+    """
     if unknown := set(contrasts.names) - set(names):
         name = min(unknown)
         raise InputError(f"the contrasts name '{name}', which is unknown", suggest(name, names))
     if absent := [name for name in names if name not in contrasts.names]:
         raise InputError(
             f"a contrast has {len(contrasts.names)} coefficients but needs {len(names)}",
-            f"add {listed(absent)}",
+            f"add {listed(absent)}, with a coefficient of 0 where a contrast does not use them",
         )
     column = {name: k for k, name in enumerate(contrasts.names)}
     matrix = contrasts.matrix[:, [column[name] for name in names]]
@@ -91,7 +131,8 @@ class PlotMatrix(Attachment):
             np.linalg.cholesky(self.matrix + slack * np.eye(len(given)))
         except np.linalg.LinAlgError:
             raise InputError(
-                "the matrix is not positive definite, nor semi-definite", "give covariances"
+                "the matrix is not positive definite, nor semi-definite",
+                "check that it is a valid covariance matrix",
             ) from None
 
     def _content(self) -> tuple[object, ...]:

@@ -30,19 +30,57 @@ Reps = Annotated[Size | _Range, Meta(description="a whole number, 1 or more, or 
 
 @dataclass(frozen=True)
 class Treatments(Checked):
-    """A group of treatments, each sown on `reps` plots.
+    """A group of treatments (entries, lines or varieties) with their replication.
 
-    Give their `names`, or a `count`. Counted treatments are named by their position in the whole
-    list ("1", "2", ...) or, with `prefix="L"`, as L1, L2, ... `control` marks checks, and `group`
-    is a name by which rules can refer to all of these treatments.
+    Give exactly one of ``names``, ``count`` and ``factors``. A trial takes one group or several,
+    such as one group of test entries and one group of checks.
 
-    Or give `factors`, each with its levels or their count: the treatments are then all their
-    combinations, named like "early:3". Several groups with the same factors may share those
-    combinations out, to give them different reps or roles.
+    Parameters
+    ----------
+    names : sequence of str, optional
+        The names of the treatments.
+    count : int, optional
+        The number of treatments. They are named by their position in the trial's whole list:
+        "1", "2" and so on.
+    prefix : str, optional
+        With ``count``, the text before each number. ``prefix="L"`` gives L1, L2 and so on.
+    factors : mapping of str to int or sequence, optional
+        For a factorial, each factor with its levels or its number of levels, such as
+        ``{"date": ["early", "late"], "variety": 18}``. The treatments are all the combinations,
+        with names like ``"early:3"``. To give some combinations a different replication or role,
+        divide them among several groups that have the same factors.
+    reps : int or (int, int)
+        The replication: the number of plots of each treatment. A range (least, most) lets the
+        search choose the replication.
+    equal : bool, default True
+        With a range of ``reps``, whether all treatments of the group must get the same number.
+    control : bool, default False
+        Whether these treatments are checks (controls).
+    group : str, optional
+        A name by which rules can refer to all these treatments.
+    details : mapping of str to mapping of str to str, optional
+        Extra columns for the field book, each with its text for each treatment, such as
+        ``{"lot": {"A": "7"}}``.
 
-    `reps=(least, most)` leaves the replication to the search. All treatments of the group then get
-    the same, unless `equal` is false. `details` has columns for the field book, such as a seed lot,
-    each with its text by treatment.
+    Raises
+    ------
+    InputError
+        If a value is not valid, if the treatments are not given in exactly one way, or if there
+        are more than 12,000 plots or more than 2,000 combinations of factors.
+
+    See Also
+    --------
+    read_treatments : Read groups of treatments from an entry list.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> lines = do.Treatments(count=20, prefix="L", reps=3)
+    >>> len(lines), lines.plots
+    (20, 60)
+    >>> factorial = do.Treatments(factors={"date": ["early", "late"], "variety": 3}, reps=4)
+    >>> len(factorial), factorial.levels["variety"]
+    (6, ['1', '2', '3'])
     """
 
     names: Names = ()
@@ -89,7 +127,10 @@ class Treatments(Checked):
         }
         object.__setattr__(self, "factors", factors)
         if factors and len(self) > MOST_COMBINATIONS:
-            raise InputError(f"factors may have at most {MOST_COMBINATIONS:,} combinations")
+            raise InputError(
+                f"factors may have at most {MOST_COMBINATIONS:,} combinations",
+                "use fewer factors or fewer levels",
+            )
         for name, levels in self.levels.items():
             if (
                 not name
@@ -104,7 +145,7 @@ class Treatments(Checked):
 
     @property
     def levels(self) -> dict[str, Sequence[str]]:
-        """The names of each factor's levels."""
+        """The names of each factor's levels, by factor. It is empty if the group has no factors."""
         return {
             name: [str(k + 1) for k in range(x)] if isinstance(x, int) else tuple(map(str, x))
             for name, x in self.factors.items()
@@ -112,7 +153,7 @@ class Treatments(Checked):
 
     @property
     def plots(self) -> int:
-        """The plots that the group needs, at the least."""
+        """The number of plots that the group needs. With a range of reps, this is the least."""
         return len(self) * least_reps(self)
 
 
@@ -140,7 +181,7 @@ def reps_range(group: Treatments) -> tuple[int, int]:
 
 
 def names_of(group: Treatments, before: int) -> Sequence[str]:
-    """The names, when `before` treatments precede this group."""
+    """Return a group's names. `before` counts the treatments of the earlier groups."""
     if group.factors:
         return [":".join(levels) for levels in product(*group.levels.values())]
     if group.prefix is not None:
@@ -149,7 +190,7 @@ def names_of(group: Treatments, before: int) -> Sequence[str]:
 
 
 def with_names(groups: Sequence[Treatments]) -> Iterator[tuple[Treatments, Sequence[str]]]:
-    """Each group of a list, with the names that it has there."""
+    """Yield each group with its names, which may depend on the group's place in the list."""
     before = 0
     for group in groups:
         yield group, names_of(group, before)
@@ -161,7 +202,7 @@ def listed_names(groups: Sequence[Treatments]) -> list[str]:
 
 
 def can_compare(groups: Sequence[Treatments], contrasts: str) -> bool:
-    """Whether a list has the entries that a kind of comparison needs."""
+    """Return whether the groups have the entries that this kind of comparison needs."""
     if contrasts == "factorial":
         return any(group.factors for group in groups)
     tests = sum(len(group) for group in groups if not group.control)

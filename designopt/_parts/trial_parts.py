@@ -17,9 +17,48 @@ from designopt._parts.treatments import Treatments
 
 @dataclass(frozen=True)
 class Location:
-    """One site of a `MultiSite`: the parts of a `Trial` that belong to a place.
+    """One site of a multi-site trial: its field, blocks, model and rules.
 
-    Its own `treatments` have their `reps` here. A share of the common list fills any other plots.
+    A location has the parts of a `Trial` that belong to a place. The criterion belongs to the
+    whole `MultiSite`, which also checks that the parts fit together.
+
+    Parameters
+    ----------
+    field : Field
+        The plots at this site.
+    treatments : Treatments or sequence of Treatments, optional
+        The site's own entries, whose ``reps`` are plots at this site. Any plots that they leave
+        are filled from the common treatments of the `MultiSite`.
+    blocks : mapping of str to Blocks, optional
+        The block factors, by name. The default is no blocks.
+    model : Model, optional
+        The statistical model. The default has independent errors and fixed entries.
+    minimax : Minimax, optional
+        Protection against a covariance that is somewhat wrong. The default is none.
+    rules : sequence of rules, optional
+        What every plan must obey: any of `Apart`, `Fixed`, `Neighbours`, `Outside`, `Scatter`,
+        `Spread`, `Steps`, `Whole` and `Within`.
+    robust : Robust, optional
+        Several candidate covariances, under all of which the plan should be efficient.
+    numbering : Numbering, optional
+        How the plots are numbered. The default is a serpentine along the rows, from 1.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> local_check = do.Treatments(["Local"], reps=2, control=True)
+    >>> sites = {
+    ...     "North": do.Location(do.Field(2, 4)),
+    ...     "South": do.Location(do.Field(2, 5), treatments=local_check),
+    ... }
+    >>> trial = do.MultiSite(sites, do.Treatments(count=4, prefix="L", reps=4))
+    >>> len(trial.sites["South"].field.plots)
+    10
     """
 
     field: Field
@@ -45,7 +84,7 @@ class Location:
 
 @dataclass(frozen=True)
 class TrialParts(Location):
-    """A place, and what is to be compared there."""
+    """The parts of a trial at one site, without the check that they fit together."""
 
     treatments: Sequence[Treatments] = ()
     _: KW_ONLY
@@ -56,7 +95,7 @@ class TrialParts(Location):
 
 @dataclass(frozen=True)
 class SeriesParts:
-    """Several places, the entries that they share out, and what is to be compared over them."""
+    """The parts of a multi-site trial, without the check that they fit together."""
 
     sites: Mapping[str, Location]
     treatments: Sequence[Treatments] = ()
@@ -68,7 +107,7 @@ class SeriesParts:
 
 
 def _one(key: str, value: Any, kind: Any) -> Any:
-    """`kind` is a class, or a class | None."""
+    """Return a value after checking its type. `kind` is a class, or `SomeClass | None`."""
     if not isinstance(value, kind):
         name = (get_args(kind) or [kind])[0].__name__
         raise InputError(f"{key} = {value!r:.60} is not valid", f"give a {name}", about=key)
@@ -76,11 +115,11 @@ def _one(key: str, value: Any, kind: Any) -> Any:
 
 
 def several(key: str, value: Any, kind: type) -> tuple[Any, ...]:
-    """A list of parts as a tuple. One part may stand for a list of one."""
+    """Return a list of parts as a checked tuple. A single part counts as a list of one."""
     items = value if isinstance(value, list | tuple) else [value]
     return tuple(_one(key, item, kind) for item in items)
 
 
 def parts_of(whole: Location | SeriesParts, kind: type | None = None) -> dict[str, Any]:
-    """Return all its parts by name, or only those that another `kind` of whole has too."""
+    """Return the parts of a trial or site by name. With `kind`, return only that class's parts."""
     return {part.name: getattr(whole, part.name) for part in dataclasses.fields(kind or whole)}

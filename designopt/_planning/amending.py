@@ -1,4 +1,4 @@
-"""Change a plan as the field was changed, and move nothing else."""
+"""Record in a plan the changes that were made in the field, and leave all other plots alone."""
 
 import dataclasses
 import re
@@ -41,15 +41,50 @@ def amend(
     drop: Sequence[str] = (),
     site: str | None = None,
 ) -> Evaluation | SitesResult:
-    """The evaluation of the amended plan, whose `changes` say what was done and what it costs.
+    """Record changes that were made in the field, and show what they cost in precision.
 
-    Plots keep their numbers and IDs. The plan can be exported whatever rules it now breaks.
+    Use this when plots were sown in the wrong order, or when an entry had no seed. Only the plots
+    that you name change. Every plot keeps its number and its ID. Swaps are made first, and then
+    all replacements and drops together.
 
-    Args:
-        swap: pairs of plots, each by its number, its ID, or its place as in "r3c4".
-        replace: the substitute for an entry, for a level of a factor, or for one plot's entry.
-        drop: entries, levels or plots that get filler instead.
-        site: the one site at which all this happened.
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The trial that the plan was made for.
+    plan : Plan, Evaluation or SitesResult
+        The plan to change, or a result that holds it. It is not modified.
+    swap : sequence of pairs, optional
+        Pairs of plots that exchange their entries. Name a plot by its number, by its ID, or by
+        its row and column in the plan, as in ``"r3c4"``.
+    replace : mapping of str to str, optional
+        What was planned, and what was sown instead. A key is an entry, a level of a factor, or
+        one plot. Name a plot as ``"plot:101"``, by its ID, or as in ``"r3c4"``.
+    drop : sequence of str, optional
+        The entries, levels or plots that got a filler instead. Name them as in ``replace``.
+    site : str, optional
+        In a multi-site trial, the one site where the changes were made. By default, an entry is
+        replaced or dropped at every site.
+
+    Returns
+    -------
+    Evaluation or SitesResult
+        The evaluation of the amended plan. Its ``plan.changes`` say what was done, and how the
+        precision changed. That plan can be exported even if it breaks the trial's rules.
+
+    Raises
+    ------
+    InputError
+        If the plan does not fit the trial, or if a plot, an entry or the site is unknown or
+        ambiguous.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> plan = do.Plan.from_grid([["A", "B", "C"], ["C", "A", "B"]])
+    >>> amended = do.amend(trial, plan, swap=[("r1c1", "r1c2")])
+    >>> amended.plan.grid()
+    [['B', 'A', 'C'], ['C', 'A', 'B']]
     """
     given = plan_in(plan)
     with quietly():
@@ -70,8 +105,10 @@ def amend(
 
 
 def with_its_cost(trial: AnyTrial, before: Plan, after: Plan) -> Evaluation | SitesResult:
+    """Evaluate an amended plan, and add to its changes a sentence on how the precision changed."""
     new = evaluate(trial, after)
-    with quietly():  # both by the same comparisons, where the planned ones no longer exist
+    # Score both plans by the same comparisons, even if the planned ones have been lost.
+    with quietly():
         criterion = as_sown(trial, after).criterion
     same = (
         trial if criterion == trial.criterion else dataclasses.replace(trial, criterion=criterion)
@@ -92,7 +129,7 @@ def with_its_cost(trial: AnyTrial, before: Plan, after: Plan) -> Evaluation | Si
 
 
 class Amender:
-    """The plots, as they change."""
+    """A working copy of a plan's plots. Each change returns a sentence that describes it."""
 
     def __init__(self, plan: Plan, groups: Sequence[Treatments], site: str | None) -> None:
         self._plan, self._plots = plan, list(plan)
@@ -110,18 +147,24 @@ class Amender:
         i, j = (self._plot(name, required=True)[0] for name in (first, second))
         a, b = self._plots[i], self._plots[j]
         if i == j:
-            raise InputError(f"{first} and {second} are the same plot", "name two")
+            raise InputError(
+                f"{first} and {second} are the same plot", "name two different plots to swap"
+            )
         self._plots[i], self._plots[j] = self._holding(a, b), self._holding(b, a)
         return f"swapped {_named(a)} ({a.label}) and {_named(b)} ({b.label})"
 
     def resow(self, changes: Sequence[tuple[str, str | None]]) -> list[str]:
-        """With substitutes, or with filler for None. All at once: two entries may change places."""
+        """Apply pairs of (old, new) names, in which a new name of None means a filler.
+
+        All the plots are looked up before any is changed, so two entries may replace each other.
+        """
         example_of = {plot.treatment: plot for plot in reversed(sown_plots(self.plan))}
         known = {part for name in example_of for part in (name, *name.split(":"))}
         spelt = known_spellings([name for pair in changes for name in pair if name], known)
         changes = [(spelt.get(old, old), new and spelt.get(new, new)) for old, new in changes]
         found = [(old, new, *self._of(old)) for old, new in changes]
-        found.sort(key=lambda change: len(change[2]) == 1)  # what is said of one plot counts last
+        # A change to a single plot comes last, so that it overrides a change to a whole entry.
+        found.sort(key=lambda change: len(change[2]) == 1)
         return [
             self._drop(old, at) if new is None else self._replace(old, new, at, factor, example_of)
             for old, new, at, factor in found
@@ -132,9 +175,15 @@ class Amender:
     ) -> str:
         new = Treatments([new], reps=1).names[0]
         if new in (FILLER, BORDER, old):
-            raise InputError(f"{old}={new} is no substitute", f"to sow filler, drop {old} instead")
+            raise InputError(
+                f"{old}={new} is no substitute, because it names no other entry",
+                f"to sow filler, drop {old} instead",
+            )
         if factor is not None and ":" in new:
-            raise InputError(f"{old} is a level of {factor}, and so its substitute has no colon")
+            raise InputError(
+                f"{old} is a level of {factor}, and so its substitute has no colon",
+                "give only the name of the new level",
+            )
         doubt_twins([new, *example_of], "among the entries")
         for k in at:
             plot = self._plots[k]
@@ -156,20 +205,26 @@ class Amender:
         return f"dropped {name} for filler on {self._listed(at)}"
 
     def _combined(self, plot: Plot, new: str, factor: str | None) -> str:
-        """A plot of a factorial keeps the levels of its other factors."""
+        """Return a plot's new treatment. In a factorial, the other factors keep their levels."""
         levels = plot.treatment.split(":")
         if ":" in new or len(levels) != len(self._factors) or not (factor or len(levels) > 1):
             return new
         factors = [factor] if factor else [x for x, own in self._factors.items() if new in own]
         if len(factors) != 1:
             like = ":".join([*levels[:-1], new])
-            doubt(f"{new} is taken as a treatment without factors", f"for a level, write {like}")
+            doubt(
+                f"{new} is taken as a treatment without factors",
+                f"if it is a new level, write {like}",
+            )
             return new
         pairs = zip(self._factors, levels, strict=True)
         return ":".join(new if name == factors[0] else level for name, level in pairs)
 
     def _holding(self, plot: Plot, other: Plot) -> Plot:
-        """What was noted of the plot stays, and what is known of the seed goes with the seed."""
+        """Return `plot` with the entry of `other`.
+
+        Columns about the seed, such as its lot, come from `other`. Notes on the plot are kept.
+        """
         details = {key: x for key, x in plot.details.items() if key not in self._of_entries}
         details |= {key: x for key, x in other.details.items() if key in self._of_entries}
         return dataclasses.replace(
@@ -177,7 +232,10 @@ class Amender:
         )
 
     def _of(self, name: str) -> tuple[list[int], str | None]:
-        """The plots of an entry, of a factor's level, or the one plot; and that factor."""
+        """Return the indices of the plots that an entry, a level or a plot's name refers to.
+
+        The second value is the factor if the name is a level, and otherwise None.
+        """
         here = [(k, x) for k, x in enumerate(self._plots) if self._site in (None, x.site)]
         here = [(k, x) for k, x in here if x.role in ("test", "control")]
         if at := [k for k, plot in here if plot.treatment == name]:
@@ -217,7 +275,7 @@ class Amender:
             raise InputError(
                 f"several sites have a plot {text}",
                 ("give ", Setting("site", ...)),
-                "the plot's ID",
+                "name the plot by its ID",
             )
         if required and not at:
             numbers = [plot.number for plot in self._plots if plot.number]
