@@ -31,7 +31,37 @@ _SUMMARY = "summary.csv"
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """One search of a sweep: its figures and the name of its plan's file, or its `error`."""
+    """The outcome of one search in a sweep, which is one line of ``summary.csv``.
+
+    A search that succeeded has figures and a plan. A search that failed has only an ``error``.
+
+    Attributes
+    ----------
+    trial : str
+        The name under which the trial was given to :func:`sweep`.
+    seed : int
+        The random seed of the search.
+    A : float or None
+        The A criterion of the plan: the mean variance of the comparisons. Lower is better.
+    D : float or None
+        The D criterion of the plan. Lower is better.
+    seconds : float or None
+        How long the search took, in seconds.
+    plan : str or None
+        The name of the plan's CSV file in the folder of the sweep.
+    error : str or None
+        Why the search failed, or None if it succeeded.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(3, 4), do.Treatments(count=4, reps=3))
+    >>> [run] = do.sweep({"small": trial}, "results", effort=0.1)
+    >>> run.trial, run.seed, round(run.A, 3), run.error
+    ('small', 1, 0.667, None)
+    >>> len(do.read_plan(f"results/{run.plan}"))
+    12
+    """
 
     trial: str
     seed: int
@@ -54,12 +84,69 @@ def sweep(
     progress: Progress = silent,
     site: str | None = None,
 ) -> list[Run]:
-    """Generate a plan for each named trial and seed, and save each in `folder` as it ends.
+    """Generate a plan for every combination of several trials and seeds, and save each plan.
 
-    Searches already saved there are not run again, unless their trial or options have changed.
-    One that fails is reported and stops no other; a trial that could not even be read may be
-    passed as its error. By default the searches share this machine's cores, one each. Of a
-    series, only one `site` may be laid out.
+    Use a sweep for a study that needs many searches. Each search is saved as soon as it ends, so
+    an interrupted sweep continues where it stopped when you call this function again. A saved
+    search is repeated only if its trial, effort or method has changed. A search that fails does
+    not stop the others, and is tried again in the next call.
+
+    Parameters
+    ----------
+    trials : mapping of str to Trial, MultiSite or InputError
+        The trials, by name. For a trial that could not be read, you may pass the error instead.
+        The summary then lists that trial as failed.
+    folder : str or path-like
+        The folder for the results. It is created if it does not exist.
+    seeds : iterable of int, default (1,)
+        The random seeds. Every trial is searched once with each seed.
+    effort : float, optional
+        How long each search runs, as a multiple of the usual amount of work. The default is 1.
+    method : {"auto", "exchange", "anneal", "tabu", "complete"}, default "auto"
+        The search method, as in :func:`generate`.
+    executor : concurrent.futures.Executor, optional
+        Where to run the searches, such as the executor of a Dask cluster. By default they run on
+        this computer, with one core for each search.
+    progress : callable, optional
+        A function that is called with the name of the current stage and the share of the
+        searches that is done, from 0 to 1. By default no progress is shown.
+    site : str, optional
+        For trials with several sites, lay out only the site of this name.
+
+    Returns
+    -------
+    list of Run
+        One item for each trial and seed, in the order in which they were given.
+
+    Raises
+    ------
+    InputError
+        If an option is not valid, if the folder cannot be written, or if the folder holds a
+        ``summary.csv`` that no sweep wrote.
+
+    See Also
+    --------
+    generate : Run a single search.
+
+    Notes
+    -----
+    Each search leaves two files in the folder: the plan in ``NAME-seedN-HASH.csv``, and its
+    figures in ``NAME-seedN-HASH.json``. The file ``summary.csv`` lists the searches of the latest
+    call.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trials = {
+    ...     f"{reps} reps": do.designs.rcbd(do.Field(reps, 4), do.Treatments(count=4, reps=reps))
+    ...     for reps in (2, 4)
+    ... }
+    >>> for run in do.sweep(trials, "results", seeds=[1, 2], effort=0.1):
+    ...     print(run.trial, run.seed, round(run.A, 3))
+    2 reps 1 1.0
+    2 reps 2 1.0
+    4 reps 1 0.5
+    4 reps 2 0.5
     """
     folder, runs = _prepared(Path(folder)), dict[tuple[str, int], Run | None]()
     options = [Options.of(seed, effort, None, 1, method) for seed in dict.fromkeys(seeds)]

@@ -30,8 +30,22 @@ _MOST_NEAREST = 200
 
 @dataclass(frozen=True)
 class Validation:
-    """Leaving each observation out in turn. A sound model gives a mean near 0 and a mean square
-    near 1."""
+    """The result of leave-one-out cross-validation: each observation is predicted from the others.
+
+    A standardised error is a prediction error divided by its kriging standard deviation. If the
+    covariance model suits the data, their mean is near 0 and their mean square is near 1.
+
+    Attributes
+    ----------
+    count : int
+        The number of observations that could be predicted.
+    mean : float
+        The mean of the standardised errors.
+    mean_square : float
+        The mean of the squared standardised errors.
+    root_mean_squared_error : float
+        The root mean squared prediction error, in the unit of the response.
+    """
 
     count: int
     mean: float
@@ -41,9 +55,44 @@ class Validation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Kriging:
-    """Predictions and their variances at `x`, `y`: NaN where the neighbourhood has too little.
+    """The predictions that :func:`krige` returns, with their variances.
 
-    `sills` is the coregionalisation: for each term, a matrix over the response and the auxiliaries.
+    The arrays ``x``, ``y``, ``prediction`` and ``variance`` have one value for each place, in the
+    order in which the places were given.
+
+    Attributes
+    ----------
+    name : str
+        The name of the response.
+    x, y : numpy.ndarray
+        The coordinates of the places.
+    prediction : numpy.ndarray
+        The predicted response. It is NaN at a place with too few observations in its
+        neighbourhood.
+    variance : numpy.ndarray
+        The kriging variance, which is the expected squared error of the prediction. It is NaN
+        where the prediction is NaN.
+    validation : Validation or None
+        The leave-one-out cross-validation, if ``validate=True`` was given. It has the ``count``
+        of observations that were predicted, the ``mean`` and the ``mean_square`` of the
+        standardised errors, and the ``root_mean_squared_error`` in the unit of the response. If
+        the covariance suits the data, the mean is near 0 and the mean square is near 1.
+    sills : numpy.ndarray
+        The sills that were used, with the shape (terms, variables, variables). Each term of the
+        covariance has one matrix. The response is the first variable, and any auxiliary
+        variables follow it.
+    targets : Data or None
+        The table of places that was given as ``at``.
+    observed : numpy.ndarray
+        The x and y of each observation of the response, with the shape (observations, 2).
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> soil = {"x": [0, 10, 0, 10], "y": [0, 0, 10, 10], "ph": [6.0, 6.4, 6.2, 7.0]}
+    >>> result = do.krige(soil, "ph", "0.2*exponential(range=10)", {"x": [5], "y": [5]})
+    >>> result.name, result.prediction.round(2).tolist(), result.validation
+    ('ph', [6.4], None)
     """
 
     name: str
@@ -57,7 +106,14 @@ class Kriging:
     observed: Floats = dataclasses.field(repr=False)  # x and y
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures other than the predictions, as JSON can hold them."""
+        """Return a summary that can be written as JSON. It leaves out the predictions.
+
+        Returns
+        -------
+        dict
+            The keys are ``points`` (the number of places), ``unpredicted`` (the number of places
+            without a prediction), ``validation`` and ``sills``.
+        """
         counts = {"points": len(self.x), "unpredicted": int(np.isnan(self.prediction).sum())}
         return counts | {
             "validation": vars(self.validation) if self.validation else None,
@@ -96,16 +152,103 @@ def krige(
     validate: bool = False,
     spacing: Spacing = None,
 ) -> Kriging:
-    """Ordinary kriging `at` some places; with a `trend`, universal kriging.
+    r"""Predict a variable at places where it was not observed, by kriging.
 
-    Args:
-        trend: x, y, products such as "x*y", or columns that the data and the places both have.
-        block: predict means over rectangles of this size along y and along x, each stood for by
-            `block_points` squared Gauss points.
-        auxiliary: columns to cokrige with. The expression then gives only the structures, and
-            their `sills` are fitted unless given.
-        nearest, radius: the neighbourhood, for each variable. By default, all observations.
-        validate: also predict each observation from the others.
+    Kriging turns scattered observations, such as soil samples, into a map. This function does
+    ordinary kriging by default, universal kriging with ``trend``, block kriging with ``block``,
+    and cokriging with ``auxiliary``.
+
+    Parameters
+    ----------
+    data : Data, data frame or dict
+        The observations, with the columns ``x`` and ``y``, or ``row`` and ``col``. There must be
+        3 to 200,000 of them, each at a different place.
+    response : str
+        The name of the column to predict.
+    covariance : str
+        The covariance of the response, with a value for every parameter, such as
+        ``"2*spherical(range=30) + 0.5*nugget()"``. :meth:`Variogram.fit` returns such an
+        expression. Models that count rows and columns, such as ``ar1``, can only predict single
+        plots from the response alone.
+    at : Data, data frame or dict, optional
+        The places to predict, with the columns ``x`` and ``y``, or ``row`` and ``col``. The limit
+        is 1,000,000 places. By default no place is predicted, which is useful with ``validate``.
+    trend : sequence of str, optional
+        Terms on which the mean depends linearly: ``"x"``, ``"y"``, products such as ``"x*y"``, or
+        columns that both ``data`` and ``at`` have. By default the mean is constant.
+    block : tuple of two floats, optional
+        Predict the mean over a rectangle that is centred on each place. Give its size along y
+        first, and then along x. By default single points are predicted.
+    block_points : int, default 4
+        The number of Gauss-Legendre points along each side of a rectangle, from 2 to 20. More
+        points give a more exact mean, and take longer.
+    auxiliary : sequence of str, optional
+        Up to five other columns that are correlated with the response, for cokriging. Only the
+        models and their parameters are then taken from ``covariance``, and not its variances.
+    sills : array_like, optional
+        The sills for cokriging, with the shape (terms, variables, variables) and the response as
+        the first variable. Each matrix must be symmetric and positive semi-definite. By default
+        the sills are fitted to the variograms and cross-variograms of the data.
+    nearest : int, optional
+        Predict each place from only this many of the nearest observations of each variable, from
+        1 to 200. By default all observations are used. If there are over 5,000 and no ``radius``
+        is given, the nearest 32 are used, with a warning.
+    radius : float, optional
+        Use only the observations within this distance of each place, and at most the nearest
+        200. By default there is no limit on the distance.
+    validate : bool, default False
+        Also predict each observation from the others (leave-one-out cross-validation).
+    spacing : tuple of two floats, optional
+        The distance in metres between rows and between columns. It converts ``row`` and ``col``
+        to y and x. By default both distances are 1.
+
+    Returns
+    -------
+    Kriging
+        The predictions, their variances, and any cross-validation.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, an option is not valid, the trend terms depend on each other, or
+        the covariance is not positive definite for these data.
+
+    See Also
+    --------
+    variogram : Estimate the covariance from the data.
+    plot_centres : List the plots of a field as places to predict.
+    write_kriging : Write the predictions as a table or a map.
+
+    Notes
+    -----
+    Let :math:`z` be the observations, :math:`V` their covariance matrix, and :math:`F` a column of
+    ones beside the trend terms. For one place, let :math:`c` be its covariances with the
+    observations, :math:`c_0` its variance, and :math:`f` its row of trend terms. The prediction is
+    the best linear unbiased predictor (BLUP):
+
+    .. math::
+
+        \hat\beta = (F' V^{-1} F)^{-1} F' V^{-1} z, \qquad
+        \hat z = f' \hat\beta + c' V^{-1} (z - F \hat\beta).
+
+    With :math:`u = f - F' V^{-1} c`, the kriging variance is
+
+    .. math:: \sigma^2 = c_0 - c' V^{-1} c + u' (F' V^{-1} F)^{-1} u.
+
+    For a rectangle, :math:`c` and :math:`c_0` are means over its points, without the nugget.
+
+    Examples
+    --------
+    Predict the pH in the middle of four soil samples, and at the first sample.
+
+    >>> import designopt as do
+    >>> soil = {"x": [0, 10, 0, 10], "y": [0, 0, 10, 10], "ph": [6.0, 6.4, 6.2, 7.0]}
+    >>> places = {"x": [5, 0], "y": [5, 0]}
+    >>> result = do.krige(soil, "ph", "0.2*exponential(range=10)", places)
+    >>> result.prediction.round(2).tolist()
+    [6.4, 6.0]
+    >>> result.variance.round(3).tolist()
+    [0.102, 0.0]
     """
     data, at = as_data(data), None if at is None else as_data(at)
     settings = _Settings(auxiliary, nearest, radius, block, block_points)
@@ -148,8 +291,33 @@ def krige(
 
 
 def plot_centres(field: Field, origin: tuple[float, float]) -> Data:
-    """A field's plots as places to krige at, with its map's columns. `origin` is x and y of plot
-    (1, 1)."""
+    """Return the centres of a field's plots, as places for :func:`krige` to predict.
+
+    Use this function to turn a soil survey into one value for each plot of a trial.
+
+    Parameters
+    ----------
+    field : Field
+        The field. Its ``spacing`` gives the distances between rows and between columns.
+    origin : tuple of two floats
+        The x and y of the centre of the plot at row 1, column 1, in the coordinates of the
+        survey. x increases with the column number, and y increases with the row number.
+
+    Returns
+    -------
+    Data
+        One line for each plot, with the columns ``row``, ``col``, ``x`` and ``y``, and any
+        columns of the field's map.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> centres = do.plot_centres(do.Field(2, 2, spacing=(6, 1.5)), origin=(100, 200))
+    >>> centres.numbers("x").tolist()
+    [100.0, 101.5, 100.0, 101.5]
+    >>> centres.numbers("y").tolist()
+    [200.0, 200.0, 206.0, 206.0]
+    """
     places = field.places(field.plots) - field.places(np.ones((1, 2), np.int64))
     x, y = ((places * steps_of(field))[:, ::-1] + origin).T
     columns: dict[str, Any] = {"row": field.plots[:, 0], "col": field.plots[:, 1], "x": x, "y": y}

@@ -24,9 +24,53 @@ def simulate(
     times: int = 1,
     seed: int | None = None,
 ) -> Floats:
-    """Normal errors with a model's covariance and any random blocks.
+    """Simulate the plot errors of a field, as in a uniformity trial.
 
-    There is a row for each time, and a column for each of `field.plots`.
+    The errors are normal, with a mean of zero and the covariance of the model. Add treatment
+    effects to them to test a design or an analysis on data whose truth you know.
+
+    Parameters
+    ----------
+    field : Field
+        The field whose plots are simulated.
+    model : Model
+        Its ``covariance``, ``plot_variance`` and ``plot_size`` give the covariance of the errors.
+        Its trends and its genetic variance are not used.
+    blocks : dict of str to Blocks, optional
+        Block factors, by name. A factor whose effect is a variance adds random block effects.
+        A fixed factor adds nothing. By default there are no blocks.
+    times : int, default 1
+        The number of independent fields to simulate. The result may hold at most 100 million
+        values.
+    seed : int, optional
+        The random seed, 0 or more. By default every call gives different values.
+
+    Returns
+    -------
+    numpy.ndarray
+        An array with one row for each simulated field, and one column for each plot. The plots
+        are in the order of ``field.plots``.
+
+    Raises
+    ------
+    InputError
+        If ``times`` or ``seed`` is out of range, or if the covariance is not positive definite
+        on this field.
+
+    Notes
+    -----
+    Each simulated field is :math:`L z`. Here :math:`z` holds independent standard normal values,
+    and :math:`L` is the Cholesky factor of the plots' covariance matrix, :math:`V = L L'`.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> model = do.Model("4*ar1(rows=0.6, cols=0.6)")
+    >>> errors = do.simulate(do.Field(3, 4), model, times=5000, seed=1)
+    >>> errors.shape
+    (5000, 12)
+    >>> round(float(errors.var()))
+    4
     """
     plots = len(field.plots)
     if not 1 <= times <= 10**8 // plots or (seed or 0) < 0:

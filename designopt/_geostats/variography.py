@@ -36,7 +36,28 @@ class Lag:
 
 @dataclass(frozen=True)
 class Ellipse:
-    """The longest range, its `angle` from x towards y, and the range `across` it."""
+    """How the range of spatial correlation depends on the direction (geometric anisotropy).
+
+    :meth:`Variogram.ellipse` estimates an ellipse from data. The three attributes are also the
+    parameters of a covariance model, as in ``"spherical(range=40, across=10, angle=30)"``.
+
+    Attributes
+    ----------
+    range : float
+        The longest range, in the unit of the coordinates.
+    across : float
+        The shortest range, which lies at right angles to the longest.
+    angle : float
+        The direction of the longest range, in degrees from the x axis towards the y axis. It is
+        between 0 and 180.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> ellipse = do.Ellipse.through({0: 20, 45: 40, 90: 20})
+    >>> round(ellipse.range, 1), round(ellipse.across, 1), round(ellipse.angle)
+    (40.0, 15.1, 45)
+    """
 
     range: float
     across: float
@@ -44,7 +65,26 @@ class Ellipse:
 
     @classmethod
     def through(cls, ranges: Mapping[float, float]) -> "Ellipse":
-        """From the ranges in three or more directions, in degrees."""
+        """Fit an ellipse to the ranges in three or more directions.
+
+        Parameters
+        ----------
+        ranges : mapping of float to float
+            The range in each direction. A direction is in degrees from the x axis towards the y
+            axis.
+
+        Returns
+        -------
+        Ellipse
+            The ellipse. With more than three directions, it is a least-squares fit to the values
+            of ``1 / range**2``.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than three different directions, if a range is not above 0, or if
+            no ellipse fits the ranges.
+        """
         angles, lengths = np.radians(list(ranges)), np.array(list(ranges.values()), np.float64)
         cos, sin = np.cos(angles), np.sin(angles)
         forms = np.column_stack([cos * cos, 2 * cos * sin, sin * sin])
@@ -65,19 +105,88 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class Variogram:
-    """The semivariances of `name` by distance and direction."""
+    """The empirical semivariogram that :func:`variogram` returns.
+
+    Attributes
+    ----------
+    name : str
+        The name of the response, or the names of both variables of a cross-variogram.
+    lags : tuple of Lag
+        One item for each direction and distance class that has pairs of observations. Each item
+        has the mean ``distance`` of its pairs, the number of ``pairs``, their ``semivariance``,
+        and the ``direction`` in degrees, which is None if all directions are pooled.
+
+    Examples
+    --------
+    Simulate a field, and estimate its covariance from its variogram.
+
+    >>> import designopt as do
+    >>> field = do.Field(15, 15)
+    >>> [values] = do.simulate(field, do.Model("spherical(range=5)"), seed=1)
+    >>> data = {"row": field.plots[:, 0], "col": field.plots[:, 1], "yield": values}
+    >>> result = do.variogram(data, "yield")
+    >>> result.lags[0].distance, result.lags[0].pairs
+    (1.0, 420)
+    >>> "spherical(range=" in result.fit("spherical() + nugget()")
+    True
+    """
 
     name: str
     lags: tuple[Lag, ...]
 
     def fit(self, covariance: str) -> str:
-        """Estimate what an expression leaves out, by least squares weighted by pairs/distance^2."""
+        """Fit a covariance model to the variogram, by weighted least squares.
+
+        Each distance class has the weight ``pairs / distance**2``, so the short distances count
+        most.
+
+        Parameters
+        ----------
+        covariance : str
+            The model, such as ``"spherical() + nugget()"``. Variances and ranges that you leave
+            out are estimated, and those that you write are kept. To estimate an optional
+            parameter, write three dots as its value, as in ``"matern(smoothness=...)"``. The
+            models are ``nugget``, ``exponential``, ``gaussian``, ``spherical`` and ``matern``.
+
+        Returns
+        -------
+        str
+            The expression with all its values. You can pass it to :func:`krige` or
+            :class:`Model`.
+
+        Raises
+        ------
+        InputError
+            If the expression is not valid, or if the variogram has too few distance classes or
+            directions to estimate it.
+        """
         parsed = parse(covariance)
         with located(f'covariance = "{covariance}"'):
             return str(fitted(self.lags, parsed))
 
     def ellipse(self, covariance: str = "spherical() + nugget()") -> Ellipse:
-        """The anisotropy of the range, from a model fitted to each direction on its own."""
+        """Estimate how the range depends on the direction.
+
+        The model is fitted to each direction separately, and an ellipse is then fitted to the
+        ranges. The variogram must have been computed with three or more ``directions``.
+
+        Parameters
+        ----------
+        covariance : str, default "spherical() + nugget()"
+            The model to fit in each direction. Any values in it are ignored. If several terms
+            have a range, the range of the term with the largest variance is used.
+
+        Returns
+        -------
+        Ellipse
+            The longest range, the shortest range, and the direction of the longest.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than three directions, if the model has no range, or if no ellipse
+            fits the ranges.
+        """
         # Only the models' forms count: each direction finds its own sills and ranges.
         forms = parse(" + ".join(f"{term.model}()" for term in parse(covariance).terms))
         ranges = {}
@@ -90,7 +199,14 @@ class Variogram:
         return Ellipse.through(ranges)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as JSON can hold them."""
+        """Return the variogram as plain values that can be written as JSON.
+
+        Returns
+        -------
+        dict
+            The key ``lags`` holds a list of dicts with the keys ``distance``, ``pairs``,
+            ``semivariance`` and ``direction``.
+        """
         return {"lags": [vars(lag) for lag in self.lags]}
 
 
@@ -127,13 +243,76 @@ def variogram(
     trend: Sequence[str] = (),
     spacing: Spacing = None,
 ) -> Variogram:
-    """Half the mean squared difference of pairs, in classes (0, w], (w, 2w], ... of distance.
+    r"""Compute the empirical semivariogram of a variable.
 
-    Args:
-        directions: cones, each `tolerance` degrees either side of an angle from x towards y.
-        cross: a second column, for the cross-variogram where both are observed.
-        treatment, trend: removed first, by least squares.
-        spacing: metres between rows and between columns.
+    A semivariogram shows how much two observations differ, on average, at each distance. If it
+    rises with the distance, nearby plots are alike and the field is spatially correlated.
+
+    Parameters
+    ----------
+    data : Data, data frame or dict
+        The observations, with the columns ``x`` and ``y``, or ``row`` and ``col``. There must be
+        5 to 200,000 of them, each at a different place.
+    response : str
+        The name of the column to study.
+    lag_width : float, optional
+        The width of each distance class, in the unit of the coordinates. By default it is one
+        fifteenth of ``max_distance``, or the smallest step in x or y if that is larger.
+    max_distance : float, optional
+        The largest distance between the two observations of a pair. By default it is half the
+        diagonal of the area that the observations cover.
+    directions : sequence of float, optional
+        Compute a separate variogram in each of these directions, in degrees from the x axis
+        towards the y axis. So 0 is along a row, and 90 is along a column. By default all
+        directions are pooled.
+    tolerance : float, default 22.5
+        A pair belongs to a direction if it lies within this many degrees of that direction.
+    cross : str, optional
+        The name of a second column. The result is then the cross-variogram of the two columns,
+        from the places where both were observed.
+    treatment : str, optional
+        The name of a column of treatments. Their effects are first removed by least squares.
+    trend : sequence of str, optional
+        Terms that are first removed by least squares: ``"x"``, ``"y"``, products such as
+        ``"x*y"``, or columns of the data.
+    spacing : tuple of two floats, optional
+        The distance in metres between rows and between columns. It converts ``row`` and ``col``
+        to y and x. By default both distances are 1.
+
+    Returns
+    -------
+    Variogram
+        The semivariance in each distance class and direction.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, an option is not valid, or no two observations lie within
+        ``max_distance`` of each other.
+
+    See Also
+    --------
+    Variogram.fit : Fit a covariance model to the result.
+    write_variogram : Write the result as a table or a chart.
+
+    Notes
+    -----
+    With the class width :math:`w`, the distance classes are :math:`(0, w]`, :math:`(w, 2w]`, and
+    so on. The semivariance of a class with :math:`N` pairs of observations :math:`z_i, z_j` is
+
+    .. math:: \gamma = \frac{1}{2N} \sum_{(i, j)} (z_i - z_j)^2.
+
+    A cross-variogram with a second variable :math:`u` sums :math:`(z_i - z_j)(u_i - u_j)` instead.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> data = {"row": [1] * 7, "col": [1, 2, 3, 4, 5, 6, 7], "yield": [4, 5, 5, 7, 8, 8, 9]}
+    >>> for lag in do.variogram(data, "yield").lags:
+    ...     print(lag.distance, lag.pairs, round(lag.semivariance, 2))
+    1.0 6 0.58
+    2.0 5 1.6
+    3.0 4 3.88
     """
     data, binning = as_data(data), Binning(lag_width, max_distance, directions, tolerance)
     samples = [

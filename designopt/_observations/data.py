@@ -21,11 +21,46 @@ NAME_THE_PLACES = (
 
 
 class Data:
-    """Columns of equal length. For anything spatial they include `row` and `col`, or `x` and `y`.
+    """A table of field observations, such as a harvest, a uniformity trial or a soil survey.
 
-    Anything with `items()` will do, such as a dict of lists or a data frame. A value that is
-    missing is None, NaN, "NA" or empty. `lines` and `source` say where in a file each came from.
-    Within a column, texts that differ only in their Unicode form take the commonest of them.
+    :func:`read_data` makes one from a file. :func:`fit`, :func:`variogram` and :func:`krige` also
+    accept a data frame or a dict directly. A spatial analysis needs the columns ``row`` and
+    ``col``, or ``x`` and ``y``. ``len(data)`` is the number of observations.
+
+    Parameters
+    ----------
+    columns : mapping of str to iterable
+        The values of each column, by heading. Any object with an ``items()`` method will do, such
+        as a dict of lists or a data frame. Write a missing value as None, NaN, ``"NA"`` or an
+        empty string. The values are kept as text, in the attribute ``columns``.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are given as text. By default it is detected in each
+        column.
+    lines : sequence of int, optional
+        The line of the file from which each observation came. Error messages quote it.
+    source : pathlib.Path, optional
+        The file from which the data came. Error messages quote it.
+
+    Raises
+    ------
+    InputError
+        If the columns differ in length.
+
+    Notes
+    -----
+    Unicode can store one accented name in several ways that look the same. Within a column, all
+    such forms of a name are replaced by the most common form.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> data = do.Data({"variety": ["Ada", "Bo", "Ada"], "Yield": [5.1, None, 4.8]})
+    >>> data
+    <Data: 3 observations of variety, Yield>
+    >>> data.labels("variety")
+    ['Ada', 'Bo', 'Ada']
+    >>> data.numbers("yield").tolist()
+    [5.1, nan, 4.8]
     """
 
     def __init__(
@@ -54,7 +89,23 @@ class Data:
         return f"<Data: {len(self)} observations of {', '.join(self.columns)}>"
 
     def labels(self, name: str) -> list[str]:
-        """A column as text, found whatever its letter case."""
+        """Return a column as text.
+
+        Parameters
+        ----------
+        name : str
+            The heading of the column, in upper or lower case.
+
+        Returns
+        -------
+        list of str
+            One text for each observation. A value that was None or NaN is an empty string.
+
+        Raises
+        ------
+        InputError
+            If there is no such column.
+        """
         if name in self.columns:
             return self.columns[name]
         found = {_key(c): c for c in self.columns}.get(_key(name))
@@ -63,7 +114,26 @@ class Data:
         return self.columns[found]
 
     def numbers(self, name: str, *, complete: bool = False) -> Floats:
-        """A column as numbers, with NaN for those that are missing unless it must be `complete`."""
+        """Return a column as numbers.
+
+        Parameters
+        ----------
+        name : str
+            The heading of the column, in upper or lower case.
+        complete : bool, default False
+            Whether a missing value is an error. By default a missing value becomes NaN.
+
+        Returns
+        -------
+        numpy.ndarray
+            One number for each observation.
+
+        Raises
+        ------
+        InputError
+            If there is no such column, if a value is not a number, or if a value is missing and
+            ``complete`` is True.
+        """
         return parse_numbers(
             self.labels(name),
             self.decimal,

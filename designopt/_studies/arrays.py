@@ -28,15 +28,53 @@ PlanOrGrid = Plan | Evaluation | Sequence[Sequence[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """The model y = X tau + W beta + e with Var(e) = V, for one plan. Plots go row by row.
+    r"""The matrices of a trial's linear model for one plan, as :func:`matrices` returns them.
 
-    Attributes:
-        names: of the columns of X: the entries, or the coefficients of a response.
-        plots: the (row, col) of each plot that holds an entry.
-        X: which entry each plot has, or its regressors.
-        W: an orthonormal basis of the mean, the fixed blocks and the trends.
-        V: the errors' covariance, with random blocks and any minimax inflation.
-        C: the information X'PX on the entries, without any prior of random ones.
+    Below, n is the number of plots that hold an entry, and v is the number of entries. The plots
+    are listed row by row. The properties ``K`` and ``variance`` give the comparisons and their
+    variance matrix.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The name of each column of ``X``: the entries, or the coefficients of a response formula.
+    plots : numpy.ndarray
+        The row and the column of each plot, with the shape (n, 2).
+    X : numpy.ndarray
+        The design matrix, with the shape (n, v). It has a 1 where a plot holds an entry. In a
+        trial with a response formula, it holds the regressors.
+    W : numpy.ndarray
+        An orthonormal basis of the fixed nuisance effects, with n rows. These effects are the
+        mean, the fixed blocks and the trends.
+    V : numpy.ndarray
+        The covariance matrix of the errors, with the shape (n, n). It includes random blocks and
+        any minimax inflation.
+    C : numpy.ndarray
+        The information matrix of the entries, with the shape (v, v). If the entries are random,
+        it does not include their prior information.
+
+    Notes
+    -----
+    The model is
+
+    .. math:: y = X \tau + W \beta + e, \qquad \operatorname{Var}(e) = V.
+
+    The information matrix is :math:`C = X' P X`, where
+
+    .. math:: P = V^{-1} - V^{-1} W (W' V^{-1} W)^{-1} W' V^{-1}.
+
+    For fixed entries, the comparisons :math:`K \tau` have the variance matrix
+    :math:`S = K C^{-} K'`, where :math:`C^{-}` is a generalised inverse.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> model = do.matrices(trial, [["A", "B", "C"], ["C", "A", "B"]])
+    >>> model.K.tolist()
+    [[1.0, -1.0, 0.0], [1.0, 0.0, -1.0], [0.0, 1.0, -1.0]]
+    >>> model.variance.diagonal().round(3).tolist()
+    [1.0, 1.0, 1.0]
     """
 
     names: tuple[str, ...]
@@ -50,12 +88,15 @@ class Matrices:
 
     @cached_property
     def K(self) -> Floats:
-        """The coefficients of the comparisons, with a row for each."""
+        """The coefficients of the comparisons: one row for each, and one column for each name."""
         return self._measures.rows.copy()
 
     @cached_property
     def variance(self) -> Floats:
-        """S, the variance of the comparisons. The mean of its diagonal is A."""
+        """The variance matrix S of the comparisons. The mean of its diagonal is the A criterion.
+
+        Reading this property raises :class:`InputError` if a comparison cannot be estimated.
+        """
         if self._estimates is None:
             raise InputError("some comparisons cannot be estimated, so they have no variance")
         return self._measures.of_comparisons(self._estimates)
@@ -63,7 +104,10 @@ class Matrices:
 
 @dataclass(frozen=True)
 class Criteria(Mapping[str, float]):
-    """One plan's, as attributes or by key. All are infinite if a comparison is inestimable."""
+    """The criteria A, D, E and MV of one plan. Read them as attributes or by key.
+
+    Lower values are better. All four are infinite if a comparison cannot be estimated.
+    """
 
     A: float
     D: float
@@ -81,7 +125,44 @@ class Criteria(Mapping[str, float]):
 
 
 def matrices(trial: Trial, plan: PlanOrGrid) -> Matrices:
-    """Return the arrays of a trial's model for a plan, or for its grid of names."""
+    """Return the matrices of a trial's linear model for one plan.
+
+    Use them to check a figure, or to compute a criterion of your own with NumPy.
+
+    Parameters
+    ----------
+    trial : Trial
+        A trial at one site.
+    plan : Plan, Evaluation or sequence of sequences
+        A plan, the result of :func:`generate` or :func:`evaluate`, or a grid of treatment names
+        with one list for each row of the field.
+
+    Returns
+    -------
+    Matrices
+        The design matrix X, the nuisance effects W, the covariance V, the information matrix C,
+        and the comparisons K with their variance. :class:`Matrices` gives the formulas.
+
+    Raises
+    ------
+    InputError
+        If the plan does not fit the trial, if the trial has several sites, or if the matrices
+        need more memory than is free.
+
+    See Also
+    --------
+    scorer : Compute only the criteria, for many plans.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> model = do.matrices(trial, [["A", "B", "C"], ["C", "A", "B"]])
+    >>> model.names, model.X.shape, model.W.shape, model.V.shape
+    (('A', 'B', 'C'), (6, 3), (6, 2), (6, 6))
+    >>> model.C.round(2).tolist()
+    [[1.33, -0.67, -0.67], [-0.67, 1.33, -0.67], [-0.67, -0.67, 1.33]]
+    """
     own, layout = _layout(resolve(trial), plan)
     model = _set_up(own)
     estimates = model.score(layout).variance
@@ -96,9 +177,58 @@ def matrices(trial: Trial, plan: PlanOrGrid) -> Matrices:
 
 
 def scorer(trial: Trial) -> Callable[[PlanOrGrid], Criteria]:
-    """Return a function that gives A, D, E and MV for a plan, or for its grid of names.
+    r"""Return a function that computes the criteria A, D, E and MV for any plan of a trial.
 
-    The model is set up once. The function does not check the trial's rules; `evaluate` does.
+    The model is set up only once, so the function suits a search of your own that scores many
+    plans. It does not check the trial's rules. Use :func:`evaluate` to check them.
+
+    Parameters
+    ----------
+    trial : Trial
+        A trial at one site.
+
+    Returns
+    -------
+    callable
+        A function that takes a :class:`Plan`, the result of :func:`generate` or :func:`evaluate`,
+        or a grid of treatment names with one list for each row of the field. Its result has the
+        attributes ``A``, ``D``, ``E`` and ``MV``, and can also be read like a dict. Lower values
+        are better. All four are infinite if a comparison cannot be estimated.
+
+    Raises
+    ------
+    InputError
+        If the trial has several sites, or needs more memory than is free. The returned function
+        raises it for a plan that does not fit the trial.
+
+    See Also
+    --------
+    matrices : Return the matrices from which the criteria are computed.
+
+    Notes
+    -----
+    Let :math:`S` be the variance matrix of the :math:`m` comparisons, and let
+    :math:`\lambda_1, \dots, \lambda_r` be its non-zero eigenvalues. Then
+
+    .. math::
+
+        A = \frac{1}{m} \sum_i \lambda_i, \quad
+        D = \frac{r}{m} \Big(\prod_i \lambda_i\Big)^{1/r}, \quad
+        E = \frac{r}{m} \max_i \lambda_i, \quad
+        MV = \max_j S_{jj}.
+
+    Examples
+    --------
+    With correlated neighbours, the second plan compares A and B more precisely.
+
+    >>> import designopt as do
+    >>> treatments = do.Treatments(["A", "B"], reps=2)
+    >>> trial = do.Trial(do.Field(1, 4), [treatments], model=do.Model("ar1(cols=0.5)"))
+    >>> score = do.scorer(trial)
+    >>> round(score([["A", "A", "B", "B"]]).A, 3)
+    0.857
+    >>> round(score([["A", "B", "A", "B"]]).A, 3)
+    0.4
     """
     resolved = resolve(trial)
     models = {resolved.ground.kept.tobytes(): _set_up(resolved)}

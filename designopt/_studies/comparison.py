@@ -65,7 +65,34 @@ class Realised:
 
 @dataclass(frozen=True)
 class Comparison(ShownInNotebooks):
-    """What `compare` returns. `analysis` is the covariance that the analysis assumes."""
+    """The efficiencies of several plans, as :func:`compare` returns them.
+
+    Attributes
+    ----------
+    outcomes : tuple of Outcome
+        One item for each combination of a ``plan``, a true ``covariance`` and a ``criterion``.
+        Its ``value`` is the criterion when the analysis uses the true covariance. Its
+        ``true_value`` is the criterion that is really achieved when the analysis assumes the
+        covariance ``analysis`` instead. ``efficiency`` and ``true_efficiency`` are the lowest
+        ``value`` of any plan divided by those two values, so 1 is best.
+    realised : tuple of Realised
+        One item for each ``plan`` if a uniformity trial was given, and otherwise empty. Each has
+        the mean squared ``error`` of the comparisons on that field, the ``standard_error`` of
+        that mean over the randomisations, and the ``efficiency`` relative to the best plan.
+    analysis : str
+        The covariance that the analysis assumes.
+    seed : int
+        The random seed that was used. Pass it to :func:`compare` to repeat the comparison.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(3, 4), do.Treatments(count=4, reps=3))
+    >>> comparison = do.compare(trial, covariances=["nugget()"], seed=1, effort=0.1)
+    >>> best = comparison.outcomes[0]
+    >>> best.plan, round(best.value, 3), round(best.efficiency, 3)
+    ('A-best for nugget()', 0.667, 1.0)
+    """
 
     outcomes: tuple[Outcome, ...]
     realised: tuple[Realised, ...]
@@ -73,7 +100,13 @@ class Comparison(ShownInNotebooks):
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as JSON can hold them."""
+        """Return the comparison as plain values that can be written as JSON.
+
+        Returns
+        -------
+        dict
+            One key for each attribute. A figure that is infinite or undefined becomes None.
+        """
         return dict(plain(self))
 
 
@@ -93,18 +126,88 @@ def compare(
     effort: float | None = None,
     progress: Progress = silent,
 ) -> Comparison:
-    """Score plans under several covariances and criteria.
+    """Compare several plans of a trial under several covariances and criteria.
 
-    Args:
-        plans: your own, by name.
-        covariances: by default the trial's own and its robust candidates; or, if it has none,
-            independent, weakly and strongly correlated errors of the same variance.
-        criteria: any of "A", "D", "E", "MV" and functions of your own; by default the trial's.
-        analysis: the covariance that the analysis assumes; by default the trial's.
-        generate: add the best plan under each covariance and criterion, and the robust plan.
-        baselines: add random, RCBD and systematic plans.
-        uniformity: a uniformity trial's data and its response, to lay each plan over.
-        randomisations: how many of each plan to lay over it.
+    The covariance of a field is not known before the harvest. This function shows how much
+    precision each plan loses if the covariance is not the one that the plan was made for.
+
+    Parameters
+    ----------
+    trial : Trial
+        A trial at one site, without a response formula.
+    plans : mapping of str to Plan or Evaluation, optional
+        Your own plans, by name.
+    covariances : sequence of str, optional
+        The covariances that might be true. By default they are the trial's covariance and the
+        candidates of its ``robust`` part. A trial without candidates gets independent, weakly
+        correlated and strongly correlated errors of the same variance instead.
+    criteria : sequence of str or callable, optional
+        Any of ``"A"``, ``"D"``, ``"E"`` and ``"MV"``, or functions that turn the variance matrix
+        of the comparisons into a number to minimise. The default is the trial's criterion.
+    analysis : str, optional
+        The covariance that the analysis will assume, whichever covariance is true. The default is
+        the trial's covariance.
+    generate : bool, default True
+        Search for the best plan under each covariance and criterion, and add those plans. A trial
+        with a ``robust`` part also gets its robust plan.
+    baselines : bool, default True
+        Add a completely randomised design, a randomised complete block design (RCBD) if the
+        replication allows one, and a systematic plan. The figures of the first two are means over
+        up to 20 random plans. Baselines keep the trial's replication, but not its rules.
+    uniformity : tuple of (Data, str), optional
+        The data of a uniformity trial, with ``row`` and ``col``, and the name of its response.
+        Each plan is laid over these data, where every difference between entries is pure error.
+    randomisations : int, default 100
+        How many randomisations of each plan are laid over the uniformity trial, from 1 to 100,000.
+    seed : int, optional
+        The random seed. By default a new seed is drawn, and is kept in the result.
+    effort : float, optional
+        How long each search runs, as a multiple of the usual amount of work. The default is 1.
+    progress : callable, optional
+        A function that is called with the name of the current stage and the share of it that is
+        done, from 0 to 1, or None if that is unknown. By default no progress is shown.
+
+    Returns
+    -------
+    Comparison
+        The value and the efficiency of each plan under each covariance and criterion.
+
+    Raises
+    ------
+    InputError
+        If an option is not valid, a plan does not fit the trial, or there is no plan to compare.
+    RuleError
+        If a search finds no plan that meets the trial's rules.
+
+    See Also
+    --------
+    write_comparison : Write the result as a table or a heat map.
+
+    Notes
+    -----
+    An analysis that assumes one covariance estimates fixed entries as :math:`B y`. If the true
+    covariance is :math:`V`, the estimates have the variance :math:`B V B'`. Each ``true_value`` is
+    the criterion of that matrix.
+
+    Examples
+    --------
+    With correlated neighbours, a plan that keeps the plots of a treatment together is about half
+    as efficient as a plan that alternates the treatments.
+
+    >>> import designopt as do
+    >>> trial = do.Trial(do.Field(1, 4), [do.Treatments(["A", "B"], reps=2)])
+    >>> plans = {
+    ...     "together": do.Plan.from_grid([["A", "A", "B", "B"]]),
+    ...     "alternating": do.Plan.from_grid([["A", "B", "A", "B"]]),
+    ... }
+    >>> covariances = ["nugget()", "ar1(cols=0.5)"]
+    >>> result = do.compare(trial, plans, covariances=covariances, generate=False, baselines=False)
+    >>> for outcome in result.outcomes:
+    ...     print(outcome.covariance, outcome.plan, round(outcome.efficiency, 2))
+    nugget() together 1.0
+    nugget() alternating 1.0
+    ar1(cols=0.5) together 0.47
+    ar1(cols=0.5) alternating 1.0
     """
     resolved = resolve(trial)
     if resolved.response:

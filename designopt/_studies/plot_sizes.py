@@ -39,10 +39,55 @@ def compare_plot_sizes(
     effort: float | None = None,
     progress: Progress = silent,
 ) -> list[PlotSize]:
-    """Plan a trial with plots of each size, taking its covariance as that of points.
+    """Compare the precision of a trial for several sizes and shapes of plot.
 
-    A size is in metres, from row to row and from column to column. The paths between plots stay as
-    wide as the trial's spacing and plot_size make them.
+    A plan is generated for each size, with the same number of plots. The trial's covariance is
+    taken as the covariance between points in the field, and is averaged over the area of the plots.
+    The paths between plots keep their width, which is the field's ``spacing`` minus the model's
+    ``plot_size``. If the trial lacks either of these, there are no paths.
+
+    Parameters
+    ----------
+    trial : Trial
+        A trial at one site, without a response formula. Its covariance may use the models
+        ``nugget``, ``exponential``, ``gaussian``, ``spherical`` and ``matern``, with ranges in
+        metres. The nugget is the variance of one square metre.
+    sizes : iterable of tuples of two floats
+        The plot sizes in metres. The first number is measured from row to row, and the second
+        from column to column.
+    seed : int, default 1
+        The random seed of each search.
+    effort : float, optional
+        How long each search runs, as a multiple of the usual amount of work. The default is 1.
+    progress : callable, optional
+        A function that is called with the name of the current stage and the share of it that is
+        done, from 0 to 1, or None if that is unknown. By default no progress is shown.
+
+    Returns
+    -------
+    list of PlotSize
+        One item for each size. It has the ``size``, the ``area`` of all plots and their paths in
+        square metres, the criterion ``A``, and the mean standard error of a difference ``sed``.
+        Its ``efficiency`` is the lowest A of any size divided by this size's A. Its
+        ``land_efficiency`` is the same ratio for A times the area.
+
+    Raises
+    ------
+    InputError
+        If no size is given, if the trial has a response formula or several sites, or if its
+        covariance counts rows and columns, as ``ar1`` does.
+
+    Examples
+    --------
+    With independent errors, a plot of four times the area halves the standard error of a
+    difference, and uses the land equally well.
+
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 4), do.Treatments(count=4, reps=2))
+    >>> for plot in do.compare_plot_sizes(trial, [(2, 2), (8, 2)], effort=0.1):
+    ...     print(plot.area, round(plot.sed, 2), round(plot.land_efficiency, 2))
+    32.0 0.5 1.0
+    128.0 0.25 1.0
     """
     resolve(trial)  # which refuses a series
     old, spacing, found = trial.model.plot_size, trial.field.spacing, []

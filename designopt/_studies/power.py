@@ -29,7 +29,37 @@ _MOST_REPS, _MOST_SERIES = 1000, 20_000
 
 @dataclass(frozen=True)
 class Detection(Checked):
-    """A t test for a true `difference`, at a significance `level`, and the power `wanted`."""
+    """The difference that a trial should detect, and the t test that will be used to detect it.
+
+    Pass it to :func:`plan_power` or :meth:`Series.options`, or use its methods with a standard
+    error of a difference (SED) that you already know.
+
+    Parameters
+    ----------
+    difference : float
+        The true difference between two treatments, in the unit of the trait. It is 0 or more.
+    level : float, default 0.05
+        The significance level of the test, between 0 and 1.
+    one_sided : bool, default False
+        Whether the test is one-sided. By default it is two-sided.
+    wanted : float, default 0.8
+        The power that you want, between 0 and 1. Power is the probability that the test finds the
+        difference significant.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> test = do.Detection(0.5)
+    >>> round(test.least_significant_difference(sed=0.2, df=20), 3)
+    0.417
+    >>> round(test.power(sed=0.2, df=20), 2)
+    0.66
+    """
 
     difference: Variance
     level: Share = 0.05
@@ -37,6 +67,34 @@ class Detection(Checked):
     wanted: Share = 0.8
 
     def least_significant_difference(self, sed: float, df: float = inf) -> float:
+        r"""Return the least significant difference (LSD) of the test.
+
+        The LSD is the smallest observed difference that the test finds significant.
+
+        Parameters
+        ----------
+        sed : float
+            The standard error of a difference (SED), above 0.
+        df : float, default infinity
+            The degrees of freedom of the error, 1 or more. Infinity means that the variance is
+            known, so the normal distribution is used.
+
+        Returns
+        -------
+        float
+            The LSD, in the unit of ``sed``.
+
+        Raises
+        ------
+        InputError
+            If ``sed`` or ``df`` is out of its range.
+
+        Notes
+        -----
+        At the significance level :math:`\alpha`, the LSD is :math:`t_{1 - \alpha/2} \times SED`,
+        where :math:`t` is a quantile of Student's t distribution. A one-sided test uses
+        :math:`t_{1 - \alpha}`.
+        """
         if not (0 < sed < inf and df >= 1):
             raise InputError(
                 f"sed = {sed:g} and df = {df:g} are not valid",
@@ -46,7 +104,35 @@ class Detection(Checked):
         return -sed * float(special.stdtrit(df, tail) if df < 1e9 else special.ndtri(tail))
 
     def power(self, sed: float, df: float = inf) -> float:
-        """From the non-central t distribution."""
+        """Return the probability that the test finds the true difference significant.
+
+        Parameters
+        ----------
+        sed : float
+            The standard error of a difference (SED), above 0.
+        df : float, default infinity
+            The degrees of freedom of the error, 1 or more. Infinity means that the variance is
+            known, so the normal distribution is used.
+
+        Returns
+        -------
+        float
+            The power, between 0 and 1.
+
+        Raises
+        ------
+        InputError
+            If ``sed`` or ``df`` is out of its range.
+
+        Notes
+        -----
+        Let :math:`T` follow the non-central t distribution, whose non-centrality is the true
+        difference divided by the SED. With the critical value :math:`c = LSD / SED`, the power is
+
+        .. math:: P(T > c) + P(T < -c).
+
+        A one-sided test has only the first term.
+        """
         from scipy.stats import nct, norm
 
         critical = self.least_significant_difference(sed, df) / sed
@@ -71,10 +157,65 @@ class Power:
 
 @lenient
 def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None) -> list[Power]:
-    """The power at a plan's mean, smallest and largest SED, or at each effect's.
+    r"""Compute the power of a plan to detect a difference, and the replication that is needed.
 
-    The degrees of freedom are those that `fit` gives if the covariance turns out as planned.
-    Further replicates are taken to be as efficient as those planned.
+    The variances in the trial's model must be in the squared unit of the trait, because the
+    standard errors of differences (SED) follow from them.
+
+    Parameters
+    ----------
+    evaluation : Evaluation
+        The result of :func:`generate` or :func:`evaluate` for one site. For a trial with several
+        sites, pass ``result.sites[name]``.
+    test : Detection
+        The difference to detect, the significance level, and the power that you want.
+    df : float, optional
+        The degrees of freedom of the error. By default they are those that :func:`fit` would use
+        if the covariance turned out as planned.
+
+    Returns
+    -------
+    list of Power
+        Three items, for the plan's ``"mean"``, ``"smallest"`` and ``"largest"`` SED. A factorial
+        trial has one item for each effect instead. Each item has the name of the ``comparison``,
+        its ``sed``, ``df``, ``least_significant_difference`` and ``power``, and ``reps_needed``.
+        That is the number of replicates that reaches the wanted power, or None if 1,000
+        replicates are too few.
+
+    Raises
+    ------
+    InputError
+        If the result covers several sites, if the plan has no SED, or if the plan leaves no
+        degrees of freedom for the error and ``df`` is not given.
+
+    Warns
+    -----
+    InputWarning
+        If the entries are random. The SED is then an error of prediction, and gives too high a
+        power.
+
+    See Also
+    --------
+    Detection.power : The formula for the power.
+    Series : The power of a series of trials over sites and years.
+
+    Notes
+    -----
+    Further replicates are assumed to be as efficient as the planned ones. If the plan has
+    :math:`r_0` replicates, the SED for :math:`r` replicates is :math:`SED \sqrt{r_0 / r}`.
+
+    Examples
+    --------
+    Four varieties are sown in three complete blocks, and the plot variance is 0.09. How likely is
+    the trial to detect a difference of 0.5?
+
+    >>> import designopt as do
+    >>> varieties = do.Treatments(count=4, reps=3)
+    >>> trial = do.designs.rcbd(do.Field(3, 4), varieties, model=do.Model("0.09*nugget()"))
+    >>> result = do.generate(trial, seed=1, effort=0.1)
+    >>> mean = do.plan_power(result, do.Detection(0.5))[0]
+    >>> round(mean.sed, 3), round(mean.df), round(mean.power, 2), mean.reps_needed
+    (0.245, 6, 0.4, 7)
     """
     if not isinstance(test, Detection):
         raise InputError(f"give the difference as a test: Detection({test!r:.30})")
@@ -164,14 +305,81 @@ class SeriesOption:
 
 @dataclass(frozen=True, kw_only=True)
 class Series(Checked):
-    """The variances that bear on a difference over a series of trials, and the series' costs.
+    r"""The variance components and the costs of a series of trials over sites and years.
 
-    Attributes:
-        kept: the share of the sites that are the same every year; the others are new each year.
-        regions: how many the sites are spread over, the same every year, out of `all_regions`
-            (by default, out of very many).
-        common_checks: if the two entries are in different trials at a site, how many checks link
-            them. That multiplies the plot error by 1 + 1/checks.
+    Use it to choose the numbers of years, sites and replicates of a multi-environment trial. All
+    variances are in the squared unit of the trait, and all costs are in one unit of your choice.
+
+    Parameters
+    ----------
+    plot_error : float
+        The error variance of one plot.
+    entry_by_year : float, default 0
+        The variance of the interaction between entries and years.
+    entry_by_site : float, default 0
+        The variance of the interaction between entries and sites.
+    entry_by_both : float, default 0
+        The variance of the interaction between entries, sites and years.
+    entry_by_region : float, default 0
+        The variance of the interaction between entries and regions.
+    entry_by_region_year : float, default 0
+        The variance of the interaction between entries, regions and years.
+    kept : float, default 1
+        The share of the sites that stay the same every year, from 0 to 1. The other sites are new
+        each year.
+    regions : int, default 1
+        The number of regions over which the sites are spread. They are the same every year.
+    all_regions : int, optional
+        The total number of regions from which those regions are a sample. By default there are
+        infinitely many.
+    common_checks : int, optional
+        If the two entries are in different trials at each site, the number of checks that link
+        those trials. By default the entries are in the same trial.
+    plot_cost : float, default 1
+        The cost of one replicate at one site in one year. The number of entries does not enter
+        the cost.
+    site_cost : float, default 0
+        The fixed cost of one site in one year.
+    year_cost : float, default 0
+        The fixed cost of one year.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, or if ``regions`` is larger than ``all_regions``.
+
+    See Also
+    --------
+    plan_power : The power of a single trial.
+
+    Notes
+    -----
+    Take :math:`y` years, :math:`s` sites a year of which :math:`k` are kept, :math:`r` replicates,
+    :math:`g` regions out of :math:`G`, and :math:`c` common checks. The standard error of a
+    difference (SED) between the means of two entries is given by
+
+    .. math::
+
+        \frac{SED^2}{2} = \frac{\sigma^2_{year}}{y}
+        + \sigma^2_{site} \frac{s + (y - 1) k}{y s^2}
+        + \frac{\sigma^2_{both}}{y s}
+        + \Big(1 + \frac{1}{c}\Big) \frac{\sigma^2_{plot}}{y s r}
+        + \Big(1 - \frac{g}{G}\Big) \frac{\sigma^2_{region}}{g}
+        + \frac{\sigma^2_{region, year}}{g y}.
+
+    The first bracket is 1 without ``common_checks``, and the second is 1 without ``all_regions``.
+    If there are fewer sites than regions, :math:`g` is the number of sites. The cost is
+    ``years * (year_cost + sites * (site_cost + reps * plot_cost))``.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> series = do.Series(plot_error=0.2, entry_by_site=0.05, entry_by_both=0.1, site_cost=10)
+    >>> round(series.sed(years=2, sites=4, reps=3), 3)
+    0.258
+    >>> [best] = [option for option in series.options(do.Detection(0.6)) if option.cheapest]
+    >>> best.years, best.sites, best.reps, round(best.power, 2)
+    (1, 12, 2, 0.84)
     """
 
     plot_error: Variance
@@ -193,7 +401,24 @@ class Series(Checked):
             raise InputError(f"regions = {self.regions} exceeds all_regions = {self.all_regions}")
 
     def sed(self, years: int, sites: int, reps: int) -> float:
-        """The standard error of a difference between two entries' means over the series."""
+        """Return the standard error of a difference (SED) between two entries over the series.
+
+        The notes of :class:`Series` give the formula.
+
+        Parameters
+        ----------
+        years : int
+            The number of years.
+        sites : int
+            The number of sites in each year.
+        reps : int
+            The number of replicates at each site.
+
+        Returns
+        -------
+        float
+            The SED of the entries' means, in the unit of the trait.
+        """
         trials, kept, regions = years * sites, round(self.kept * sites), min(self.regions, sites)
         unsampled = 1 - regions / self.all_regions if self.all_regions else 1
         linked = 1 + 1 / self.common_checks if self.common_checks else 1
@@ -214,7 +439,33 @@ class Series(Checked):
         reps: Sequence[int] = (2, 3, 4),
         df: float = inf,
     ) -> list[SeriesOption]:
-        """Every combination of the sizes. By default the variances are taken as known."""
+        """Compute the power and the cost for every combination of years, sites and replicates.
+
+        Parameters
+        ----------
+        test : Detection
+            The difference to detect, the significance level, and the power that you want.
+        years : sequence of int, default (1, 2, 3)
+            The numbers of years to try.
+        sites : sequence of int, default (2, 4, 8, 12)
+            The numbers of sites in each year to try.
+        reps : sequence of int, default (2, 3, 4)
+            The numbers of replicates at each site to try.
+        df : float, default infinity
+            The degrees of freedom of the test. By default the variances are taken as known.
+
+        Returns
+        -------
+        list of SeriesOption
+            One item for each combination, with its ``years``, ``sites``, ``reps``, ``sed``,
+            ``least_significant_difference``, ``power`` and ``cost``. The attribute ``cheapest``
+            is True for the cheapest combination that reaches the wanted power, if there is one.
+
+        Raises
+        ------
+        InputError
+            If a number is below 1, or if there are no combinations or over 20,000.
+        """
         grid, found = _Grid(years, sites, reps), []
         for y, s, r in product(grid.years, grid.sites, grid.reps):
             sed = self.sed(y, s, r)

@@ -91,23 +91,123 @@ def export(
     as_sown: bool = False,
     **look: Any,
 ) -> list[Path]:
-    """Write a plan as a field book, a map, a report, or another tool's file.
+    """Write a plan as a field book, a map, labels, a report, or a file for another program.
 
-    The plan keeps its own plot numbers, IDs and orders. Where it has none, it gets the trial's. Of
-    several sites, maps, reports and Breedbase files are one a site, with the site's name in theirs.
+    The plan keeps any plot numbers, plot IDs and sowing and harvest orders that it has. Those that
+    it lacks come from the trial's numbering. For a trial with several sites, a map, a report or a
+    ``breedbase`` file is written once for each site, and the site is added to the file's name.
 
-    Args:
-        plan: a plan or, so that a report can show the search, what `generate` returned.
-        to: csv, xlsx, pdf, labels, png, svg, html, fieldbook, breedbase, breedbase-trials or
-            brapi; by default, by the name.
-        force: replace a file that exists.
-        site: write only this one of several.
-        as_sown: write a plan although it breaks rules, as an amended plan always is.
-        workbook: the one that the plan was read from. A workbook is then written as a copy of
-            it, with all that its owner has added, and changed only where the plan differs.
-        look: the flags for outputs, with _ for -, such as traits=["yield"] or to_scale=True.
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The trial to which the plan belongs.
+    plan : Plan, or the result of generate or evaluate
+        The plan. Pass the result of :func:`generate` if a report should describe the search.
+    path : str or path-like
+        The file to write. The ending of its name chooses the format, as the notes show.
+    to : str, optional
+        The name of the format, if the ending should not choose it.
+    force : bool, default False
+        Whether to replace a file that already exists.
+    site : str, optional
+        For a trial with several sites, write only the site of this name.
+    as_sown : bool, default False
+        Write the plan even if it breaks the trial's rules, because the field was sown that way.
+        A plan from :func:`amend` is always treated like this.
+    **look
+        The keywords under Other Parameters.
 
-    Returns the files written. Raises RuleError, and writes nothing, if the plan breaks a rule.
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Other Parameters
+    ----------------
+    traits : sequence of str, optional
+        The headings of blank columns to add to the field book, such as ``["yield", "height"]``.
+    paper : {"a4", "letter"}, default "a4"
+        The paper size of maps, labels and the workbook.
+    to_scale : bool, default False
+        Draw the plots on a map in their true shape.
+    entry_numbers : bool, default False
+        Show entry numbers on a map in place of names, with a key.
+    colour_by : str, optional
+        Colour the plots by this column of the field book, by ``"replicated"``, or not at all
+        (``"none"``). By default they are coloured by the first treatment factor, or else by the
+        groups, or else by whether a line is replicated.
+    label_sheet : {"L7160", "L7159", "L7163", "3474", "5160", "5163"}, optional
+        The Avery code of the label sheet. The default is L7160 on A4 and 5160 on Letter paper.
+    label_order : {"sowing", "entry", "plot"}, default "sowing"
+        The order in which labels are printed.
+    germplasm : str, optional
+        For Breedbase and BrAPI, the treatment factor that holds the varieties, or the one variety
+        that all plots have. By default it is the factor with a name like "variety".
+    program : str, optional
+        The breeding program. The format ``breedbase-trials`` needs it.
+    location : str, optional
+        The location. The format ``breedbase-trials`` needs it for a trial at one site. With
+        several sites, the default is the name of each site.
+    year : int, optional
+        The year of the trial. The format ``breedbase-trials`` needs it.
+    workbook : str or path-like, optional
+        The workbook from which the plan was read. A new workbook is then a copy of it that keeps
+        your own sheets, columns and formulas, and is changed only where the plan differs. With
+        ``site``, only the numbers and dates of its field book are carried over.
+
+    Raises
+    ------
+    InputError
+        If the format or a keyword is unknown, if the plan does not fit the trial, or if the file
+        cannot be written or exists without ``force``.
+    RuleError
+        If the plan breaks a rule of the trial and ``as_sown`` is False. Nothing is written.
+
+    Notes
+    -----
+    .. list-table::
+        :header-rows: 1
+
+        * - Format
+          - Ending
+          - Contents
+        * - ``xlsx``
+          - ``.xlsx``
+          - A workbook with the field book, a map, a packing list and the trial
+        * - ``csv``
+          - ``.csv``
+          - The field book alone
+        * - ``pdf``, ``png``, ``svg``
+          - ``.pdf``, ``.png``, ``.svg``
+          - A map of the field
+        * - ``labels``
+          - ``.labels.pdf``
+          - Labels for seed packets or stakes
+        * - ``html``
+          - ``.html``, ``.htm``
+          - A report with the map, the figures and R code
+        * - ``fieldbook``
+          - ``.fieldbook.csv``, ``.fieldbook.xlsx``
+          - A file for the Field Book app
+        * - ``breedbase``
+          - ``.breedbase.csv``, ``.breedbase.xlsx``
+          - Breedbase's upload of one trial
+        * - ``breedbase-trials``
+          - ``.breedbase-trials.csv``, ``.breedbase-trials.xlsx``
+          - Breedbase's upload of several trials, one for each site
+        * - ``brapi``
+          - ``.json``
+          - BrAPI 2.1 observation units
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(2, 3), do.Treatments(["A", "B", "C"], reps=2))
+    >>> plan = do.Plan.from_grid([["A", "B", "C"], ["C", "A", "B"]])
+    >>> [file.name for file in do.export(trial, plan, "book.xlsx", traits=["yield"])]
+    ['book.xlsx']
+    >>> "yield" in do.read_data("book.xlsx").columns
+    True
     """
     workbook: PathLike | None = look.pop("workbook", None)
     origin = None if workbook is None else Origin(workbook, kept=site is None)

@@ -24,9 +24,33 @@ _ALWAYS = ("treatment", "mean", "standard_error")
 
 
 def write_fit(fits: Fit | Sequence[Fit], path: PathLike, *, force: bool = False) -> None:
-    """Write the means (.csv), all the tables (.xlsx), or a report with maps (.html).
+    """Write the analysis of a harvest as a table of means, a workbook, or a report.
 
-    `fits` is what `fit` returned, or several such lists added together, one for each trait.
+    Parameters
+    ----------
+    fits : Fit or sequence of Fit
+        The list that :func:`fit` returned, or one of its items. To write several traits, join
+        their lists with ``+``. The means of each trait come from its first fit.
+    path : str or path-like
+        The file to write. A name that ends in ``.csv`` gives the treatment means, ``.xlsx`` gives
+        a workbook with all the tables, and ``.html`` or ``.htm`` gives a report with maps.
+    force : bool, default False
+        Whether to replace a file that already exists.
+
+    Raises
+    ------
+    InputError
+        If there is no fit, if the name has another ending, or if the file cannot be written or
+        exists without ``force``.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> data = {"variety": list("ABCABC"), "yield": [5.0, 6.1, 7.2, 5.4, 6.3, 6.8]}
+    >>> do.write_fit(do.fit(data, "yield", treatment="variety"), "means.csv")
+    >>> means = do.read_data("means.csv")
+    >>> means.labels("treatment"), means.numbers("mean").round(1).tolist()
+    (['A', 'B', 'C'], [5.2, 6.2, 7.0])
     """
     traits: dict[str, list[Fit]] = {}
     for fit in [fits] if isinstance(fits, Fit) else fits:

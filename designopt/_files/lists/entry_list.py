@@ -67,11 +67,49 @@ def read_treatments(
     group: str | None = None,
     equal: bool = True,
 ) -> list[Treatments]:
-    """The groups of an entry list: a column of names, and optionally reps, control and group.
+    r"""Read an entry list, and return its entries as groups of treatments for a :class:`Trial`.
 
-    The arguments stand in for columns that the file lacks, and for empty cells. Where `reps` is a
-    range, a column max_reps says how many plots each entry has seed for. Any other columns become
-    the entries' details.
+    The list needs a column of names, under a heading such as ``treatment``, ``name`` or
+    ``variety``. It may also have the columns ``reps`` (the number of plots), ``control`` (yes for
+    a check) and ``group``. Any other column, such as a seed lot, is copied to the field book.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The entry list, as a text file, a workbook or a data frame.
+    reps : int or tuple of two ints, optional
+        The number of plots of each entry for which the list gives none. It is required if the
+        list has no column ``reps``. Two numbers are the fewest and the most plots, between which
+        the search chooses. A column ``max_reps`` may then give the number of plots for which each
+        entry has seed.
+    control : bool, default False
+        Whether an entry is a check if the list does not say.
+    group : str, optional
+        The group of each entry for which the list gives none.
+    equal : bool, default True
+        If ``reps`` is a range, whether all entries of a group get the same number of plots.
+
+    Returns
+    -------
+    list of Treatments
+        The entries, in the order of the list. Consecutive lines with the same replication, role
+        and group form one item.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if a line has no name, or if the replication is missing or is
+        not a whole number.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("entries.csv").write_text("name,reps,control\nAda,4,yes\nL1,2,no\nL2,2,no\n")
+    >>> for group in do.read_treatments("entries.csv"):
+    ...     print(list(group.names), group.reps, group.control)
+    ['Ada'] 4 True
+    ['L1', 'L2'] 2 False
     """
     return EntryList.read(path, reps=reps, control=control, group=group, equal=equal).groups()
 

@@ -42,13 +42,50 @@ def read_kinship(
     inverse: bool | None = None,
     entries: Sequence[str] = (),
 ) -> Kinship:
-    """A matrix that is square, triangular, or lines of row, column and value.
+    r"""Read a kinship (relationship) matrix, as R, TASSEL, GCTA, PLINK or ASReml write it.
 
-    Args:
-        names: a file with the names of its rows. By default they are in the matrix, or in a file
-            beside it that ends in .id.
-        inverse: whether the file holds the inverse. By default, if it says so or ends in .giv.
-        entries: a matrix without any names is taken to be of these, in their order.
+    The file may hold the whole square matrix, one triangle of it, or one line for each cell with
+    its row, column and value. It may be gzipped, or binary with a name that ends in ``.bin``.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The matrix.
+    names : str or path-like, optional
+        A file with the name of each row of the matrix, one on each line. By default the names are
+        taken from the matrix. If it has none, they are taken from a file in the same folder with
+        the same name and an ending such as ``.id``.
+    inverse : bool, optional
+        Whether the file holds the inverse of the relationship matrix, which is then inverted. By
+        default this is assumed if the file says so, or if its name ends in ``.giv``.
+    entries : sequence of str, optional
+        The names of the trial's entries. If no names are found for the matrix, its rows are taken
+        to be these entries, in this order.
+
+    Returns
+    -------
+    Kinship
+        The relationships, for the ``kinship`` of a :class:`Model` or of :func:`fit`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a symmetric matrix, if the names do not match its size, or
+        if it has over 20,000 rows.
+
+    See Also
+    --------
+    read_markers : Compute the matrix from marker data.
+    read_pedigree : Compute the matrix from a pedigree.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("kinship.csv").write_text("name,A,B,C\nA,1,0.5,0\nB,0.5,1,0\nC,0,0,1\n")
+    >>> kinship = do.read_kinship("kinship.csv")
+    >>> kinship.names, kinship.matrix[0].tolist()
+    (('A', 'B', 'C'), [1.0, 0.5, 0.0])
     """
     with read_as("kinship", path) as file:
         beside = names or (file_beside(Path(file)) if source_of(file) else None)

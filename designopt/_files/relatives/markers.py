@@ -30,15 +30,61 @@ def read_markers(
     entries: Sequence[str] = (),
     progress: Progress = silent,
 ) -> Genomic:
-    """The genomic relationships of all lines in a table of dosages, a HapMap file or a VCF.
+    r"""Read marker genotypes, and return the genomic relationship matrix of all lines in the file.
 
-    A missing call counts as its marker's mean.
+    The file may be a table of allele dosages or of calls such as AG, a HapMap file, a DArT report,
+    a PLINK ``.raw`` file or a VCF. It may be gzipped. A table may have the lines in its rows or in
+    its columns.
 
-    Args:
-        ploidy: by default, the most alleles in a call or the largest dosage.
-        marker_coding: what a table's numbers mean, where the file leaves that open: "dosage",
-            "dart" (2 is the heterozygote) or "from-one" (1 and the highest are the homozygotes).
-        entries: some of the lines' names, which show which way round a table is.
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The marker data.
+    ploidy : int, optional
+        The ploidy, such as 2 for a diploid. By default it is the largest number of alleles in a
+        call, or the largest dosage. Numbers that go no higher than 1 are taken as diploid.
+    marker_coding : {"dosage", "dart", "from-one"}, optional
+        What the numbers in a table mean. ``"dosage"`` counts the copies of one allele. In
+        ``"dart"``, 0 and 1 are the homozygotes and 2 is the heterozygote. In ``"from-one"``, 1 and
+        the highest number are the homozygotes. By default the coding is detected, and a file whose
+        coding is ambiguous is refused.
+    entries : sequence of str, optional
+        The names of some of the lines. They show whether the lines are in the rows or in the
+        columns of a table. By default this is judged from the headings and the table's shape.
+    progress : callable, optional
+        A function that is called with the name of the current stage and the share of it that is
+        done, from 0 to 1. By default no progress is shown.
+
+    Returns
+    -------
+    Kinship
+        The genomic relationships, for the ``kinship`` of a :class:`Model` or of :func:`fit`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if its coding is ambiguous, if the lines differ at no marker,
+        or if it has over 20,000 lines or 400 million calls.
+
+    Notes
+    -----
+    The matrix is that of VanRaden's (2008) first method. Let :math:`k` be the ploidy, :math:`p_j`
+    the frequency of the counted allele of marker :math:`j` among the lines in the file, and
+    :math:`Z_{ij}` the dosage of line :math:`i` minus :math:`k p_j`. Then
+
+    .. math:: G = \frac{Z Z'}{k \sum_j p_j (1 - p_j)}.
+
+    A missing call is replaced by the mean of its marker. If a line lacks over half of its calls,
+    there is a warning, and its diagonal element is raised to allow for the unknown calls.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("markers.csv").write_text("line,m1,m2,m3\nA,0,0,2\nB,0,2,2\nC,2,2,0\nD,2,0,0\n")
+    >>> kinship = do.read_markers("markers.csv")
+    >>> kinship.names, kinship.matrix[0].round(2).tolist()
+    (('A', 'B', 'C', 'D'), [2.0, 0.67, -2.0, -0.67])
     """
     if ploidy is not None and not (isinstance(ploidy, int) and ploidy >= 1):
         raise InputError(f"ploidy = {ploidy!r} is not valid", "give a whole number, 1 or more")

@@ -32,9 +32,43 @@ Parents = tuple[str, str | None, str | None]
 
 
 def read_pedigree(path: TableSource) -> Pedigree:
-    """Lines of a name and its two parents, or of a name and a cross like A/B//C.
+    r"""Read a pedigree, and return its additive (numerator) relationship matrix.
 
-    An unknown parent is empty, 0 or NA. A column selfing has generations, or words like F4 and DH.
+    Each line of the table has a name and either two parents (columns such as ``parent1`` and
+    ``parent2``) or a cross in Purdy's notation, such as ``A/B//C`` (a column ``pedigree`` or
+    ``cross``). Write an unknown parent as an empty cell, 0 or NA. A parent that has no line in the
+    table is a founder.
+
+    An optional column ``selfing`` says how far each individual is inbred. It holds the number of
+    generations of selfing, or a word such as F4 or DH. A number between 0 and 1 is taken as an
+    inbreeding coefficient.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The pedigree, as a text file, a workbook or a data frame.
+
+    Returns
+    -------
+    Pedigree
+        The relationships, for the ``kinship`` of a :class:`Model` or of :func:`fit`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if an individual has two sets of parents or is its own
+        ancestor, or if there are over 20,000 individuals.
+
+    Examples
+    --------
+    Two full sibs have an additive relationship of one half.
+
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("pedigree.csv").write_text("name,parent1,parent2\nL1,Ada,Bo\nL2,Ada,Bo\n")
+    >>> pedigree = do.read_pedigree("pedigree.csv")
+    >>> float(pedigree.matrix[pedigree.names.index("L1"), pedigree.names.index("L2")])
+    0.5
     """
     with read_as("pedigree", path) as file:
         table = pedigree_table(file)

@@ -25,9 +25,45 @@ _PLOTS_A_SITE = 6  # at the least, which then share its position
 
 
 def read_data(path: TableSource, *, trait: str = "yield") -> Data:
-    """Observations, one a line, with the columns row and col, or x and y, if they have places.
+    r"""Read field data, such as a harvest, a uniformity trial or a soil survey.
 
-    A grid of numbers, laid out like the field, is read as one `trait`.
+    The file is normally a table with a header and one line for each observation. For a spatial
+    analysis it needs the columns ``row`` and ``col``, or ``x`` and ``y``. The file may instead be
+    a grid of numbers that is laid out like the field. Lines of units below the header, and lines
+    of means or totals at the end, are left out with a warning.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The data, as a text file, a workbook or a data frame.
+    trait : str, default "yield"
+        The name to give to the values of a grid. If a table has a header of two lines, this name
+        also decides how the two lines are joined for that column.
+
+    Returns
+    -------
+    Data
+        The observations, for :func:`fit`, :func:`variogram` or :func:`krige`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or if it is neither a table with a header nor a grid.
+
+    See Also
+    --------
+    TableFile : Choose the sheet, the decimal mark or the headings.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("harvest.csv").write_text("row,col,variety,yield\n1,1,Ada,5.2\n1,2,Bo,NA\n")
+    >>> data = do.read_data("harvest.csv")
+    >>> data
+    <Data: 2 observations of row, col, variety, yield>
+    >>> data.numbers("yield").tolist()
+    [5.2, nan]
     """
     return data_for(path, [trait])
 

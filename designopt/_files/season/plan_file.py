@@ -58,16 +58,77 @@ def field_book(plan: Plan) -> list[list[Any]]:
 
 
 def write_plan(plan: Plan, path: PathLike, *, force: bool = False) -> None:
-    """Write a plan's field book as CSV. An existing file needs `force`."""
+    """Write a plan as a field book in CSV format, with one line for each plot.
+
+    Only the plan is written, so its trial is not needed and its rules are not checked.
+
+    Parameters
+    ----------
+    plan : Plan
+        The plan, such as the attribute ``plan`` of the result of :func:`generate`.
+    path : str or path-like
+        The file to write. It is CSV, whatever the ending of its name.
+    force : bool, default False
+        Whether to replace a file that already exists.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or exists without ``force``.
+
+    See Also
+    --------
+    export : Write a workbook, a map, labels or a report.
+    read_plan : Read the file again.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> do.write_plan(do.Plan.from_grid([["A", "B"], ["B", "A"]]), "plan.csv")
+    >>> [plot.treatment for plot in do.read_plan("plan.csv")]
+    ['A', 'B', 'B', 'A']
+    """
     write_bytes(Path(path), csv_bytes(field_book(plan)), force)
 
 
 def read_plan(path: TableSource, field: Field | None = None) -> Plan:
-    """Read a field book with the columns row, col and treatment, or a grid of names.
+    r"""Read a plan from a field book, or from a grid of treatment names.
 
-    Where rows and columns start again in each replicate, as FielDHub's do, the `field` says
-    whether the replicates are stacked or side by side. The plan of one of designopt's own
-    workbooks has its `changes`, with any that were made there by hand.
+    A field book has one line for each plot, with the columns ``row``, ``col`` and ``treatment``.
+    A grid is laid out like the field. If the file is a workbook that designopt wrote, the plan's
+    ``changes`` list its amendments, including any that were typed into the field book by hand.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The plan, as a text file, a workbook or a data frame.
+    field : Field, optional
+        The field of the trial. It is needed if the row and column numbers start again in each
+        replicate, as in FielDHub's files, because its width shows whether the replicates are
+        stacked or side by side. It also helps to recognise numbers along the edges of a grid.
+
+    Returns
+    -------
+    Plan
+        The plan. Any other columns of a field book are kept as the ``details`` of its plots.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if it does not say where the plots lie, or if two lines give
+        the same plot.
+
+    See Also
+    --------
+    evaluate : Score the plan and check it against its trial.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("plan.csv").write_text("row,col,treatment\n1,1,Ada\n1,2,Bo\n2,1,Bo\n2,2,Ada\n")
+    >>> [(plot.row, plot.col) for plot in do.read_plan("plan.csv") if plot.treatment == "Ada"]
+    [(1, 1), (2, 2)]
     """
     return _read(path, field, anybodys=False)[0]
 

@@ -18,14 +18,43 @@ from designopt._values.names import HEADINGS, is_heading
 
 @dataclass(frozen=True)
 class TableFile(Checked):
-    """May stand wherever the path of a table does. All but the path are found out if left out.
+    r"""The path of a table, together with settings that say how to read it.
 
-    Attributes:
-        encoding: of a text file, such as "cp1250".
-        delimiter: between the cells of a text file.
-        decimal: the decimal mark.
-        sheet: of a workbook.
-        columns: the file's own heading for a column, such as {"col": "range"}.
+    designopt normally detects how a table was saved. If it cannot, or if it detects it wrongly,
+    pass a ``TableFile`` in place of the path to any function that reads a table. Every setting
+    that you leave out is still detected.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The text file or the workbook.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1250"``.
+    delimiter : str, optional
+        The single character between the cells of a text file, such as ``";"``.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    sheet : str, optional
+        The name of the sheet to read from a workbook.
+    columns : mapping of str to str, optional
+        The headings that the file uses for the columns that designopt needs. For example,
+        ``{"col": "range"}`` says that the column numbers are under the heading "range".
+
+    Raises
+    ------
+    InputError
+        If the encoding or the delimiter is not valid, or if a key of ``columns`` is not a column
+        that designopt uses.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("harvest.csv").write_text("bed;range;yield\n1;1;5,2\n1;2;4,9\n")
+    >>> file = do.TableFile("harvest.csv", decimal=",", columns={"row": "bed", "col": "range"})
+    >>> data = do.read_data(file)
+    >>> data.labels("col"), data.numbers("yield").tolist()
+    (['1', '2'], [5.2, 4.9])
     """
 
     path: Text

@@ -10,7 +10,37 @@ from designopt._parts.tables import Contrasts, PlotMatrix
 
 
 def read_field_map(path: TableSource) -> FieldMap:
-    """A map with one line for each plot that exists: row, col, and any other columns."""
+    r"""Read a field map, which lists the plots that exist and what is known about each.
+
+    Use a map for a field that is not a full rectangle, for blocks that you have drawn yourself, or
+    for a covariate such as soil depth. The table has one line for each plot, with the columns
+    ``row`` and ``col`` and any others.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The map, as a text file, a workbook or a data frame.
+
+    Returns
+    -------
+    FieldMap
+        The map, for the ``map`` of a :class:`Field`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if it lacks ``row`` or ``col``, if these are not whole numbers
+        from 1, or if a plot is listed twice.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("map.csv").write_text("row,col,soil\n1,1,sand\n1,2,sand\n2,1,clay\n")
+    >>> field = do.Field(2, 2, map=do.read_field_map("map.csv"))
+    >>> field.plots.tolist()
+    [[1, 1], [1, 2], [2, 1]]
+    """
     with read_as("plan", path) as file:
         table = read_table(file, ["row", "col"])
         columns = table.others("row", "col")
@@ -20,7 +50,36 @@ def read_field_map(path: TableSource) -> FieldMap:
 
 
 def read_contrasts(path: TableSource) -> Contrasts:
-    """One comparison a line, under a header of names. Columns contrast and weight may be added."""
+    r"""Read the treatment contrasts that a plan should estimate precisely.
+
+    The header holds the names of the treatments, and each line below it holds the coefficients of
+    one contrast. An optional column ``weight`` gives the importance of each contrast. An optional
+    column ``contrast`` may hold labels, which are not used.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The contrasts, as a text file, a workbook or a data frame.
+
+    Returns
+    -------
+    Contrasts
+        The contrasts, for the ``contrasts`` of a :class:`Criterion`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or if a coefficient or a weight is not a valid number.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("contrasts.csv").write_text("contrast,N0,N1,N2\nlinear,-1,0,1\ncurve,1,-2,1\n")
+    >>> contrasts = do.read_contrasts("contrasts.csv")
+    >>> contrasts.names, contrasts.matrix.tolist()
+    (('N0', 'N1', 'N2'), [[-1.0, 0.0, 1.0], [1.0, -2.0, 1.0]])
+    """
     with located(file := table_file(path)):
         table = read_matrix(file)
         keys = [name.lower() for name in table.header.cells]

@@ -65,10 +65,55 @@ Section = dict[str, Any]
 def read_trial(
     path: PathLike, changes: Mapping[str, object] | None = None, *, progress: Progress = silent
 ) -> AnyTrial:
-    """The trial in a TOML file, or in a workbook that designopt wrote.
+    """Read a trial from a trial file (TOML), or from a workbook that designopt wrote.
 
-    It is a `MultiSite` if it has sites. Files that it names are looked for beside it. `changes`
-    replace values in it, as {"minimax.alpha": 0.2} or {"treatments.1.reps": 3} do.
+    If the trial names other files, such as an entry list, their paths are relative to the folder
+    of the trial file.
+
+    Parameters
+    ----------
+    path : str, path-like or TableFile
+        The trial file or the workbook.
+    changes : mapping of str to object, optional
+        Values that replace those in the file, such as ``{"minimax.alpha": 0.2}``. Each key is a
+        path with dots. Repeated tables are counted from 1, as in ``"treatments.1.reps"``. The
+        file itself is not changed.
+    progress : callable, optional
+        A function that is called while marker data are read, with the name of the stage and the
+        share of it that is done, from 0 to 1. By default no progress is shown.
+
+    Returns
+    -------
+    Trial or MultiSite
+        A :class:`MultiSite` if the file has sites, and otherwise a :class:`Trial`.
+
+    Raises
+    ------
+    InputError
+        If the file or a file that it names cannot be read, or if the trial is not valid. The
+        message names the file and the key.
+
+    See Also
+    --------
+    write_trial : Write a trial file.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("trial.toml").write_text('''
+    ... [field]
+    ... rows = 3
+    ... cols = 4
+    ... [[treatments]]
+    ... count = 4
+    ... reps = 3
+    ... ''')
+    >>> do.read_trial("trial.toml").field.rows
+    3
+    >>> larger = do.read_trial("trial.toml", {"field.rows": 5, "treatments.1.reps": 5})
+    >>> larger.treatments[0].reps
+    5
     """
     with read_as("trial", path) as file:
         sheet = sheet_in(file)

@@ -36,10 +36,37 @@ KEYS: Mapping[type, str] = {Pedigree: "pedigree", Genomic: "markers"}
 def write_trial(
     trial: AnyTrial, path: PathLike, *, force: bool = False, copies: bool = False
 ) -> None:
-    """Write a trial file. An existing file needs `force`.
+    """Write a trial as a trial file (TOML), which :func:`read_trial` reads back.
 
-    A table that no file holds, such as a kinship matrix made in Python, is written beside it.
-    With `copies`, all tables are.
+    A trial may use tables, such as a field map or a kinship matrix. If a table was read from a
+    file that has not changed since, the trial file refers to that file. Any other table is written
+    as a CSV file in the folder of the trial file.
+
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The trial to write.
+    path : str or path-like
+        The file to write. Its name usually ends in ``.toml``.
+    force : bool, default False
+        Whether to replace files that already exist.
+    copies : bool, default False
+        Write a copy of every table in the folder of the trial file, so that the trial does not
+        depend on files elsewhere.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be written or exists without ``force``, or if the trial's covariance or
+        criterion is a Python function, which a file cannot hold.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(3, 4), do.Treatments(count=4, reps=3))
+    >>> do.write_trial(trial, "trial.toml")
+    >>> do.read_trial("trial.toml") == trial
+    True
     """
     path, files = Path(path), dict[Path, bytes]()
 
