@@ -102,7 +102,7 @@ class Covariance:
             if MODELS[term.model].of_plots:
                 others = ", ".join(name for name, model in MODELS.items() if not model.of_plots)
                 raise InputError(
-                    f"{term.model} counts rows and columns",
+                    f"{term.model} counts rows and columns, and does not measure distances",
                     f"for {purpose} use {others}",
                     *remedies,
                 )

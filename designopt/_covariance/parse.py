@@ -43,7 +43,8 @@ def expand(text: str, steps: int) -> list[str]:
     fixed, ranges = _RANGE.split(text)[::3], _RANGE.findall(text)
     if steps ** len(ranges) > 1000:
         raise InputError(
-            f'covariance = "{text[:200]}" has too many ranges', "keep those that matter"
+            f'covariance = "{text[:200]}" has too many ranges',
+            "give a single value for the parameters that matter least",
         )
     try:
         values = [np.linspace(float(low), float(high), steps) for low, high in ranges]
@@ -101,11 +102,21 @@ def _require_agreement(term: Term) -> None:
     """Refuse parameters that are each valid, but not together."""
     named = {*term.parameters, *term.asked}
     if ("angle" in named and "across" not in named) or {"along", "across"} <= named:
-        raise InputError("angle goes with across, for an ellipse of ranges", "along stands alone")
+        raise InputError(
+            "angle goes with across, and along cannot be combined with either",
+            "give across and angle for an ellipse of ranges",
+            "give only along for a single direction",
+        )
     if "rho" in named and len(named) > 1:
-        raise InputError(f"{term.model} has rho for both directions", "give it, or rows and cols")
+        raise InputError(
+            f"{term.model} has rho for both directions, so it cannot also take rows or cols",
+            "give either rho, or rows and cols",
+        )
     if term.model == "ma1" and sum(x * x for x in term.parameters.values()) > 0.5:
-        raise InputError("no moving average has these correlations", "keep rows^2 + cols^2 to 0.5")
+        raise InputError(
+            "no moving average has these correlations",
+            "lower them until rows^2 + cols^2 is at most 0.5",
+        )
 
 
 def _require_model(name: str) -> None:

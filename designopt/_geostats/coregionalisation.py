@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from designopt._algebra.arrays import Floats, Ints
 from designopt._covariance import Covariance, Lags, Term
 from designopt._geostats.variography import Binning, columns_of, cross_lags, residuals, shapes_of
-from designopt._messages import InputError
+from designopt._messages import InputError, Setting
 from designopt._observations.sample import Sample
 from designopt._parts.schema import numbers
 
@@ -43,7 +43,7 @@ class Coregionalisation:
                 raise InputError(
                     f"the sills of {term.model} are not symmetric and positive semi-definite, so "
                     "the coregionalisation is not valid",
-                    "shrink its cross sills",
+                    "make the matrix symmetric, and its values off the diagonal closer to 0",
                 )
         return cls(_structures(covariance), matrices)
 
@@ -63,8 +63,10 @@ class Coregionalisation:
             )
             if len(lags) < terms:
                 raise InputError(
-                    f"{samples[a].name} and {samples[b].name} share too few places",
-                    "give the sills",
+                    f"{samples[a].name} and {samples[b].name} are both observed at too few places "
+                    "to fit their cross-variogram",
+                    "observe both at more places",
+                    ("give the ", Setting("sills")),
                 )
             distances, pairs, observed, directions = columns_of(lags)
             shapes = shapes_of(structures, distances, directions)

@@ -14,7 +14,7 @@ from designopt._algebra.arrays import Floats
 from designopt._covariance import idle_axes, parse
 from designopt._geostats.coregionalisation import Coregionalisation
 from designopt._geostats.kriging_system import System
-from designopt._messages import InputError, doubt, located
+from designopt._messages import InputError, Setting, doubt, located
 from designopt._observations.data import Data, as_data, error_in, has_columns
 from designopt._observations.sample import Sample, Spacing, located_by, trend_columns
 from designopt._parts.field import Field, steps_of
@@ -253,7 +253,10 @@ def krige(
     data, at = as_data(data), None if at is None else as_data(at)
     settings = _Settings(auxiliary, nearest, radius, block, block_points)
     if len({name.lower() for name in (response, *auxiliary)}) <= len(auxiliary):
-        raise InputError("auxiliary repeats a column", "name each once, and not the response")
+        raise InputError(
+            "auxiliary repeats a column or names the response",
+            "list each auxiliary column once, and leave out the response",
+        )
     samples = [
         Sample.of(data, name, spacing, _LIMITS, "kriging") for name in (response, *auxiliary)
     ]
@@ -262,7 +265,11 @@ def krige(
     if at is None:
         targets, trends = np.empty((0, 2)), np.empty((0, len(trend)))
     elif len(at) > _MOST_TARGETS:
-        raise error_in(at, f"it has {len(at):,} places; the limit is {_MOST_TARGETS:,}")
+        raise error_in(
+            at,
+            f"there are {len(at):,} places to predict; the limit is {_MOST_TARGETS:,}",
+            "predict them in several parts",
+        )
     else:
         targets = located_by(at, spacing, surveyed=False)[0]
         trends = trend_columns(at, np.arange(len(at)), targets, trend, samples[0].axes)
@@ -270,8 +277,9 @@ def krige(
     if len(system.xy) > _MOST_AT_ONCE and not (nearest or radius):
         nearest = _USUAL_NEAREST
         doubt(
-            f"with over {_MOST_AT_ONCE:,} observations, the nearest {nearest} are used; set "
-            "nearest to choose"
+            f"there are over {_MOST_AT_ONCE:,} observations, so each place is predicted from the "
+            f"nearest {nearest}",
+            ("to choose another number, give ", Setting("nearest", ...)),
         )
     reach = (nearest or _within(system.xy, radius), radius or np.inf) if nearest or radius else None
     prediction, variance = (
@@ -357,13 +365,18 @@ def _system(
     own = [sample.trends(trend) for sample in samples]
     units = np.sqrt(model.sills.sum(axis=0).diagonal())
     if not units.all():
-        raise InputError("a variable has no variance in the sills", "give it some")
+        raise InputError(
+            "the sills give one variable a variance of 0",
+            "give every variable a sill above 0 in at least one term",
+        )
     centre = own[0].mean(axis=0)
     _, sizes, axes = np.linalg.svd(
         (own[0] - centre) / (spread := own[0].std(axis=0) + 1e-300), full_matrices=False
     )
     if len(sizes) < len(trend) or (sizes < 1e-11 * len(own[0]) ** 0.5).any():
-        raise InputError("the trends are constant, or depend on each other", "drop one")
+        raise InputError(
+            "the trend terms are constant, or depend on each other", "remove a term from the trend"
+        )
 
     def drift(columns: Floats, variable: int) -> Floats:
         whitened = (columns - centre) / spread @ axes.T / sizes * len(own[0]) ** 0.5

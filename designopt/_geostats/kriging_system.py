@@ -71,7 +71,10 @@ class System:
             raise InputError(_SINGULAR)
         weighted = matrix @ self.drift
         if invert(core := self.drift.T @ weighted) is None:
-            raise InputError("the trends depend on each other at these places", "drop one")
+            raise InputError(
+                "the trend terms depend on each other at the observed places",
+                "remove a term from the trend",
+            )
         return matrix, weighted, core
 
     def everywhere(self, targets: Floats, drift: Floats) -> tuple[Floats, Floats]:

@@ -88,6 +88,7 @@ def simulate(
         root = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         raise InputError(
-            f'covariance = "{model.covariance}" is not positive definite on this field'
+            f'covariance = "{model.covariance}" is not positive definite on this field',
+            "use weaker correlations, or add a nugget",
         ) from None
     return np.asarray(np.random.default_rng(seed).standard_normal((times, plots)) @ root.T)

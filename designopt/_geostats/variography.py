@@ -97,7 +97,8 @@ class Ellipse:
         values, vectors = np.linalg.eigh([[a, b], [b, c]])
         if values[0] <= 0:
             raise InputError(
-                "no ellipse has these ranges", "the anisotropy may be zonal, so try along="
+                "no ellipse has these ranges, so the anisotropy may be zonal",
+                "try a covariance term with along=, such as spherical(along=90)",
             )
         angle = np.degrees(np.arctan2(vectors[1, 0], vectors[0, 0])) % 180
         return cls(float(values[0] ** -0.5), float(values[1] ** -0.5), float(angle))
@@ -225,7 +226,10 @@ class Binning(Checked):
         grid = min(np.diff(np.unique(x)).min(initial=np.inf) for x in xy.T)
         width = self.lag_width or float(max(most / 15, min(grid, most)))
         if most / width > _MOST_LAGS:
-            raise InputError(f"lag_width = {width:g} makes over {_MOST_LAGS} classes", "widen it")
+            raise InputError(
+                f"lag_width = {width:g} makes over {_MOST_LAGS} classes of distance",
+                "give a larger lag_width",
+            )
         return replace(self, lag_width=width, max_distance=most)
 
 
@@ -322,7 +326,11 @@ def variogram(
     values = [residuals(sample, treatment, trend) for sample in samples]
     lags = cross_lags(samples, values, binning.settled(samples[0].xy))
     if not lags:
-        raise error_in(data, "no two observations lie within max_distance", "raise it")
+        raise error_in(
+            data,
+            "no two observations lie within max_distance of each other",
+            "give a larger max_distance",
+        )
     return Variogram(f"{response} and {cross}" if cross else response, tuple(lags))
 
 
@@ -330,7 +338,12 @@ def residuals(sample: Sample, treatment: str | None, trend: Sequence[str]) -> Fl
     codes, names = sample.factor(treatment) if treatment else (None, [])
     design = Effects(sample.trends(trend), codes, names).design()
     if design.width >= len(sample):
-        raise error_in(sample.data, "the treatments and trends leave nothing over", "remove fewer")
+        raise error_in(
+            sample.data,
+            "the treatments and trends have as many effects as there are observations, so no "
+            "residuals are left",
+            "leave out the treatment column or some trend terms",
+        )
     return design.left_over(sample.values)
 
 
@@ -386,7 +399,11 @@ def fitted(lags: Sequence[Lag], covariance: Covariance) -> Covariance:
     unknown = unknowns(covariance, frozenset(), distances.min(), distances.max(), {})
     free = np.array([not term.stated for term in covariance.terms])
     if len(lags) < len(unknown) + free.sum():
-        raise InputError(f"{len(lags)} lags are too few to fit it", "narrow lag_width")
+        raise InputError(
+            f"{len(lags)} lags (distance classes) are too few to fit this model",
+            "give a smaller lag_width",
+            "fit a simpler model",
+        )
     asked = {one.name for one in unknown} - {"range", "smoothness"}
     if asked and len(set(directions)) < 2 + ("angle" in asked):
         raise InputError("anisotropy needs variograms in three directions, such as 0, 45 and 90")

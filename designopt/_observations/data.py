@@ -146,7 +146,7 @@ def as_data(given: Any) -> Data:
     """What the public functions were given, which may be a bare data frame or a dict."""
     if not isinstance(given, Data) and (not hasattr(given, "items") or hasattr(given, "tolist")):
         raise InputError(
-            f"a {type(given).__name__} is no data", "give a data frame, or read_data(path)"
+            f"a {type(given).__name__} is no data table", "give a data frame, or read_data(path)"
         )
     return given if isinstance(given, Data) else Data(given)
 

@@ -60,7 +60,13 @@ def _lines_of_the_plan(data: Data, plan: Data) -> list[int]:
         keys, cells, number = next((way for way in ways if all(way[1][k])), ways[0])
         if cells[k] not in number:
             place = listed(f"{name} {cell}" for name, cell in zip(keys, cells[k], strict=True))
-            raise error_in(data, f"the plan has no plot with {place}", line=k)
+            raise error_in(
+                data,
+                f"the plan has no plot with {place}",
+                "correct the line",
+                "give the plan of this harvest",
+                line=k,
+            )
         at.append(number[cells[k]])
     return at
 
@@ -93,8 +99,8 @@ def _as_amended(data: Data, planned: Data) -> Data:
         if stale:
             first = f"'{data.labels(heading)[stale[0]]}' is now '{sown[stale[0]]}'"
             doubt(
-                f"the amended plan counts where {heading} differs from it "
-                f"({line_of(data, stale[0])}: {first})"
+                f"the column {heading} differs from the amended plan, so the treatments of the "
+                f"plan are used ({line_of(data, stale[0])}: {first})"
             )
         columns[heading] = sown
     for own in ("role", "group", *_factors_of(planned)):
@@ -134,4 +140,10 @@ def _refuse_contradictions(data: Data, planned: Data) -> None:
             zip(data.labels(heading), planned.labels(own), strict=True)
         ):
             if ours and theirs and ours != theirs:
-                raise error_in(data, f"{heading} is '{ours}', but '{theirs}' in the plan", line=k)
+                raise error_in(
+                    data,
+                    f"{heading} is '{ours}', but '{theirs}' in the plan",
+                    "correct the data",
+                    "amend the plan if the field was sown differently",
+                    line=k,
+                )

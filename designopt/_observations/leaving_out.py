@@ -21,7 +21,10 @@ def without_fillers(data: Data, response: str, treatments: Sequence[str]) -> Dat
     every = observed(data, response).tolist()
     if not (found := [k for k in every if any(is_filler(own[k]) for own in columns)]):
         return data
-    report(f"{response}: {counted(len(found), 'plot')} of Filler left out, as no entry")
+    report(
+        f"{response}: {counted(len(found), 'plot')} of Filler left out, because a filler is not an "
+        "entry"
+    )
     return left_out(data, response, found)
 
 
@@ -32,7 +35,10 @@ def excluding(data: Data, response: str, plots: Sequence[str]) -> Data:
         fields[name].add(field)
     for name in plots:
         if name not in lines:
-            forms = "name one by its plot number, as r3c4 for its row and col, or as line12"
+            forms = (
+                "name a plot by its number, by its row and col (as in r3c4), or by its line in the "
+                "file (as in line12)"
+            )
             raise InputError((Setting("exclude", name), ": there is no such plot"), forms)
         if len(fields[name]) > 1:
             exact = sorted({name_of_line(data, k) for k in lines[name]})

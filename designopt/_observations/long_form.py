@@ -57,5 +57,8 @@ def _refuse_repeats(data: Data, name: str) -> None:
             if plot and first.setdefault(plot, k) != k:
                 lines = f"{line_of(data, first[plot])} and {line_of(data, k)}"
                 raise error_in(
-                    data, f"{lines} both give {name} for {plot}", "keep one, or their mean"
+                    data,
+                    f"{lines} both give {name} for {plot}",
+                    "keep one of the lines",
+                    "replace both with their mean",
                 )

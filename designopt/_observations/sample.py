@@ -51,7 +51,7 @@ class Sample:
             raise error_in(
                 data,
                 f"{name} has {len(at):,} observations",
-                f"{job} takes {limits[0]} to {limits[1]:,}",
+                f"{job} takes {limits[0]} to {limits[1]:,} observations",
             )
         if np.ptp(values[at]) == 0:
             raise error_in(
@@ -130,9 +130,11 @@ def located_by(
             xy = np.column_stack([data.numbers(name, complete=True) for name in "xy"])
             if surveyed and _are_degrees(xy):
                 cause = "x and y look like degrees of longitude and latitude"
-                raise error_in(data, cause, "project them to metres")
+                raise error_in(
+                    data, cause, "convert them to metres, for example to UTM coordinates"
+                )
             return xy, None, steps
-        doubt("x and y are empty or look like degrees, so row and col place the plots")
+        doubt("x and y are empty or look like degrees, so the plots are placed by row and col")
     places = places_of(data)
     return (places * steps)[:, ::-1].astype(np.float64), places, steps
 

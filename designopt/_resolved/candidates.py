@@ -33,7 +33,8 @@ class Candidates:
         entries = max(1, len(names))
         if (count := entries * prod(map(len, response.levels.values()))) > _MOST_CANDIDATES:
             raise InputError(
-                f"levels make {count:,} candidates; the limit is {_MOST_CANDIDATES:,}, so thin them"
+                f"levels make {count:,} candidates; the limit is {_MOST_CANDIDATES:,}",
+                "give fewer levels",
             )
         grid = np.array(list(product(*response.levels.values())))
         levels = dict(zip(response.levels, np.tile(grid, (entries, 1)).T, strict=True))
@@ -55,11 +56,13 @@ class Candidates:
             try:
                 level = float(str(given.get(name)).replace(",", "."))
             except ValueError:
-                raise InputError(f"it has no number in a column '{name}'") from None
+                raise InputError(
+                    f"this plot has no number in a column '{name}'", "give its level of that factor"
+                ) from None
             fits &= np.abs(column - level) <= 0.02 * np.diff(known).min(initial=abs(known).max())
             if not fits.any():
                 raise InputError(
-                    f"{name} = {level:g} is no candidate level", f"use {listed(known)}"
+                    f"{name} = {level:g} is no candidate level of the trial", f"use {listed(known)}"
                 )
         return int(fits.argmax())
 

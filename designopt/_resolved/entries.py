@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from designopt._algebra.arrays import Flags, Ints
-from designopt._messages import InputError, listed, suggest
+from designopt._messages import InputError, counted, listed, suggest
 from designopt._parts.treatments import Treatments, least_reps, listed_names, with_names
 
 
@@ -26,7 +26,10 @@ class Entries:
     def of(cls, treatments: Sequence[Treatments]) -> "Entries":
         names = listed_names(treatments)
         if len(names) < 2:
-            raise InputError(f"treatments has {len(names)}", "a comparison needs at least 2")
+            raise InputError(
+                f"treatments has {counted(len(names), 'name')}",
+                "give at least 2, so that there is something to compare",
+            )
         if repeated := [f"'{name}'" for name, times in Counter(names).items() if times > 1]:
             raise InputError(
                 f"treatments has duplicate names: {listed(repeated)}",

@@ -60,7 +60,10 @@ def by_name(plan: Plan, groups: Sequence[Treatments]) -> Plan:
             names = dict(pairs)
     if others := set(names) - set(known_spellings(names, known)):
         first, name = min((x, names[x]) for x in others)
-        doubt(f"the plan names its entries in another way than the trial: its {first} is {name}")
+        doubt(
+            "the plan names its entries in another way than the trial, so they were matched: for "
+            "example, its {first} is {name} in the trial"
+        )
     return replace(
         plan, plots=[replace(x, treatment=names.get(x.treatment, x.treatment)) for x in plan]
     )

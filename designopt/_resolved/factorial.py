@@ -104,11 +104,13 @@ class Factorial:
         if unknown := set(weights) - set(self.effects):
             effect = min(unknown)
             raise InputError(
-                f"weights names '{effect}', which is no effect", suggest(effect, self.effects)
+                f"weights names '{effect}', which is not a main effect or an interaction of the "
+                "factors",
+                suggest(effect, self.effects),
             )
         kept = {effect: rows for effect, rows in self.effects.items() if weights.get(effect, 1)}
         if not kept:
-            raise InputError("weights are all 0", "give some effect a weight")
+            raise InputError("weights are all 0", "give at least one effect a weight above 0")
         shares = [weights.get(effect, 1) / len(rows) for effect, rows in kept.items() for _ in rows]
         return Contrasts(
             names, 2**0.5 * np.vstack(list(kept.values())), np.divide(shares, np.mean(shares))
@@ -130,7 +132,9 @@ class Factorial:
 def _cells(groups: Sequence[Treatments], levels: Mapping[str, Sequence[str]]) -> Ints:
     """Return the place of each of the groups' combinations. Together they must be all there are."""
     if any(list(group.factors) != list(levels) for group in groups):
-        raise InputError("two groups of treatments have different factors", "give them all in one")
+        raise InputError(
+            "two groups of treatments have different factors", "give all the factors in one group"
+        )
     if too_few := [name for name, own in levels.items() if len(own) < 2]:
         raise InputError(needs_levels(too_few[0]))
     if prod(map(len, levels.values())) > MOST_COMBINATIONS:
@@ -139,5 +143,5 @@ def _cells(groups: Sequence[Treatments], levels: Mapping[str, Sequence[str]]) ->
     given = [combination for group in groups for combination in product(*group.levels.values())]
     if lacking := min(set(place) - set(given), default=None):
         cause = f"no group of treatments has the combination {':'.join(lacking)} of their factors"
-        raise InputError(cause, "add it, or give them all in one")
+        raise InputError(cause, "add that combination", "give all the levels in one group")
     return np.array([place[combination] for combination in given])

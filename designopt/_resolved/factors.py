@@ -78,7 +78,10 @@ def _lay(field: Field, spec: Blocks, parent: Ints) -> Factor:
         inner, names = _drawn(field, spec.column)
     else:
         if spec.orders and len(spec.orders) != parent.max() + 1:
-            raise InputError(f"orders has {len(spec.orders)} lists for {parent.max() + 1} blocks")
+            raise InputError(
+                f"orders has {len(spec.orders)} lists for {parent.max() + 1} blocks",
+                "give one list for each enclosing block",
+            )
         for number, part in enumerate(members(parent)):
             offsets = field.plots[part] - (field.plots[part].min(axis=0) if spec.within else 1)
             if spec.sizes:
@@ -117,6 +120,9 @@ def _drawn(field: Field, column: str) -> tuple[Ints, list[str]]:
     drawn = labels(field.map, column, field.plots)
     if "" in drawn:
         row, col = field.plots[drawn.index("")]
-        raise InputError(f"the map's '{column}' is empty at row {row}, col {col}", "name its block")
+        raise InputError(
+            f"the map's '{column}' is empty at row {row}, col {col}",
+            "fill in the block of that plot",
+        )
     numbers = {label: b for b, label in enumerate(dict.fromkeys(drawn))}
     return np.array([numbers[label] for label in drawn]), list(numbers)

@@ -70,14 +70,18 @@ def _terms(formula: str) -> list[Any]:
         or text.count("*") - 2 * text.count("**") > 8
         or re.search(r"\)\s*\*\*\s*(?![23]\b)", text)
     ):
-        raise InputError("it is too long or too deep", "list the terms that matter")
+        raise InputError(
+            "the formula is too long or too deeply nested", "write out only the terms that you need"
+        )
     try:
         terms = list(patsy.ModelDesc.from_formula(text).rhs_termlist)
     except Exception as error:  # Patsy lets the tokenizer's own errors through
         reason = getattr(error, "message", "it cannot be read")
         raise InputError(f"{reason}", "write terms like x + I(x**2) + x:y") from None
     if len(terms) > _MOST_TERMS:
-        raise InputError(f"it has {len(terms)} terms; the limit is {_MOST_TERMS}")
+        raise InputError(
+            f"it has {len(terms)} terms; the limit is {_MOST_TERMS}", "remove some terms"
+        )
     # In a formula x**2 means x crossed with itself, which is x: never what was meant.
     if power := re.search(r"(?:^|[+~:])\s*(\w+\s*\*\*\s*\d+)", re.sub(r"\([^()]*\)", "()", text)):
         raise InputError(f"write I({power[1]}) for a power")

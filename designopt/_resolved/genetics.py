@@ -30,7 +30,7 @@ class Genetics:
         fixed = checks if model.fixed_checks else frozenset()
         if len(fixed) == len(entries):
             raise InputError(
-                "fixed_checks leaves no entry random",
+                "fixed_checks leaves no entry random, because every entry is a check",
                 "leave genetic_variance out",
                 about="fixed_checks",
             )
@@ -41,7 +41,7 @@ class Genetics:
         if kinship and lines and not model.missing_as_unrelated:
             raise InputError(
                 f"the {kind_of(kinship)} lacks {_with_nearest(lines, kinship, entries)}",
-                "spell each as in the trial",
+                "spell each name there as in the trial",
                 (
                     "take them as unrelated with missing_as_unrelated = true",
                     Aside("missing_as_unrelated"),

@@ -35,7 +35,9 @@ class OverSites:
     def _of(cls, rule: Spread, entries: Entries) -> "OverSites":
         if rule.copies:
             raise InputError(
-                "the copies of an entry are always even over the sites", "drop the rule"
+                "the copies of an entry are always even over the sites, so this spread rule is not "
+                "needed",
+                "remove the rule",
             )
         chosen = chosen_by(rule, entries)
         if rule.by is None:

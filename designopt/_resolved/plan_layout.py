@@ -159,7 +159,8 @@ def _with_fillers_of(trial: ResolvedTrial, sown: set[tuple[int, int]]) -> Resolv
     if len(sown) != len(expected):
         raise InputError(
             f"the plan has entries on {len(sown)} plots but the trial has {len(expected)}; "
-            f"they differ at {_places(sown ^ expected)}"
+            f"they differ at {_places(sown ^ expected)}",
+            "check that the plan belongs to this trial",
         )
     fillers = [plot for place, plot in plots.items() if place not in sown]
     with located("with the fillers where the plan has them"):

@@ -29,7 +29,7 @@ def assumed(ground: Ground, model: Model) -> Covariance:
     if size and (np.array(size) > np.array(steps_of(ground.field)) * (1 + 1e-9)).any():
         raise InputError(
             f"plot_size = {list(size)} exceeds the field's spacing, so plots would overlap",
-            "give spacing in metres, at least as large",
+            "give a spacing in metres that is at least as large as plot_size",
         )
     if model.plot_variance is None:
         return covariance
@@ -72,5 +72,8 @@ def _plot_variances(ground: Ground, model: Model) -> Floats:
         return variances
     variances = np.array(model.plot_variance, np.float64)
     if len(variances) != len(ground.kept):
-        raise InputError(f"it has {len(variances)} numbers for {len(ground.kept)} plots")
+        raise InputError(
+            f"it has {len(variances)} numbers for {len(ground.kept)} plots",
+            "give one variance for each plot, row by row",
+        )
     return variances[ground.kept]

@@ -53,8 +53,8 @@ def open_choices(groups: Sequence[Treatments], plots: int) -> list[Groups]:
     found = _fill(units, plots, alike=False, slack=(slack[0], slack[1]))
     if found is None:
         raise InputError(
-            f"the ranges of reps allow more than {_MOST} replications",
-            "narrow them, or set equal = false",
+            f"the ranges of reps allow more than {_MOST} replications, which are too many to try",
+            "narrow the ranges, or set equal = false",
         )
     if not found:
         least, most = (int(x.sum()) for x in bounds_of(groups))

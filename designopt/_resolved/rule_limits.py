@@ -121,7 +121,10 @@ def _fixed(rule: Fixed, ground: Ground) -> Limit:
     require_inside(ground.field, "plots", rule.plots)
     found = np.flatnonzero(grid_of(ground.field, rule.plots)[tuple(ground.plots.T - 1)])
     if lost := set(rule.plots) - set(map(tuple, ground.plots[found].tolist())):
-        raise InputError(f"plots has {list(min(lost))}, which is missing or holds a filler")
+        raise InputError(
+            f"plots has {list(min(lost))}, which is missing or holds a filler",
+            "choose a plot that can hold an entry",
+        )
     where = listed(map(list, rule.plots), most=3)
     return Pin(f"{rule.treatment} fixed at {where}", ground.entries.number(rule.treatment), found)
 
@@ -144,7 +147,10 @@ def _whole(rule: Whole, ground: Ground) -> Limit:
     if rule.factor == "group" and "group" not in levels:
         if None in entries.groups:
             name = entries.names[entries.groups.index(None)]
-            raise InputError(f'factor = "group" needs a group for every entry, and {name} has none')
+            raise InputError(
+                f'factor = "group" needs a group for every entry, and {name} has none',
+                "give that entry a group",
+            )
         words = f"one group in each {_block_factor(ground, rule.over)}"
         return Uniform(words, rule.over, classes(np.array(entries.groups)), rule.optimise)
     if rule.factor not in levels:

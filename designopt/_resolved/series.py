@@ -31,19 +31,22 @@ class ResolvedSeries(SeriesParts):
     def __post_init__(self) -> None:
         if len({tuple(of_entries(site.model).values()) for site in self.sites.values()}) > 1:
             raise InputError(
-                "genetic_variance, kinship and their like differ between sites",
+                "the settings for random entries, such as genetic_variance and kinship, differ "
+                "between sites",
                 "give them once, in [model]",
             )
         if self.response and self.entry_by_site:
             raise InputError(
-                "a response's coefficients each have a scale of their own, so no one "
-                "entry_by_site fits them",
-                "leave it out",
+                "entry_by_site cannot be used with a response formula, because each coefficient of "
+                "the formula has a different scale",
+                "leave entry_by_site out",
             )
         bare = [name for name, site in self.sites.items() if not site.treatments]
         if bare and not self.treatments and (self.listed or not self.response):
             raise InputError(
-                f"sites.{bare[0]} has no treatments", "give it a list, or a common one"
+                f"sites.{bare[0]} has no treatments",
+                "give that site an entry list",
+                "give a common list for all sites",
             )
         if self.listed:
             _ = self.lists.choices, self.whole  # which check that the sites can take the seed

@@ -46,7 +46,8 @@ class SiteLists:
                     new = [entry for entry in names if entry not in seen]
                     if group.factors and new and crossed_elsewhere:
                         raise InputError(
-                            "its factors differ from another site's", "make them alike"
+                            "its factors differ from another site's",
+                            "give every site the same factors and levels",
                         )
                     if new:
                         groups.append(
@@ -77,7 +78,10 @@ class SiteLists:
         have, (least, most) = int(free.sum()), (int(x.sum()) for x in bounds_of(self.common))
         may = np.array([bool(site.field.spare) for site in self.sites.values()])
         if have > MOST_PLOTS:
-            raise InputError(f"the sites have {have:,} plots; the limit is {MOST_PLOTS:,} in all")
+            raise InputError(
+                f"the sites have {have:,} plots; the limit is {MOST_PLOTS:,} in all",
+                "plan the sites in several smaller series",
+            )
         if have < least or have - most > (free - 2).clip(0)[may].sum():
             own = any(site.treatments for site in self.sites.values())
             remedy = (
@@ -102,8 +106,8 @@ class SiteLists:
         if free and (both := set(listed_names(own)) & set(listed_names(self.common))):
             raise InputError(
                 f"sites.{name}: {listed(sorted(both))} is on its own list and on the common one, "
-                "of which it gets a share",
-                "list each once",
+                "from which this site also gets entries",
+                "put each entry on only one of the two lists",
             )
         return free
 

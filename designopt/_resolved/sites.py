@@ -70,7 +70,11 @@ def faults_in(
 def _as_of_site(plan: Plan, site: str) -> Plan:
     """A plan of one site, whose column site is then only a detail."""
     if others := {plot.details.get("site", site) for plot in plan} - {site}:
-        raise InputError(f"the plan is of the site {min(others)}, and not of {site}")
+        raise InputError(
+            f"the plan is of the site {min(others)}, and not of {site}",
+            "choose that site",
+            "give the other site's plan",
+        )
     plots = [
         replace(plot, site=site, details={k: x for k, x in plot.details.items() if k != "site"})
         for plot in plan

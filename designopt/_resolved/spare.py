@@ -30,7 +30,7 @@ def settle(
     if field.spare is None:
         raise InputError(
             sums,
-            "change either",
+            "change the field or the reps",
             (
                 "set spare",
                 Aside("spare"),

@@ -64,7 +64,7 @@ class ResolvedTrial(TrialParts):
 
     def named(self, site: str) -> str:
         raise InputError(
-            f"the trial has one site, so there is no {site} to take",
+            f"the trial has one site, so the site '{site}' cannot be chosen",
             ("leave out ", Setting("site")),
         )
 
@@ -136,7 +136,11 @@ class ResolvedTrial(TrialParts):
         if not any(group.factors for group in self.treatments):
             return None
         if self.response:
-            raise InputError("factors and a response both say what is compared", "give one of them")
+            raise InputError(
+                "the trial has treatment factors and a response formula, and both say what is "
+                "compared",
+                "give one of them",
+            )
         return Factorial.of(self.treatments, Entries.of(self.treatments).names)
 
     @cached_property
@@ -146,7 +150,11 @@ class ResolvedTrial(TrialParts):
         if kind != "factorial":
             return kind if isinstance(kind, Contrasts) else None
         if self.factorial is None:
-            raise InputError('contrasts = "factorial" needs treatments with factors')
+            raise InputError(
+                'contrasts = "factorial" needs treatments with factors',
+                "give the treatments as factors and levels",
+                "choose other contrasts",
+            )
         return self.factorial.contrasts(self.entries.names, self.criterion.weights)
 
     @cached_property
@@ -277,7 +285,10 @@ def _clashes(trial: ResolvedTrial) -> Iterator[str]:
     by, contrasts = trial.numbering.by, trial.criterion.contrasts
     for name, sown in ((FILLER, not trial.ground.kept.all()), (BORDER, len(trial.field.borders))):
         if sown and name in trial.entries.names:
-            yield f"an entry is called {name}, like the plots that are no entries; rename it"
+            yield (
+                f"an entry is called {name}, which is the name that designopt gives to plots "
+                "without an entry; rename it"
+            )
     if by is not None and by not in (*trial.blocks, "row", "col"):
         remedy = suggest(by, [*trial.blocks, "row", "col"])
         yield f"numbering by = '{by}' is not a block factor; {remedy}"
@@ -287,14 +298,29 @@ def _clashes(trial: ResolvedTrial) -> Iterator[str]:
             "mark the checks, and only them, with control = true"
         )
     if contrasts == "tests" and not can_compare(trial.treatments, "tests"):
-        yield 'contrasts = "tests" needs at least two entries that are no checks'
+        yield (
+            'contrasts = "tests" needs at least two entries that are not checks; choose other '
+            "contrasts"
+        )
     if trial.minimax.gamma and not (trial.response and trial.criterion.name == "A"):
-        yield "gamma is the bias of a response formula under A; add a response, or leave gamma out"
+        yield (
+            "gamma allows for the bias of a response formula, and needs the criterion A; add a "
+            "response and use A, or leave gamma out"
+        )
     if trial.response and trial.criterion.plain_weight:
         yield "a response is estimated by regression, and not by plain means; drop plain_weight"
     if trial.response and (trial.genetic_variance or contrasts in ("control", "tests")):
-        yield 'a response does not go with random entries or contrasts = "control" or "tests"'
+        yield (
+            'a response does not go with random entries or contrasts = "control" or "tests"; '
+            "remove the response or that setting"
+        )
     if trial.robust and trial.has_own_criterion:
-        yield "robust compares ratios of variances, which a function's values need not be"
+        yield (
+            "robust compares ratios of variances, and the values of your own criterion function "
+            "may not be variances; use a named criterion, or leave robust out"
+        )
     if trial.robust and (trial.replications[1:] or has_ranges(trial.replications[0])):
-        yield "robust needs one replication to compare plans under; give fixed reps"
+        yield (
+            "robust needs one replication for all the plans that it compares, but reps is a range; "
+            "give fixed reps"
+        )

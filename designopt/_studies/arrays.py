@@ -98,7 +98,10 @@ class Matrices:
         Reading this property raises :class:`InputError` if a comparison cannot be estimated.
         """
         if self._estimates is None:
-            raise InputError("some comparisons cannot be estimated, so they have no variance")
+            raise InputError(
+                "some comparisons cannot be estimated, so they have no variance",
+                "use a plan in which the treatments are not confounded with blocks",
+            )
         return self._measures.of_comparisons(self._estimates)
 
 

@@ -211,7 +211,10 @@ def compare(
     """
     resolved = resolve(trial)
     if resolved.response:
-        raise InputError("compare is for treatments", "score plans of a response with evaluate")
+        raise InputError(
+            "compare is for trials of treatments, and this trial has a response formula",
+            "score each of its plans with evaluate",
+        )
     if not 1 <= randomisations <= 100_000:
         raise InputError(f"randomisations = {randomisations} is not valid", "give 1 to 100,000")
     if not isinstance(plans or {}, Mapping):
@@ -240,14 +243,21 @@ def compare(
         field[name] = Contender(own, [layout])
     if baselines:
         if any(isinstance(rule, Whole) for rule in resolved.rules):
-            doubt("the baselines keep no whole plots or groups, and so may beat any plan that does")
+            doubt(
+                "the baselines keep no whole plots or groups together, so they may score better "
+                "than any plan that obeys those rules"
+            )
         like = next(
             (c.trial for c in field.values()), resolved.replicated(resolved.replications[0])
         )
         for name, baseline in baseline_plans(like, sample_size(resolved), rng):
             field[name if name not in field else f"{name} baseline"] = baseline
     if not field:
-        raise InputError("there is no plan to compare", "give some, or let them be generated")
+        raise InputError(
+            "there is no plan to compare",
+            "give your own plans",
+            "allow the generated plans or the baselines",
+        )
     outcomes = staged(progress, "Scoring the plans", _outcomes, field, truths, aims, analysis)
     realised: list[Realised] = []
     if uniformity:
@@ -350,7 +360,9 @@ def _realised(
     best = min(error for error, _ in errors.values())
     if not best > 1e-200:
         raise error_in(
-            data, f"{response} is the same on every plot", "there is no error to compare"
+            data,
+            f"{response} is the same on every plot, so there is no error to compare",
+            "choose another response",
         )
     return [
         Realised(name, e, se, best / e if isfinite(e) else 0.0) for name, (e, se) in errors.items()

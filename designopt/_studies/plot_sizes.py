@@ -101,7 +101,10 @@ def compare_plot_sizes(
         for a, b in sizes
     ]
     if not sized or trial.response:
-        raise InputError("give one or more sizes, for a trial of treatments")
+        raise InputError(
+            "plot sizes cannot be compared",
+            "give one or more sizes, and a trial of treatments without a response formula",
+        )
     for own in sized:
         result = plan_site(resolve(own), Options.of(seed, effort), progress)
         down, across = steps_of(own.field)

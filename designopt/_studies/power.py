@@ -221,16 +221,21 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
         raise InputError(f"give the difference as a test: Detection({test!r:.30})")
     if isinstance(evaluation, SitesResult):
         raise InputError(
-            "take one site of a series, as result.sites[name]", "Series covers them all"
+            "plan_power works on one site of a series, and this result has several",
+            "pass result.sites[name]",
+            "use Series for the power over all sites",
         )
     if evaluation.sed is None:
-        raise InputError("the plan has no standard errors of differences to go by")
+        raise InputError(
+            "the plan has no standard errors of differences (SED), so its power cannot be computed",
+            "use a plan of treatments in which all differences can be estimated",
+        )
     trial, sed = resolve(evaluation.trial), evaluation.sed
     entries = trial.entries
     if trial.genetics:
         doubt(
-            "the entries are random, so these are errors of predictions, which shrink with the "
-            "genetic variance, and the power is too high",
+            "the power shown is too high, because the entries are random: the standard errors are "
+            "errors of predictions (BLUPs), which shrink as the genetic variance falls",
             _as_tested(evaluation, test, df),
         )
     reps = int(
@@ -286,7 +291,9 @@ def _as_tested(evaluation: Evaluation, test: Detection, df: float | None) -> str
                 f"a test takes the lines as fixed, and has a mean SED of {mean.sed:.4g} and a "
                 f"power of {mean.power:.1%}"
             )
-    return "for that of a test, take the genetic variance and any kinship out of the trial"
+    return (
+        "to get the power of a t test, take the genetic variance and any kinship out of the trial"
+    )
 
 
 @dataclass(frozen=True)
@@ -398,7 +405,10 @@ class Series(Checked):
 
     def _check(self) -> None:
         if self.all_regions and self.regions > self.all_regions:
-            raise InputError(f"regions = {self.regions} exceeds all_regions = {self.all_regions}")
+            raise InputError(
+                f"regions = {self.regions} exceeds all_regions = {self.all_regions}",
+                "sample at most as many regions as there are",
+            )
 
     def sed(self, years: int, sites: int, reps: int) -> float:
         """Return the standard error of a difference (SED) between two entries over the series.
@@ -485,4 +495,7 @@ class _Grid(Checked):
 
     def _check(self) -> None:
         if not 0 < len(self.years) * len(self.sites) * len(self.reps) <= _MOST_SERIES:
-            raise InputError(f"years, sites and reps must make 1 to {_MOST_SERIES:,} series")
+            raise InputError(
+                f"years, sites and reps must make 1 to {_MOST_SERIES:,} series",
+                "give at least one number for each, and shorten any long list",
+            )

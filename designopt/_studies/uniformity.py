@@ -22,11 +22,15 @@ def patches(trial: ResolvedTrial, data: Data, response: str) -> Floats:
     places, yields = places_of(data), data.numbers(response)
     places -= places.min(axis=0)
     if np.prod(places.max(axis=0) + 1) > 1e6:
-        raise error_in(data, "its rows and columns span too much", "number them without gaps")
+        raise error_in(
+            data, "its row and column numbers span over a million plots", "number them without gaps"
+        )
     grid = np.full(places.max(axis=0) + 1, np.nan)
     grid[tuple(places.T)] = yields
     if len(np.unique(places, axis=0)) < len(places):
-        raise error_in(data, "a plot is listed twice", "a uniformity trial has one yield for each")
+        raise error_in(
+            data, "a plot is listed twice", "give one yield for each plot of the uniformity trial"
+        )
     own = trial.places - trial.places.min(axis=0)
     height, width = own.max(axis=0) + 1
     found = [
@@ -38,8 +42,8 @@ def patches(trial: ResolvedTrial, data: Data, response: str) -> Floats:
     if not (found := [patch for patch in found if not np.isnan(patch).any()]):
         raise error_in(
             data,
-            f"the trial's {height} x {width} plots fit nowhere on its {len(grid)} x {len(grid.T)} "
-            "without a missing yield",
+            f"the trial's {height} x {width} plots fit nowhere on the {len(grid)} x {len(grid.T)} "
+            "plots of the uniformity trial without covering a missing yield",
             "use a smaller trial",
         )
     return np.array(found)

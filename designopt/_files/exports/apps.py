@@ -63,7 +63,7 @@ class Germplasm:
         if self._factors and not (self._factor or given):
             doubt(
                 f"none of {listed(self._factors)} is known to be the variety, so each combination "
-                "stands as germplasm",
+                "of levels is written as a germplasm name",
                 ("name the factor, or the one variety, with ", Setting("germplasm", ...)),
             )
 
@@ -136,7 +136,7 @@ def table_for(book: Book, lines: Sequence[Sequence[Any]]) -> bytes:
         return sheets_of({"Sheet": lines})
     if risky := next((cell for line in lines for cell in line if is_formula(cell)), None):
         doubt(
-            f"{risky} is written as '{risky}, so that no spreadsheet runs it",
+            f"{risky} is written as '{risky}, so that no spreadsheet runs it as a formula",
             "export to a name ending in .xlsx to keep it exactly",
         )
     return csv_bytes(lines)

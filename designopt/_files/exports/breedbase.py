@@ -29,11 +29,18 @@ def several_trials(books: Sequence[Book]) -> bytes:
     require_details(books[0].look, sites=books[0].site is not None)
     names = [_trial_name(book.title) for book in books]
     if len(set(names)) < len(names):
-        raise InputError("two sites differ only in their spaces or slashes", "rename one")
+        raise InputError(
+            "the names of two sites differ only in their spaces or slashes, so Breedbase would get "
+            "one name for both",
+            "rename one of the sites",
+        )
     if name := next(
         (x for x in (books[0].whole.name, books[0].site) if x and _trial_name(x) != x), None
     ):
-        doubt(f"Breedbase takes no space or slash in a trial's name, so '{name}' has _ there")
+        doubt(
+            f"Breedbase takes no space or slash in a trial's name, so those in '{name}' are "
+            "replaced by _"
+        )
     lines: list[Sequence[Any]] = [(*_OF_A_TRIAL, *_OF_A_PLOT)]
     for book in books:
         look, about = book.look, f"Planned by {book.plan.made_by or 'designopt'}"
@@ -59,7 +66,7 @@ def _plots(book: Book) -> Iterator[list[Any]]:
     if left_out := dict.fromkeys(x for plot in book.numbered for x in germplasm.treatments(plot)):
         doubt(
             f"Breedbase's upload has no place for {listed(left_out)}",
-            "add the levels there as treatments, from the field book, or use the BrAPI file",
+            "add the levels from the field book as treatments in Breedbase, or use the BrAPI file",
         )
         names = dict.fromkeys(germplasm.name(x) for x in book.numbered if x.role != "filler")
         entry = {name: k for k, name in enumerate(in_name_order(names), start=1)}

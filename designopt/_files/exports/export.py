@@ -71,11 +71,13 @@ def format_of(path: Path, to: str | None = None) -> str:
         ending.endswith(path.suffix.lower()) for ending in FORMATS[chosen].endings
     ):
         raise InputError(
-            f"{path} is no name for a {chosen} file", f"end it in {FORMATS[chosen].endings[0]}"
+            f"{path} has the wrong ending for a {chosen} file",
+            f"end it in {FORMATS[chosen].endings[0]}",
         )
     if chosen == "fieldbook" and set(path.name) & set(_NOT_IN_FIELD_BOOK_NAMES):
         raise InputError(
-            f"{path}: Field Book refuses a name with any of {_NOT_IN_FIELD_BOOK_NAMES}"
+            f"{path}: Field Book refuses a name with any of {_NOT_IN_FIELD_BOOK_NAMES}",
+            "choose another name",
         )
     return chosen
 
@@ -274,7 +276,7 @@ def books_of(
     if faults and not plan.changes:
         raise RuleError(
             f"the plan breaks its trial's rules: {listed(faults, most=2)}",
-            "see evaluate",
+            "use evaluate to list all the faults",
             ("if the field was sown like this, give ", Setting("as_sown", True)),
         )
     if faults:

@@ -27,7 +27,10 @@ class Origin:
             if not is_workbook(data):
                 raise InputError("is not a workbook")
             if output.exists() and output.samefile(file):
-                raise InputError("is read, and so it is not written over", "choose another name")
+                raise InputError(
+                    "this workbook is the input, so it is not written over",
+                    "choose another name for the output",
+                )
         make = into_workbook if self.kept else from_workbook
         return lambda books: make(books, data, file)
 

@@ -58,7 +58,10 @@ def named_by_words(table: Table) -> Table:
         return table
     if not all(cells[chosen]) or len(set(cells[chosen])) != len(set(cells[numbers])):
         heading = table.header.cells[chosen]
-        doubt(f"the column '{heading}' has gaps or repeats, so the entries go by their numbers")
+        doubt(
+            f"the column '{heading}' has gaps or repeats, so the entries go by their numbers",
+            "to use the names, give every entry a different name",
+        )
         chosen = numbers
     return replace(table, named={**table.named, "treatment": table.header.cells[chosen]})
 
@@ -82,8 +85,8 @@ def roles_column(table: Table) -> int | None:
                 doubt(
                     f"the column '{heading}' marks no checks, since line {odd.number} has "
                     f"'{odd.cells[k]}'",
-                    "give check or test there",
-                    ("name them with ", Setting("checks", ...)),
+                    "write check or test on that line",
+                    ("name the checks with ", Setting("checks", ...)),
                 )
     return None
 

@@ -40,7 +40,7 @@ from designopt._values.spellings import spelt_as
 UsualReps = int | tuple[int, int]
 
 PER_SITE = Message(
-    "max_reps holds at each site, so the series may need more seed than there is",
+    "max_reps is applied to each site separately, so the series may need more seed than there is",
     ("to count it over all sites, give ", Setting("share_out", True)),
     "write a trial file with [sites]",
 )
@@ -170,7 +170,7 @@ class EntryList:
         elif usual.find("reps") is None and (heading := self.table.heading_of("reps")):
             doubt(
                 f"{self.path} has a column '{heading}', but every entry gets reps = {self.reps}",
-                "if it holds their plots, leave reps out",
+                "if that column gives each entry's number of plots, leave reps out",
                 ("give ", column_setting("reps", heading)),
             )
         named["treatment"] = self.table.heading_of("treatment") or ""
@@ -263,7 +263,7 @@ class EntryList:
             if not (ticked or is_number(line.cells[at])):
                 raise InputError(
                     f"line {line.number}: {site} is '{line.cells[at]}'",
-                    "give its plots there",
+                    "give the entry's number of plots at that site",
                     ("tick it with x and give reps", Aside("reps")),
                 )
             own = list(line.cells)
@@ -328,12 +328,13 @@ class EntryList:
         last = list(names_in(self.table))[-1]
         if last.lower() in ("total", "sum") and own[-1] == sum(own[:-1]) > 0:
             raise InputError(
-                f"line {self.table.lines[-1].number} is a total and no entry", "delete it"
+                f"line {self.table.lines[-1].number} is a total and not an entry", "delete it"
             )
         if is_summary(last):
             number = self.table.lines[-1].number
             doubt(
-                f"{self.path}: '{last}' on line {number} is taken as an entry", "if not, delete it"
+                f"{self.path}: '{last}' on line {number} is taken as an entry",
+                "if it is a summary, delete the line",
             )
         if self.reps is not None and all(own) and set(own) != {self.reps}:
             doubt(f"{self.path} gives every entry its own reps, so reps = {self.reps} is not used")

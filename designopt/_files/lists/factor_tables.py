@@ -51,6 +51,6 @@ def _as_factors(levels: Mapping[str, Sequence[str]]) -> InputError:
     each = {name: _Levels(dict.fromkeys(filter(None, own))) for name, own in levels.items()}
     short = sum(map(len, each.values())) <= _MOST_LEVELS
     return InputError(
-        f"this is no list of entries, but has the levels of {joined_by_and(each)}",
+        f"this file is not an entry list, but has the levels of {joined_by_and(each)}",
         ("in its place, give ", Setting("factors", each if short else ...)),
     )

@@ -63,7 +63,7 @@ class CallTable:
                     rows.append(found[1])
             calls.count = len(rows) * (len(header) - first)
         if not rows:
-            raise InputError("has no calls")
+            raise InputError("has no calls (marker genotypes) below its header")
         return cls(header[label], header[first:], side, rows, header[:first], bool(plates))
 
     @property
@@ -78,7 +78,8 @@ class CallTable:
         """The same table, knowing on which side its lines are."""
         if set(self.top) == set(self.side) and not are_placeholders(self.top):
             raise InputError(
-                "has the same names on both sides, like relationships",
+                "has the same names across the top and down the side, like relationships in a "
+                "kinship matrix",
                 ("use ", Setting("kinship", ...)),
             )
         top, wanted = as_entries_spell(self.top, entries, families=True), set(entries)
@@ -151,7 +152,8 @@ def _row(
         row = calls.row(cells[first:] + [""] * (width - len(cells)) * isinstance(line, Line))
     if len(row) != width - first:
         raise InputError(
-            f"it has {len(row):,} calls, and the header has room for {width - first:,}"
+            f"it has {len(row):,} calls, and the header has room for {width - first:,}",
+            "give one call for each heading, and NA for a missing call",
         )
     return cells[label].strip(), row
 
@@ -162,7 +164,9 @@ def _holds_words(lines: Sequence[AnyLine], column: int) -> bool:
     if column >= _MOST_LEADING or is_call(first):
         return False
     slip = sum(map(bool, others)) > 2 and all(map(is_call, others))
-    return not (slip and mended("a column of calls is left out for one word in it"))
+    return not (
+        slip and mended("a column of calls is left out because one of its cells holds a word")
+    )
 
 
 def _leading_columns(
@@ -188,5 +192,8 @@ def _leading_columns(
     if of_dart:  # whose markers may go by numbers
         labels = labels[:1]
     if first > 1 and keys[0] != "rs":
-        report(f"the columns {listed(map(repr, header[:first]), 8)} are taken to hold no calls")
+        report(
+            f"the columns {listed(map(repr, header[:first]), 8)} are taken to hold no calls, and "
+            "are skipped"
+        )
     return labels[-1] if "".join(lines[0].cells[labels[0] :][:1]).isdecimal() else labels[0], first

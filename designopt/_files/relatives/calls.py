@@ -87,11 +87,18 @@ class Calls(dict[str, float]):
         elif text in _IUPAC or re.fullmatch(r"[ACGTN+-]+|[AB]+|[ID]{2}", text):
             alleles = list(_IUPAC.get(text, text if text[1:] else text * 2))
         else:
-            raise InputError(f"'{text:.30}' is no call", "give dosages like 0, 1, 2, or NA")
+            raise InputError(
+                f"'{text:.30}' is no call that designopt can read",
+                "give dosages like 0, 1, 2, or NA",
+            )
         if {".", "N"} & set(alleles):
             return np.nan
         if len(alleles) > MOST_PLOIDY or len(self.alleles) == _MOST_CODES:
-            raise InputError(f"'{text:.30}' is no call, or there are too many kinds of them")
+            raise InputError(
+                f"'{text:.30}' is no call that designopt can read: it has over {MOST_PLOIDY} "
+                f"alleles, or the file has over {_MOST_CODES:,} different calls",
+                "give dosages like 0, 1, 2, or NA",
+            )
         self.alleles.append(alleles)
         return CODED + len(self.alleles) - 1
 

@@ -116,7 +116,9 @@ def _of_cells(at: Ints, label: list[str], values: Floats, heading: str) -> Matri
         numbers = np.array(label, np.int64)
         at, label, names = (numbers - numbers.min())[at], sorted(label, key=int), None
     for k in np.setdiff1d(np.arange(size), at[at[:, 0] == at[:, 1], 0])[:1]:
-        raise InputError(f"has no line for {label[k]} with itself", "every row needs its diagonal")
+        raise InputError(
+            f"has no line for {label[k]} with itself", "add the diagonal element of every row"
+        )
     matrix, (high, low) = np.zeros((size, size)), np.sort(at, axis=1).T[::-1]
     matrix[high, low] = values
     for k in np.flatnonzero(np.abs(matrix[high, low] - values) > 2e-3 * np.abs(values).max())[:1]:

@@ -31,10 +31,14 @@ def read_relatives(
     given = [key for key in FILES if said.get(key) is not None]
     if given[1:]:
         both = Setting(given[0]), " and ", Setting(given[1])
-        raise InputError((both, " both relate the entries"), "give one of them")
+        raise InputError((both, " both relate the entries to each other"), "give one of them")
     for option, key in OPTIONS.items():
         if said.get(option) is not None and (given != [key] or isinstance(said[key], Kinship)):
-            raise InputError(f"{option} is about a file of {key}", "give that, or leave it out")
+            raise InputError(
+                f"{option} is about a file of {key}, and the trial has none",
+                "give such a file",
+                f"leave {option} out",
+            )
     if not given:
         return None
     if isinstance(path := said[given[0]], Kinship):

@@ -81,7 +81,9 @@ def _without_dominance(table: CallTable) -> CallTable:
     ]
     if len(kept) == len(names) or not mended("PLINK's _HET columns count as markers"):
         return table
-    report(f"the {len(names) - len(kept):,} columns that end in _HET are no markers, and not used")
+    report(
+        f"the {len(names) - len(kept):,} columns that end in _HET are not markers, and are not used"
+    )
     return table.only(kept)
 
 
@@ -121,7 +123,10 @@ def _of_numbers(
     used = numbers[~np.isin(numbers, missing)]
     like_dart = bool(np.isin(used, (0, 1, 2)).all()) and ploidy in (None, 2)
     if told == "dart" and not like_dart:
-        raise InputError("is not in DArT's coding, which has only 0, 1 and 2, for diploids")
+        raise InputError(
+            "is not in DArT's coding, which has only 0, 1 and 2, for diploids",
+            "choose another marker coding, or check the ploidy",
+        )
     if told in (None, "dart") and like_dart and (found := _of_dart(table, kept[-1], bool(told))):
         return found
     if told == "from-one":
@@ -188,7 +193,7 @@ def _question(table: CallTable, used: Singles, highest: float, ploidy: int | Non
         doubt(
             "the markers are taken as dosages, though 1 is very common for a heterozygote",
             _IF_DART,
-            ("give ", Setting("marker_coding", "from-one"), " if 0 is no call"),
+            ("give ", Setting("marker_coding", "from-one"), " if 0 means a missing call"),
             _IF_DOSAGES,
         )
 

@@ -25,6 +25,9 @@ def read_measured(path: Path, most: int) -> bytes:
     size = 0
     for chunk in unpacked_chunks(path):
         if (size := size + len(chunk)) > most:
-            raise InputError(f"unpacks to more than the limit of {most // 10**6} MB", "cut it down")
+            raise InputError(
+                f"unpacks to more than the limit of {most // 10**6} MB",
+                "remove the data that you do not need",
+            )
     # The chunk beyond its end lets the reader meet any damage there.
     return read_bytes(path, max(size + 2**21, path.stat().st_size) if size else most)

@@ -92,7 +92,10 @@ def read_kinship(
         binary = Path(file).suffix.lower() == ".bin"
         matrix = _binary(file, beside) if binary else _from_text(file)
         if not matrix.values.diagonal().any():
-            raise InputError("has zeros on its diagonal, like distances", "give relationships")
+            raise InputError(
+                "has zeros on its diagonal, like distances",
+                "give a matrix of relationships instead",
+            )
         unnamed = matrix.names is None or are_placeholders(matrix.names)
         own, origin = _names(matrix, beside if names or unnamed else None, entries)
         kinship = Kinship(own, matrix.values, source=source_of(file))
@@ -127,7 +130,7 @@ def _binary(file: TableFile, beside: PathLike | None) -> Matrix:
     if file.path.lower().endswith(".n.bin"):
         raise InputError("holds counts of markers", "give the file that ends in .grm.bin")
     if beside is None:
-        raise InputError("is binary, and needs its .id file beside it")
+        raise InputError("is binary, and needs its .id file in the same folder")
     size, data = len(read_names(beside)), read_measured(Path(file), MOST_MATRIX_BYTES)
     for kind in ("<f4", "<f8"):
         count = len(data) / np.dtype(kind).itemsize
@@ -138,7 +141,10 @@ def _binary(file: TableFile, beside: PathLike | None) -> Matrix:
             values[lower] = cells.reshape(size, size)[lower] if count == size * size else cells
             values.T[lower] = values[lower]
             return Matrix(values, None, "binary numbers")
-    raise InputError(f"has {len(data):,} bytes, which make no matrix of the {size:,} in {beside}")
+    raise InputError(
+        f"has {len(data):,} bytes, which make no matrix of the {size:,} names in {beside}",
+        "check that the two files belong together",
+    )
 
 
 def _names(
@@ -149,7 +155,10 @@ def _names(
     if beside is not None:
         if len(names := read_names(beside)) != size:
             hint = ", as it would without its diagonal" if len(names) == size + 1 else ""
-            raise InputError(f"has {size:,} rows{hint}, but {beside} has {len(names):,} names")
+            raise InputError(
+                f"has {size:,} rows{hint}, but {beside} has {len(names):,} names",
+                "give one name for each row",
+            )
         return names, f"names from {beside}"
     if not are_placeholders(own):
         return as_entries_spell(own, entries), "names from the matrix"
@@ -180,13 +189,16 @@ def _is_inverse(file: TableFile, matrix: Matrix) -> bool:
     sparse = (matrix.values == 0).mean() > 0.3 and matrix.values.min() < -0.3
     if _LIKE_AN_INVERSE.search(name) or sparse:
         doubt(
-            f"{file} may hold an inverse, but is taken as it stands",
-            ("if so, give ", Setting("inverse", True)),
+            f"{file} may hold an inverse, but is used without being inverted",
+            ("if it is the inverse, give ", Setting("inverse", True)),
         )
     return False
 
 
 def _inverted(matrix: Floats) -> Floats:
     if invert(inverse := matrix.copy()) is None:
-        raise InputError("is not positive definite, so it cannot be the inverse of relationships")
+        raise InputError(
+            "is not positive definite, so it cannot be the inverse of relationships",
+            "check that the file holds a complete inverse matrix",
+        )
     return inverse

@@ -29,7 +29,8 @@ _HEAD, _MOST_IN_THE_HEAD = 50, 10_000_000  # lines and characters that show the 
 
 def too_many_calls() -> InputError:
     return InputError(
-        f"has over {MOST_CALLS:,} calls or {MOST_MARKERS:,} markers", "thin the markers out"
+        f"has over {MOST_CALLS:,} calls or {MOST_MARKERS:,} markers",
+        "thin the markers out",
     )
 
 

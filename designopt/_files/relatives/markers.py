@@ -109,7 +109,11 @@ def read_markers(
         (matrix, absent), count = _van_raden(coding, len(names), progress), coding.markers
         if poor := _restore_failed_lines(matrix, absent / count):
             who = listed(names[k] for k in poor)
-            doubt(f"{file} has no call at most markers for {who}, who will seem unrelated")
+            doubt(
+                f"{file} has no call at most markers for {who}, who will seem unrelated to the "
+                "other lines",
+                "check or replace those genotypes",
+            )
         kinship = Genomic(names, matrix, source=source_of(file))
         kinship.marker_coding = marker_coding
         doubt_twins(names, f"in {file}")

@@ -95,7 +95,7 @@ def _cut_anew(file: TableFile, sheet: Sheet) -> Iterator[Table | None]:
         if width != len(header.cells):
             raise InputError(
                 f"line {line.number} looks like a header, but does not fit the lines below it",
-                "put the same sign between the cells of all lines",
+                "use the same separator, such as a comma, on all lines",
             )
         yield _headed(file, [replace(sheet, lines=[header, *below])])
 

@@ -95,7 +95,8 @@ def _doubt_accents(names: set[str]) -> None:
     }
     if twins := sorted(joined & names):
         doubt(
-            f"the pedigree stores the accents of {listed(twins)} in two ways, which are kept apart",
+            f"the pedigree stores the accents of {listed(twins)} in two ways, so each spelling is "
+            "taken as a different individual",
             "retype the name",
         )
 
@@ -123,7 +124,10 @@ def _from_one_parent(
             drawn.append(name)
         yield name, first, second
     if drawn:
-        doubt(f"{listed(drawn)}: an inbred line with one parent is taken as drawn from that parent")
+        doubt(
+            f"{listed(drawn)}: an inbred line with one parent is taken as drawn from that parent "
+            "by selfing"
+        )
 
 
 class _Family:
@@ -174,7 +178,8 @@ class _Family:
                 return self._individual(parse_cross(text))
             if parts & self.named:
                 doubt(
-                    f"the parent {text} is taken as a founder", "if it is a cross, give it a line"
+                    f"the parent {text} is taken as a founder",
+                    "if it is a cross, add a line for it to the pedigree",
                 )
             self.named.add(text)
         return text
@@ -186,7 +191,9 @@ class _Family:
             return self._individual(cross.female), self._individual(cross.male)
         if cross != name and cross not in self._own:
             doubt(
-                f"'{cross}' is no cross and has no line of its own, so it is not used as a parent"
+                f"'{cross}' is not a cross and has no line of its own, so it is not used as a "
+                "parent",
+                "to use it, add a line for it to the pedigree",
             )
         return (cross, cross) if cross != name and cross in self._own else (None, None)
 
@@ -200,7 +207,10 @@ class _Family:
             if self._letters > _MOST_LETTERS:
                 raise too_long()
             if len(self._between) > MOST_INDIVIDUALS:
-                raise InputError(f"the crosses so far pass the limit of {MOST_INDIVIDUALS:,}")
+                raise InputError(
+                    f"the crosses so far pass the limit of {MOST_INDIVIDUALS:,} individuals",
+                    "remove the lines that are not ancestors of the entries",
+                )
         return name
 
 

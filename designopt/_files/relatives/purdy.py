@@ -32,7 +32,9 @@ class Cross:
 
 
 def too_long() -> InputError:
-    return InputError("the cross is too long to follow", "name some of its parents instead")
+    return InputError(
+        "the cross is too long to follow", "give the crosses within it their own names and lines"
+    )
 
 
 def parse_cross(text: str, depth: int = 0) -> Cross | str:
@@ -51,7 +53,8 @@ def parse_cross(text: str, depth: int = 0) -> Cross | str:
     *others, mark = (mark for order, mark in marks if order == last)
     if others:
         doubt(
-            f"{text} does not say in which order it was crossed, so it is read from left to right"
+            f"{text} does not say in which order it was crossed, so it is read from left to right",
+            "to choose the order, write it like A/B//C",
         )
     return _crossed(text[: mark.start()].strip(), text[mark.end() :].strip(), depth)
 

@@ -30,7 +30,7 @@ def as_when_saved(read: Callable[[], Kinship]) -> Kinship:
             doubt(
                 f"to keep the saved trial's figures, {earlier.source} is read as earlier versions "
                 f"read it, which may be wrong: {faults[0]}",
-                "to have it read anew, delete the first line of the trial file",
+                "to read it in the corrected way, delete the first line of the trial file",
             )
     for note in notes:
         say(note)

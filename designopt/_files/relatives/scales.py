@@ -39,7 +39,8 @@ def calls_among(numbers: Singles, ploidy: int | None) -> tuple[list[float], list
     missing = [x for x in whole if x < -1 or (x >= 9 and x > (ploidy or 0) and x - 1 not in whole)]
     if len([x for x in missing if x > 0]) > 1:
         raise InputError(
-            f"has values like {listed(f'{x:g}' for x in missing)}, which are no dosages",
+            f"has values like {listed(f'{x:g}' for x in missing)}, which are no dosages of an "
+            "allele",
             "write two alleles like 1/2, and leave out any column of positions",
         )
     kept = [x for x in whole if x not in missing]
@@ -58,7 +59,7 @@ def ploidy_of(highest: float, ploidy: int | None) -> int:
         raise InputError(
             f"has dosages up to {highest:g}",
             ("give the ploidy that allows them", Aside("ploidy", ...)),
-            "if that stands for no call, replace it with NA",
+            "if that number means a missing call, replace it with NA",
         )
     return ploidy or int(highest)
 
@@ -79,7 +80,8 @@ class Alleles:
         odd = numbers[numbers % 1 > 0] if self._numbered else numbers[numbers > 0.05]
         if odd.size and not (self._numbered and not mended("dosages are taken for alleles")):
             raise InputError(
-                f"mixes calls like {'/'.join(alleles[0])} with dosages like {odd[0]:g}"
+                f"mixes calls like {'/'.join(alleles[0])} with dosages like {odd[0]:g}",
+                "write all calls in one of the two ways",
             )
 
     def shares(self, block: Singles) -> Singles:

@@ -49,7 +49,8 @@ def read_square(lines: Sequence[Line], decimal: str | None) -> Matrix:
         widths = [len(line.cells) for line in lines]
         raise InputError(
             f"has {counted(len(lines), 'line')} of up to {counted(max(widths), 'cell')}, which is "
-            "neither a square matrix nor one triangle of it"
+            "neither a square matrix nor one triangle of it",
+            "give a row and a column for each individual",
         )
     _require_enough_cells(frame)
     values, form = _numbers(frame, decimal)
@@ -138,6 +139,6 @@ def _order(top: Sequence[str], left: Sequence[str]) -> list[int]:
             f"{listed(map(repr, sorted(odd)))} must be both across the top and down the side"
         )
     if len(set(top)) < len(top):
-        raise InputError("a name stands twice across the top", "list each once")
+        raise InputError("a name appears twice across the top", "list each once")
     column = {name: k for k, name in enumerate(top)}
     return [column[name] for name in left]

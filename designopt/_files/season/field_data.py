@@ -144,7 +144,10 @@ def _from_table(table: Table, file: TableFile) -> Data:
     if "x" in known and not _places_plots(table, gridded="row" in known):
         known = known[:-2]
         unused = " and ".join(f"'{table.heading_of(h)}'" for h in "xy")
-        report(f"{file}: {unused} give no metres for each plot, and are not used as places")
+        report(
+            f"{file}: {unused} do not give each plot's position in metres, and are not used as "
+            "places"
+        )
     named = [h for h in table.named if h not in known and table.find(h) is not None]
     columns = table.others(*known) | {h: table.texts(h) for h in known + named}
     columns = {h: _as_counted(h, columns[h]) for h in (*known, *columns)}
@@ -207,7 +210,7 @@ def _from_grid(file: TableFile, sheet: Sheet, lines: list[Line], trait: str) -> 
     cols = (cols or list(range(1, width + 1 - bool(rows))))[-(width - bool(rows)) :]
     if not rows:
         note = f"{file} is read as a grid of {len(lines)} rows and {len(cols)} columns"
-        doubt(f"{note}, with row 1 on its first line and empty ones skipped")
+        doubt(f"{note}, with row 1 on its first line. Empty lines are skipped")
     cells = [
         (row, col, cell, line.number)
         for row, line in zip(rows or range(1, len(lines) + 1), lines, strict=True)

@@ -71,7 +71,10 @@ def _other_names(table: Table, file: TableFile, alone: bool) -> dict[str, str]:
     if len(lacking) == 1 and "range" in headings and (alone or set(headings) >= _DIGGER_HEADINGS):
         named[lacking[0]] = headings["range"]
         what = "row" if lacking == ["row"] else "column"
-        doubt(f"{file}: '{headings['range']}' is taken as the {what}, since no other column is")
+        doubt(
+            f"{file}: '{headings['range']}' is taken as the {what}, since no other heading gives "
+            f"the {what}"
+        )
     if "treatment" not in named and not table.candidates("treatment"):
         # agricolae heads this column with the name of the user's own variable.
         others = [x for x in table.header.cells if x and x not in named.values() and x != "r"]
@@ -108,7 +111,10 @@ def without_copy_numbers(table: Table) -> Table:
     for k, heading in enumerate(header):
         runs = [cell for cell, _ in groupby(line.cells[k] for line in lines)]
         if loose_key(heading) in REPLICATES and len(runs) > 2 * len(set(runs)):
-            doubt(f"'{heading}' is mixed along the plot numbers, so it counts copies and no blocks")
+            doubt(
+                f"'{heading}' is mixed along the plot numbers, so it is taken to number the copies "
+                "of each entry, and defines no blocks"
+            )
             header[k] = "copy"
     return replace(table, header=Line(table.header.number, header))
 

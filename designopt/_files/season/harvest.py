@@ -41,7 +41,7 @@ def harvest_of(
     with located(data_file):
         book = data_file if sheet_in(data_file) else None
     if book and not trial_file and own_model:
-        doubt(f"the model is as the flags give it, and not that of the trial in {book}")
+        doubt(f"the model comes from your flags, so the model of the trial in {book} is not used")
     trial_file = trial_file or (None if own_model else book)
     plan_file = plan_file or book or (trial_file if trial_file and is_book(trial_file) else None)
     trial, plan = None, None
@@ -54,7 +54,9 @@ def harvest_of(
     if plan and (plan.changes or plan_file != book):
         own, data = data, with_plan(data, plan.to_columns(), overrules=bool(plan.changes))
         if borrowed := [x for x in traits if has_trait(data, x) and not has_trait(own, x)]:
-            doubt(f"{data_file} has no {listed(borrowed)}, so that of {plan_file} is analysed")
+            doubt(
+                f"{data_file} has no {listed(borrowed)}, so that of {plan_file} is analysed instead"
+            )
     if trial and plan and plan.changes:
         trial = _as_analysed(trial, plan)
     return data, list(dict.fromkeys(traits)), trial

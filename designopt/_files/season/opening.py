@@ -34,13 +34,15 @@ def trial_and_plan(
     """From a workbook alone, or from two files. `sown` takes any plan as the field is."""
     trial = read_trial(table(trial_file), progress=progress)
     if plan_file is None and not is_book(trial_file):
-        raise InputError(f"{trial_file} is a trial alone", "give its plan after it")
+        raise InputError(
+            f"{trial_file} is a trial alone, without a plan", "give the plan's file after it"
+        )
     path, sites = table(plan_file or trial_file), resolve_sites(trial)
     plan = read_plan(path, sites.fields.get(site and sites.named(site)))
     if sown and not any(is_ours(plot.details.get(PLOT_ID, "")) for plot in plan):
         doubt(
-            f"{path} has no plot IDs, so they follow from the plan as it is now",
-            "to keep those of the plan as it was, change that one with amend",
+            f"{path} has no plot IDs, so new IDs are made from this plan",
+            "to keep the IDs of the original plan, change the original with amend",
         )
     # A workbook of format 1 cannot show that it was edited, but it obeyed its rules when written.
     if sown or (plan_file is None and not plan.changes and not _obeys(trial, plan, site)):
@@ -58,7 +60,7 @@ def _require_fit(trial: AnyTrial, plan: Plan, site: str | None) -> None:
     except InputError as error:
         with suppress(InputError):
             sown_sites(trial, taken_as_sown(plan), site)
-            remedy = "if the field was sown so, use ", Setting("as_sown", True, of="export")
+            remedy = "if the field was sown like this, use ", Setting("as_sown", True, of="export")
             error = InputError((error.message,), remedy)
         raise error from None
 
@@ -72,8 +74,8 @@ def _doubt_new_ids(book: Path, plan_file: Path, plan: Plan) -> None:
             differs = not entries(plan) <= entries(read_plan(book))
         if differs:
             doubt(
-                f"{plan_file} is another plan than that in {book}, and so has other plot IDs",
-                "to keep them, change the workbook instead",
+                f"{plan_file} differs from the plan in {book}, and so has other plot IDs",
+                "to keep the IDs, change the workbook instead",
             )
 
 

@@ -267,7 +267,8 @@ def _places(
     if field is None or field.cols % width:
         raise InputError(
             f"rows and columns start again in each replicate of {height} x {width}",
-            "read it with a field that those fit, or number them over the whole field",
+            "give a field into which such replicates fit, or number the rows and columns over the "
+            "whole field",
         )
     order = {rep: k for k, rep in enumerate(sorted(set(reps), key=lambda rep: (len(rep), rep)))}
     corners = [divmod(order[rep], field.cols // width) for rep in reps]

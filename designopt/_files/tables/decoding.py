@@ -36,7 +36,10 @@ def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     if data.startswith(GZIP):
         data = _unpacked(io.BytesIO(data), most + 1)
     if max(size, len(data)) > most:
-        raise InputError(f"is larger than the limit of {most // 10**6} MB", "cut it down")
+        raise InputError(
+            f"is larger than the limit of {most // 10**6} MB",
+            "remove the data that you do not need",
+        )
     return data
 
 
@@ -79,7 +82,7 @@ def decode(data: bytes, name: object, encoding: str | None = None) -> str:
             not c.isascii() for c in mostly[:1_000_000]
         ) and not re.search(rb"[\x80-\xff]{4}", data[start : start + 8]):
             raise InputError(
-                f"line {number} is not UTF-8, though the rest is", "retype it"
+                f"line {number} is not UTF-8, though the rest is", "retype that line"
             ) from None
         text = _from_code_page(data, name, number)
     text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -119,7 +122,7 @@ def _from_code_page(data: bytes, name: object, number: int) -> str:
     page = min(pages, key=oddity, default=None)
     if page is None:
         raise InputError(
-            f"line {number} is not UTF-8, and its code page is unclear",
+            f"line {number} is not UTF-8, and its code page (text encoding) is unclear",
             ("name it, as in ", Setting("encoding", "cp1250")),
             "save the file as UTF-8",
         )

@@ -50,9 +50,13 @@ def with_whole_header(
         doubt(f"{file}: the header runs to line {lines[count - 1].number}, with {_shown(changed)}")
     for line in lines[:count]:
         if units := [x for x in line.cells if x and _UNIT.fullmatch(x)]:
-            doubt(f"{file}: line {line.number} is taken as units ({listed(units)}), and no data")
+            doubt(
+                f"{file}: line {line.number} is taken as units ({listed(units)}), and not as data"
+            )
         elif not changed:
-            doubt(f"{file}: line {line.number} ({_shown(line.cells)}) is taken as more header")
+            doubt(
+                f"{file}: line {line.number} ({_shown(line.cells)}) is taken as part of the header"
+            )
     return Line(header.number, headings), lines[count:]
 
 

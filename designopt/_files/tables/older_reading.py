@@ -42,8 +42,8 @@ def under_either_reading(
             older, older_notes = _attempt(build, older=True)
             if not isinstance(older, InputError):
                 unused = Message(
-                    f"{differences[0]} is not used, since the trial has a meaning without it "
-                    "that it would lose",
+                    f"{differences[0]} is not used, since using it would change the trial or make "
+                    "it invalid",
                     ("to use it, name it with ", Setting("columns", ...)),
                 )
                 told = differences[0] == ONE_NAME  # by the note on twins

@@ -145,7 +145,7 @@ def text_sheets(text: str, delimiter: str | None, spaced: int | None = None) -> 
     if named := re.match(r'"?sep=([^"\n])"?(?=\n)', text):  # as Excel may write
         text, delimiter = text[named.end() :], delimiter or named[1]
     if delimiter == " " or (delimiter is None and not is_older() and is_spaced(text, spaced)):
-        differs("the cut at spaces")
+        differs("the splitting of the lines at spaces")
         lines = enumerate(map(cut_at_spaces, io.StringIO(text)), start=1)
         return _not_empty([Sheet(_tidied(lines), delimiter=" ")])
     sheets = []

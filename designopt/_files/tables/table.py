@@ -47,7 +47,10 @@ class Table:
     def candidates(self, heading: str) -> list[int]:
         if heading in self.named and not self.is_named(heading):
             cells = listed(map(repr, self.header.cells))
-            doubt(f"there is no column '{self.named[heading]}' among {cells}, to be the {heading}")
+            doubt(
+                f"there is no column '{self.named[heading]}' among {cells} to use as the {heading}",
+                "check its spelling",
+            )
         return _matches(self.header.cells, heading, self.named, self.lenient)
 
     def is_named(self, heading: str) -> bool:
@@ -235,7 +238,7 @@ def no_header(sheets: Sequence[Sheet], choices: Sequence[Sequence[str]]) -> Inpu
     return InputError(
         f"needs a header with the columns {wanted}; line {line.number} has "
         f"{listed(map(repr, line.cells))}",
-        "rename one",
+        "rename the columns in the file",
         ("give ", column_setting(lacking)),
     )
 

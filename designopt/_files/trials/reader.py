@@ -118,7 +118,10 @@ def read_trial(
     with read_as("trial", path) as file:
         sheet = sheet_in(file)
         if sheet is None and is_book(file):
-            raise InputError("is a workbook without designopt's sheet Trial, and so holds no trial")
+            raise InputError(
+                "is a workbook without designopt's sheet Trial, and so holds no trial",
+                "give a trial file, or a workbook that designopt wrote",
+            )
         text = sheet.text if sheet else decode(read_bytes(Path(file)), file, file.encoding)
         try:
             document = tomllib.loads(text)
@@ -277,7 +280,10 @@ def _file(section: Section, key: str, beside: TableFile) -> TableFile:
         file = build(TableFile, value) if isinstance(value, dict) else replace(beside, path=value)
         path, folder = Path(beside).parent / file.path, _folder.get()
         if folder and Path(os.path.abspath(path)).parent != folder:
-            raise InputError(f"{file.path} is not among the files that were given with the trial")
+            raise InputError(
+                f"{file.path} is not among the files that were given with the trial",
+                "give that file too",
+            )
     return replace(file, path=str(path))
 
 
@@ -302,7 +308,9 @@ def _columns_of_rules(part: object) -> Iterator[object]:
 
 def _listed(section: Section, beside: TableFile) -> ListedEntries:
     if "each_site" in section:
-        raise InputError("each_site is for the lists at the top of a trial with [sites]")
+        raise InputError(
+            "each_site is for the lists at the top of a trial with [sites]", "remove it here"
+        )
     if "file" not in section:
         return [build(Treatments, section, also=["file", "each_site"])]
     if clash := {"names", "count", "prefix", "factors"} & set(section):

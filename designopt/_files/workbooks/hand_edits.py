@@ -70,7 +70,7 @@ def with_changes(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
     if edited := _unlike_the_maps(sheets, written):
         doubt(
             f"a map has been edited ({listed(edited, 3)}), but only the sheet Field book counts",
-            "change it there, or use amend",
+            "make the change on that sheet, or use amend",
         )
     edits = (x for at, old in before.items() for x in _edits(old, now.get(at), at in changed))
     return without_lost_sites(noted(replace(plan, plots=plots, changes=written.changes), *edits))
@@ -85,10 +85,10 @@ def _without_a_record(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
         # A map shows the levels of a response surface after the name, or in its place.
         if edited := [x[0] for x in cells if len(x) == 2 and x[1] in names.values()]:
             doubt(
-                f"the field book and the map differ at plot {listed(edited, 3)}. The field book "
-                "counts",
-                "but this workbook stores no plot IDs, so an edit there changes them all. To keep "
-                "them, undo it and use amend",
+                f"the field book and the map differ at plot {listed(edited, 3)}. The field book is "
+                "used, but this workbook stores no plot IDs, so an edit in the field book changes "
+                "all the IDs",
+                "to keep them, undo the edit and use amend",
             )
     return plan
 

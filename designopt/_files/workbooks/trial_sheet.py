@@ -91,7 +91,8 @@ class TrialSheet:
 
 def _damaged() -> InputError:
     return InputError(
-        f"the hidden rows of its sheet {TITLE} have been changed", "go back to a copy"
+        f"the hidden rows of its sheet {TITLE} have been changed",
+        "use an earlier copy of the workbook",
     )
 
 

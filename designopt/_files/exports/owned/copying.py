@@ -35,7 +35,7 @@ def left_behind(book: OpenBook, old: LocatedBook, ours: Mapping[str, object]) ->
         ),
         "comments": any(book.has(x, "comments") for x in sheets),
         "charts and pictures": any(map(book.has_drawings, sheets)),
-        "the lines that are no plots": _has_other_lines(old),
+        "the lines that are not plots": _has_other_lines(old),
         "conditional formats": _has(old.sheet, "conditionalFormatting"),
         "validations": _has(old.sheet, "dataValidations"),
         "links": _has(old.sheet, "hyperlinks"),

@@ -86,7 +86,9 @@ class FieldBookUpdate:
                     if col and self._texts[key].get(column):
                         sheet.put((self._rows[key], col), self._fresh(key, column))
             elif self._texts[key]["treatment"] not in (FILLER, BORDER):
-                raise InputError(f"there is no room for the line of row {key[1]}, col {key[2]}")
+                raise InputError(
+                    f"its field book has no empty line for the plot at row {key[1]}, col {key[2]}"
+                )
 
     def _is_there(self, column: str) -> bool:
         """Whether the sheet has this column under another heading, such as one of two lines."""

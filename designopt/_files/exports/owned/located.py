@@ -56,7 +56,7 @@ def located_in(
             if key in rows and sheet.has_formula((line.number, positions[columns["row"]])):
                 continue  # a line of means
             if key in rows:
-                raise InputError("its rows and columns do not number the whole field")
+                raise InputError("two lines of its field book have the same row and col")
             rows[key], texts[key] = line.number, {x: line.cells[k] for x, k in columns.items()}
     return LocatedBook(sheet, top, {x: positions.get(k) for x, k in columns.items()}, rows, texts)
 

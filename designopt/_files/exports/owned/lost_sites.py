@@ -16,7 +16,7 @@ def move_lost_sites(book: OpenBook, old: LocatedBook, lost: Collection[str]) -> 
         if rows := sorted(row for key, row in old.rows.items() if key[0] == site):
             name = _move(book, old, rows, f"Lost {site}")
             doubt(
-                f"nothing is left at {site}, so its lines on the sheet '{old.sheet.name}' are "
+                f"no plots are left at {site}, so its lines on the sheet '{old.sheet.name}' are "
                 f"emptied. Their values are on the sheet '{name}', without any formulas"
             )
 

@@ -78,7 +78,7 @@ def _name_remarks(
 ) -> None:
     kept = {text for _, text in after.values()}
     if lost := [f"'{x:.40}'" for _, x in before.values() if "#" in x and x not in kept]:
-        doubt(f"the sheet {sheet.name} is written anew, without the remarks in {listed(lost, 3)}")
+        doubt(f"the sheet {sheet.name} is rewritten, and loses the remarks in {listed(lost, 3)}")
 
 
 def _state_version(old: SheetCells, new: SheetCells) -> None:

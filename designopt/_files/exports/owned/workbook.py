@@ -66,7 +66,11 @@ def from_workbook(books: Sequence[Book], data: bytes, file: TableFile) -> bytes:
 
 
 def _why(error: Exception) -> str:
-    return worded(error.message) if isinstance(error, InputError) else "it is no usual .xlsx file"
+    return (
+        worded(error.message)
+        if isinstance(error, InputError)
+        else "it is not a standard .xlsx file"
+    )
 
 
 class Transfer:
