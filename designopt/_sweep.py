@@ -199,7 +199,7 @@ def _prepared(folder: Path) -> Path:
 
 
 def _stem(name: str, trial: AnyTrial, options: Options) -> str:
-    """A file name that is the same exactly when the search would be."""
+    """Return a file name that changes if the trial, the seed, the effort or the method changes."""
     text = trial_text(
         trial, lambda key, table: (key, hashlib.sha256(table_bytes(table)).hexdigest())
     )
@@ -233,7 +233,7 @@ def _keep(future: Future[Any], name: str, seed: int, record: Path) -> Run:
     kept = {key: figures[key] for key in ("A", "D", "seconds")}
     run = Run(trial=name, seed=seed, plan=path.name, **kept)
     write_plan(result.plan, path, force=True)
-    # The record comes last: with it the search counts as done.
+    # The record is written last, because its presence marks the search as done.
     saved = {"format": FORMAT, "version": VERSION, "run": asdict(run), "result": figures}
     write_bytes(record, json.dumps(saved).encode(), force=True)
     return run

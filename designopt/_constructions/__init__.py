@@ -1,4 +1,4 @@
-"""Designs that theory knows to be optimal, and that a search all but never stumbles on.
+"""Designs that are known to be optimal, and that a search would almost never find.
 
-They are made of numbers alone, and know nothing of trials.
+They are arrays of numbers, and do not depend on any trial.
 """

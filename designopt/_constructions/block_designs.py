@@ -18,7 +18,10 @@ _MOST_FOR_A_GROUP = 100  # entries
 
 @cache
 def balanced(entries: int, size: int, reps: int) -> Flags | None:
-    """[block, entry]: a design in which every two entries meet equally often."""
+    """Return a balanced incomplete block design (BIBD) as [block, entry], or None if not found.
+
+    In such a design, every two entries share a block equally often.
+    """
     if not (0 < size < entries and size <= reps and _may_be_balanced(entries, size, reps)):
         return None
     blocks = entries * reps // size
@@ -73,7 +76,11 @@ def incidence(replicates: Ints) -> Flags:
 
 
 def unresolved(entries: int, size: int, reps: int) -> Flags | None:
-    """[block, entry]. The dual of an optimal design, with entries for blocks, is optimal too."""
+    """Return an optimal block design as [block, entry], or None. It need not be resolvable.
+
+    The dual of an optimal design, which exchanges entries and blocks, is also optimal and is tried
+    too.
+    """
     blocks = entries * reps // size
     for dual, (v, k, r) in enumerate([(entries, size, reps), (blocks, reps, size)]):
         design = balanced(v, k, r)
@@ -119,8 +126,11 @@ def _two_replicates(blocks: int, size: int) -> Ints | None:
 
 
 def lattice(entries: int, blocks: int) -> Ints:
-    """[replicate, entry] -> block, for any number of entries: a square lattice, cut short or begun
-    again. With fewer entries than it has, that is a rectangular lattice."""
+    """Return a lattice design for any number of entries, as [replicate, entry] -> block.
+
+    It is a square lattice whose entries are cut short or repeated. With fewer entries than the
+    square has, it is a rectangular lattice.
+    """
     squares = latin_squares(blocks)
     even = squares if entries % blocks**2 == 0 else squares[1:]
     return even[:, np.arange(entries) % blocks**2]

@@ -50,7 +50,7 @@ def confounded(
 
 
 def _pseudo_factors(levels: Sequence[int], treatments: Ints, prime: int) -> tuple[Ints, Ints]:
-    """Return the factor that each belongs to, and its level in every treatment."""
+    """Return the factor of each pseudo-factor, and the pseudo-factor's level in every treatment."""
     factors, digits = [], []
     for factor, count in enumerate(levels):
         for place in range(dict(prime_powers(count)).get(prime, 0)):
@@ -74,7 +74,7 @@ class _Chooser:
         self._times_used = np.zeros(prime ** len(factor))
 
     def generators(self, rng: np.random.Generator) -> list[Ints]:
-        """Return those of each block factor, for one more replicate."""
+        """Return the generators of each block factor for the next replicate."""
         found = [self._descend(rng) for _ in range(_RESTARTS)]
         best = min(found, key=lambda matrix: self._cost(self._combinations @ matrix))
         words = self._combinations[self._confounded] @ best % self._prime
@@ -94,7 +94,7 @@ class _Chooser:
         return matrix
 
     def _cost(self, words: Ints) -> Floats:
-        """Of the words on the last two axes."""
+        """Return the weighted cost of confounding the words, which lie on the last two axes."""
         words = words % self._prime
         effect = np.bitwise_or.reduce((words > 0) * self._bits, axis=-1)
         again = 1 + _AGAIN * self._times_used[words @ self._places]

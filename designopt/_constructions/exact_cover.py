@@ -12,13 +12,19 @@ _NODES_A_TRY = 300  # a tree's first choices may be hopeless, so it is soon begu
 
 @dataclass
 class Allowance:
-    """How many numbers a construction may still look at. Counting them keeps it repeatable."""
+    """The work that a construction may still do, counted in array elements.
+
+    Unlike a time limit, this gives the same result on every run.
+    """
 
     left: float
 
 
 def exact_cover(options: Ints, wanted: Ints, allowance: Allowance) -> list[int] | None:
-    """A row may be chosen more than once. None if there is no way, or none was found in time."""
+    """Return rows of `options` that add up to `wanted`. A row may be chosen more than once.
+
+    The result is None if there is no solution, or if none was found within the allowance.
+    """
     rng, options = np.random.default_rng(0), options.astype(np.int16)
     usable, nodes = np.flatnonzero((options <= wanted).all(axis=1)), 0
 

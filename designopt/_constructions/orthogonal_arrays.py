@@ -23,7 +23,11 @@ LARGEST_ORDER = 1000
 
 @cache
 def latin_squares(order: int) -> Ints:
-    """As many rows as are known here, over order^2 columns. The first two count the columns off."""
+    """Return mutually orthogonal Latin squares as an orthogonal array with order^2 columns.
+
+    The first two rows give each cell's position in the square, and each further row is one Latin
+    square.
+    """
     if order % 4 == 2 and 10 <= order <= 22 and (two := _two_latin_squares(order)) is not None:
         return two[:, np.lexsort(two[1::-1])]
     array = np.zeros((min(order + 1, _MOST_NUMBERS // order**2), 1, 1), np.int64)
@@ -46,7 +50,7 @@ def orthogonal_array(columns: int, symbols: int, rows: int) -> Ints | None:
 
 
 def _arrays(columns: int, symbols: int, rows: int) -> Iterator[Ints]:
-    """Those whose columns, repeated, make up the number. The quickest to build come first."""
+    """Yield orthogonal arrays whose width divides `columns`, with the quickest to build first."""
     yield latin_squares(symbols)
     dimension = 3
     while is_prime_power(symbols) and columns % symbols**dimension == 0:

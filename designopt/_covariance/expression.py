@@ -13,12 +13,15 @@ from designopt._messages import InputError, Phrase
 
 @dataclass(frozen=True)
 class Term:
-    """variance * model(parameters), perhaps averaged over plots of some `size`."""
+    """One term of a covariance: variance * model(parameters).
+
+    If `size` is given, the term is averaged over plots of that size.
+    """
 
     variance: float
     model: str
     parameters: Mapping[str, float]
-    stated: bool = True  # whether the variance was written, or is 1 for want of one
+    stated: bool = True  # False if no variance was written, in which case it is 1
     asked: tuple[str, ...] = ()  # parameters written as ..., for a fit to estimate
     size: Extent | None = None
 
@@ -33,7 +36,7 @@ class Term:
         return list(MODELS[self.model].required([*self.parameters, *self.asked]))
 
     def unknown(self, idle: frozenset[str] = frozenset()) -> list[str]:
-        """The parameters without a value, but for those of a direction that is `idle`."""
+        """Return the parameters that have no value, except those of the `idle` directions."""
         wanted = dict.fromkeys([*self.required, *self.asked])
         return [name for name in wanted if name not in self.parameters and name not in idle]
 
@@ -72,7 +75,7 @@ class Covariance:
 
     @property
     def spatial(self) -> "Covariance":
-        """The same without its nugget."""
+        """This covariance without its nugget and without any variances of single plots."""
         terms = tuple(term for term in self.terms if term.model != "nugget")
         return Covariance(terms, tuple(given for given in self.given if given.ndim == 2))
 
@@ -87,7 +90,7 @@ class Covariance:
         return self.spatial.independent
 
     def over(self, size: Extent) -> "Covariance":
-        """Taken as the covariance of points, and averaged over plots of this size."""
+        """Take this as the covariance between points, and average it over plots of this size."""
         self.require_points("plot_size")
         terms = (
             replace(t, variance=t.variance / area(size))
@@ -98,6 +101,7 @@ class Covariance:
         return replace(self, terms=tuple(terms))
 
     def require_points(self, purpose: str, *remedies: Phrase) -> None:
+        """Raise InputError if a term counts rows and columns, and so cannot describe points."""
         for term in self.terms:
             if MODELS[term.model].of_plots:
                 others = ", ".join(name for name, model in MODELS.items() if not model.of_plots)
@@ -123,9 +127,10 @@ class Covariance:
 
 
 def plot_lags(places: Ints, spacing: tuple[float, float]) -> tuple[Lags, Ints]:
-    """Every lag in a field once, and a key for each plot: |key[i] - key[j]| is their lag's index.
+    """Return every lag that occurs in a field, and a key for each plot.
 
-    Every model depends on the lag alone, and not on its sign, so it is worked out once for each.
+    The lag between plots i and j has the index |key[i] - key[j]|. A covariance depends only on the
+    lag, and is the same for the opposite lag, so it needs to be computed only once for each.
     """
     height, width = np.ptp(places, axis=0)
     rows, cols = np.mgrid[: height + 1, -width : width + 1].reshape(2, -1)[:, width:]
@@ -134,7 +139,10 @@ def plot_lags(places: Ints, spacing: tuple[float, float]) -> tuple[Lags, Ints]:
 
 
 def idle_axes(places: Ints) -> frozenset[str]:
-    """The directions in which a field has no extent, and a parameter cannot matter."""
+    """Return "rows" if the field has only one row, and "cols" if it has only one column.
+
+    A covariance parameter for such a direction has no effect, and may be left out.
+    """
     return frozenset(
         axis for axis, x in zip(("rows", "cols"), places.T, strict=True) if np.ptp(x) == 0
     )

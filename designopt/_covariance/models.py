@@ -13,9 +13,10 @@ from designopt._algebra.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Lags:
-    """From some places to others: x runs with the column numbers, and y with the row numbers.
+    """The separations between pairs of places: x across the columns, and y across the rows.
 
-    Between plots, `steps` is the spacing of rows and of columns, so that lags can be counted.
+    For plots, `steps` is the spacing of the rows and of the columns. It converts the separations to
+    the counts `rows` and `cols`, which the formulas below call dr and dc.
     """
 
     x: Floats
@@ -35,14 +36,17 @@ class Lags:
         return np.sqrt(self.x * self.x + self.y * self.y)
 
     def turned(self, degrees: float) -> tuple[Floats, Floats]:
-        """Along and across the direction that lies at an angle from x towards y."""
+        """Return each lag's components along and across a direction, in degrees from x to y."""
         cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
         return cos * self.x + sin * self.y, cos * self.y - sin * self.x
 
 
 @dataclass(frozen=True)
 class Domain:
-    """The values that a parameter may take, and what it measures, for a fit to go by."""
+    """The values that a parameter may take, and the kind of quantity that it measures.
+
+    A fit chooses its starting values and its bounds by that kind.
+    """
 
     low: float
     high: float
@@ -70,11 +74,12 @@ class Correlation:
 
 
 def _at(lags: Lags, rows: int, cols: int) -> Floats:
+    """Return 1 where a lag is exactly so many rows and columns, and 0 elsewhere."""
     return np.where((lags.rows == rows) & (lags.cols == cols), 1.0, 0.0)
 
 
 def nugget(lags: Lags) -> Floats:
-    """1 for the place itself, else 0."""
+    """Return 1 at distance 0, and 0 elsewhere: independent errors."""
     return np.where(lags.distance == 0, 1.0, 0.0)
 
 
@@ -84,26 +89,27 @@ def linear(lags: Lags, rows: float = 1, cols: float = 1) -> Floats:
 
 
 def nn1(lags: Lags, rho: float | None = None, rows: float = 0, cols: float = 0) -> Floats:
-    """rho for the four nearest neighbours; or one correlation for each direction."""
+    """Correlate only the four nearest neighbours, by rho or by a value for each direction."""
     rows, cols = (rows, cols) if rho is None else (rho, rho)
     return _at(lags, 0, 0) + rows * _at(lags, 1, 0) + cols * _at(lags, 0, 1)
 
 
 def ma1(lags: Lags, rho: float | None = None, rows: float = 0, cols: float = 0) -> Floats:
-    """A plot's own noise, plus a multiple of that of its nearest neighbours in each direction.
+    """Return the correlations of a first-order moving average.
 
-    The multiples are those that give the nearest neighbours these correlations. Two plots are
-    also correlated if they share a neighbour.
+    A plot's error is its own noise plus a multiple of the noise of its nearest neighbours in each
+    direction. The multiples are chosen to give nearest neighbours the stated correlations. Two
+    plots that share a neighbour are also correlated.
     """
     rows, cols = (rows, cols) if rho is None else (rho, rho)
-    variance = 2 / (1 + max(0.0, 1 - 2 * (rows**2 + cols**2)) ** 0.5)  # over that of the noise
+    variance = 2 / (1 + max(0.0, 1 - 2 * (rows**2 + cols**2)) ** 0.5)  # if the noise has 1
     sharing = rows**2 * _at(lags, 2, 0) + 2 * rows * cols * _at(lags, 1, 1)
     sharing += cols**2 * _at(lags, 0, 2)
     return nn1(lags, rows=rows, cols=cols) + float(variance) / 4 * sharing
 
 
 def ar1(lags: Lags, rows: float = 0, cols: float = 0) -> Floats:
-    """rows^dr cols^dc."""
+    """Return rows^dr * cols^dc, the separable first-order autoregression (AR1 x AR1)."""
     return np.float_power(rows, lags.rows) * np.float_power(cols, lags.cols)
 
 

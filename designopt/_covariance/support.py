@@ -1,7 +1,8 @@
-"""Plots are not points: average a point model over two plots (Richter and Kroschewski).
+"""Average a covariance between points over the areas of two plots (Richter and Kroschewski).
 
-The difference between two uniform points in equal rectangles has a triangular density each way,
-so the fourfold integral is a twofold one. Its kinks fall on the edges of the quadrature's panels.
+The average is a fourfold integral. In each direction, the difference between two uniform points in
+equal rectangles has a triangular density, which reduces it to a twofold integral. Each side of a
+triangle is integrated separately, so that the peak lies on the edge of a panel of the quadrature.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,8 @@ import numpy as np
 from designopt._algebra.arrays import Floats, bands
 from designopt._covariance.models import Lags
 
-# Gauss-Legendre nodes on each side of a triangle. Only touching plots meet the model's cusp.
+# The Gauss-Legendre nodes on each side of a triangle. Nearby plots need more, because a
+# covariance has a sharp peak at distance 0.
 _NEAR_NODES, _FAR_NODES = 64, 8
 
 Extent = tuple[float, float]  # from row to row, and from column to column; 0 makes a line
@@ -31,11 +33,15 @@ def averaged(function: Callable[[Lags], Floats], lags: Lags, size: Extent) -> Fl
 
 
 def area(size: Extent) -> float:
-    """By which a nugget is divided: it is the variance of a unit of area, or of a unit of line."""
+    """Return the area of a plot, or its length if it has no width.
+
+    A nugget is the variance of one unit of area or length, so it is divided by this number.
+    """
     return float(np.prod([side or 1 for side in size]))
 
 
 def _triangle(side: float, nodes: int) -> tuple[Floats, Floats]:
+    """Return quadrature nodes and weights for the triangular density on (-side, side)."""
     if side == 0:
         return np.zeros(1), np.ones(1)
     points, weights = np.polynomial.legendre.leggauss(nodes)

@@ -1,4 +1,4 @@
-"""What an expression leaves to be estimated, as numbers of about one size with bounds."""
+"""The parameters that an expression leaves to be estimated, scaled and bounded for an optimiser."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from designopt._covariance.models import MODELS
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter of a term. Lengths and rates are searched by their logarithms."""
+    """One parameter to estimate. Distances, rates and smoothness are searched on a log scale."""
 
     term: int
     name: str
@@ -22,6 +22,7 @@ class Unknown:
     likely: tuple[float, float]  # where to start from
 
     def value(self, x: float) -> float:
+        """Convert a number on the optimiser's scale to the value of the parameter."""
         if self.measure in ("distance", "rate", "smoothness"):
             return float(np.exp(x))
         return float(np.degrees(x) % 180) if self.measure == "angle" else float(x)
@@ -37,7 +38,11 @@ def unknowns(
     most: float,
     extent: Mapping[str, int],
 ) -> list[Unknown]:
-    """`least` and `most` are the distances in the data, and `extent` its rows and columns."""
+    """Return the parameters to estimate, each with its bounds and its likely range.
+
+    `least` and `most` are the shortest and the longest distance in the data. `extent` has the
+    numbers of rows and columns.
+    """
     found = []
     for k, term in enumerate(covariance.terms):
         for name in term.unknown(idle):
@@ -68,8 +73,10 @@ def filled(covariance: Covariance, unknown: list[Unknown], x: Floats) -> Covaria
 
 
 def scattered(unknown: list[Unknown], count: int) -> Floats:
-    """Starting points that cover the likely values evenly (a Kronecker sequence), the middle
-    first."""
+    """Return starting points that cover the likely values evenly, beginning with the middle.
+
+    The points form a Kronecker sequence.
+    """
     primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
     shares = (0.5 + np.outer(np.arange(count), np.sqrt(np.resize(primes, len(unknown))))) % 1
     low, high = np.array([one.likely for one in unknown]).reshape(-1, 2).T

@@ -53,7 +53,11 @@ def _target(path: Path, force: bool) -> Path:
 
 
 def _held_open(target: Path) -> str | None:
-    """Excel and LibreOffice leave a lock beside an open file, and Windows lets no other write."""
+    """Return None unless another program has the file open, and then the end of a remedy.
+
+    Excel and LibreOffice leave a lock file beside an open file, and Windows refuses to let another
+    program write to it.
+    """
     for name in (f"~${target.name}", f".~lock.{target.name}#"):
         if os.path.exists(target.with_name(name)):
             return f" (if it is not open, delete {name})"

@@ -17,7 +17,10 @@ from designopt._parts.schema import numbers
 
 @dataclass(frozen=True, eq=False)
 class Coregionalisation:
-    """It is valid when every matrix of sills is positive semi-definite."""
+    """The covariances of several variables: a sum of structures, each times a matrix of sills.
+
+    The model is valid when every matrix of sills is positive semi-definite.
+    """
 
     structures: tuple[Term, ...]  # each with variance 1
     sills: Floats  # [structure, variable, variable]
@@ -51,7 +54,10 @@ class Coregionalisation:
     def fitted(
         cls, covariance: Covariance, samples: Sequence[Sample], trend: Sequence[str]
     ) -> "Coregionalisation":
-        """By Goulard and Voltz's method: fit one matrix at a time, and clip its eigenvalues."""
+        """Fit the sills to the variograms and cross-variograms, by Goulard and Voltz's method.
+
+        The method updates one matrix at a time, and sets its negative eigenvalues to zero.
+        """
         structures, binning = _structures(covariance), Binning().settled(samples[0].xy)
         values = [residuals(sample, None, trend) for sample in samples]
         scale = np.array([x.std() or 1 for x in values])  # so that no variable's unit outweighs
@@ -79,11 +85,14 @@ class Coregionalisation:
                 slope = moments[..., t] - np.einsum("abs,sab->ab", gram[:, :, t], sills)
                 spread, axes = np.linalg.eigh(sills[t] + slope / (gram[..., t, t].max() or 1))
                 sills[t] = (axes * spread.clip(0)) @ axes.T
-        # A trace on the diagonal keeps variables that are nearly the same from a singular system.
+        # A slightly larger diagonal keeps the system regular when two variables are nearly equal.
         return cls(structures, sills * (1 + 1e-6 * np.eye(k)) * np.outer(scale, scale))
 
     def at(self, lags: Lags, first: Ints | int, second: Ints | int, nugget: bool = True) -> Floats:
-        """Between the variables `first` and `second`, which broadcast against the lags."""
+        """Return the covariance between the variables `first` and `second` at these lags.
+
+        The two variable numbers may be arrays, which are broadcast against the lags.
+        """
         total = np.zeros(np.broadcast_shapes(lags.x.shape, lags.y.shape))
         for structure, sills in zip(self.structures, self.sills, strict=True):
             if nugget or structure.model != "nugget":

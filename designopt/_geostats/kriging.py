@@ -360,8 +360,10 @@ def _system(
     trends: Floats,
     settings: _Settings,
 ) -> tuple[System, Floats, float]:
-    """The equations in units that make them well conditioned, the targets' drift, and the
-    response's unit."""
+    """Return the kriging equations, the targets' trend columns, and the scale of the response.
+
+    The variables and the trends are rescaled so that the equations are well conditioned.
+    """
     own = [sample.trends(trend) for sample in samples]
     units = np.sqrt(model.sills.sum(axis=0).diagonal())
     if not units.all():
@@ -407,7 +409,10 @@ def _system(
 
 
 def _within(xy: Floats, radius: float | None) -> int:
-    """Enough neighbours for any circle of the radius: those within two radii of a point."""
+    """Return how many neighbours to look for, so as to find all those within the radius.
+
+    This is estimated as the most observations within two radii of an observation.
+    """
     counts = KDTree(xy).query_ball_point(
         xy[:: 1 + len(xy) // 2000], 2 * (radius or 0), return_length=True
     )

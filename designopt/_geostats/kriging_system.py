@@ -36,7 +36,7 @@ class System:
         return len(self.shares) > 1
 
     def _among(self, at: Ints) -> Floats:
-        """For each row of neighbours, their matrix. Only its upper triangle is worked out."""
+        """Return the covariance matrix of each row of neighbours, from its upper triangle."""
         first, second = np.triu_indices(at.shape[1])
         x, y, variable = self.xy[at, 0], self.xy[at, 1], self.variable[at]
         lags = Lags(x[:, first] - x[:, second], y[:, first] - y[:, second], self.steps)
@@ -46,7 +46,10 @@ class System:
         return self.model.at(lags, *kinds).take(pair, axis=1)
 
     def _towards(self, targets: Floats, at: Ints) -> Floats:
-        """A nugget averages out over a block."""
+        """Return the covariances between the targets and the observations numbered in `at`.
+
+        For a block they leave out the nugget, which averages to zero over an area.
+        """
         x, y, total = targets[:, :1] - self.xy[at, 0], targets[:, 1:] - self.xy[at, 1], 0.0
         for (dx, dy), share in zip(self.offsets, self.shares, strict=True):
             lags = Lags(x + dx, y + dy, self.steps)
@@ -54,6 +57,7 @@ class System:
         return np.asarray(total)
 
     def _own_variance(self) -> float:
+        """Return the variance of the value to be predicted, at a point or over a block."""
         dx, dy = (self.offsets[:, None] - self.offsets).T
         among = self.model.at(Lags(dx, dy, self.steps), 0, 0, not self.is_block)
         return float(self.shares @ among @ self.shares)
@@ -78,6 +82,7 @@ class System:
         return matrix, weighted, core
 
     def everywhere(self, targets: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        """Return the predictions and their variances, using all observations for every target."""
         inverse, weighted, core = self._inverted()
         trend = core @ weighted.T @ self.values
         dual = inverse @ (self.values - self.drift @ trend)
@@ -96,7 +101,7 @@ class System:
         return predictions, variances.clip(0)
 
     def left_out_everywhere(self) -> tuple[Floats, Floats]:
-        """Each observation of variable 0 from all the others, by Dubrule's shortcut."""
+        """Predict each observation of variable 0 from all the others, by Dubrule's shortcut."""
         inverse, weighted, core = self._inverted()
         inverse -= weighted @ core @ weighted.T
         diagonal = inverse.diagonal()
@@ -107,7 +112,10 @@ class System:
     def nearby(
         self, targets: Floats, drift: Floats, nearest: int, radius: float, leave_out: bool = False
     ) -> tuple[Floats, Floats]:
-        """From the `nearest` observations of each variable. NaN where they cannot do."""
+        """Return predictions and variances from the `nearest` observations of each variable.
+
+        Both are NaN where the neighbours are too few for an unbiased prediction.
+        """
         lists = [np.flatnonzero(self.variable == k) for k in range(self.variable.max() + 1)]
         trees, own = [KDTree(self.xy[at]) for at in lists], self._own_variance()
         predictions, variances = np.empty((2, len(targets)))

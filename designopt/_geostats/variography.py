@@ -26,7 +26,10 @@ Angle = Annotated[float, Meta(ge=-360, le=360)]
 
 @dataclass(frozen=True)
 class Lag:
-    """One class of distances, in one direction or (None) in all. `distance` is its pairs' mean."""
+    """One distance class of a variogram, in one direction or (with None) in all directions.
+
+    `distance` is the mean distance of the pairs in the class.
+    """
 
     distance: float
     pairs: int
@@ -221,7 +224,10 @@ class Binning(Checked):
     tolerance: Annotated[float, Meta(gt=0, le=90, description="an angle above 0, up to 90")] = 22.5
 
     def settled(self, xy: Floats) -> "Binning":
-        """Half the field's diagonal, beyond which pairs are too few, in about 15 classes."""
+        """Fill in the defaults: about 15 classes, up to half the diagonal of the field.
+
+        Beyond that distance there are too few pairs.
+        """
         most = self.max_distance or float(np.hypot(*np.ptp(xy, axis=0))) / 2
         grid = min(np.diff(np.unique(x)).min(initial=np.inf) for x in xy.T)
         width = self.lag_width or float(max(most / 15, min(grid, most)))
@@ -348,7 +354,7 @@ def residuals(sample: Sample, treatment: str | None, trend: Sequence[str]) -> Fl
 
 
 def cross_lags(samples: Sequence[Sample], values: Sequence[Floats], binning: Binning) -> list[Lag]:
-    """For two variables, or for one given twice."""
+    """Return the cross-variogram of two variables. Pass one variable twice for its variogram."""
     assert binning.lag_width
     assert binning.max_distance
     _, first, second = np.intersect1d(samples[0].at, samples[1].at, return_indices=True)
@@ -386,12 +392,16 @@ def shapes_of(terms: Sequence[Term], distances: Floats, directions: Floats) -> F
 
 
 def columns_of(lags: Sequence[Lag]) -> Floats:
-    """Their distances, pairs, semivariances and directions."""
+    """Return the distances, pairs, semivariances and directions of the lags, as four rows."""
     return np.array([(x.distance, x.pairs, x.semivariance, x.direction or 0) for x in lags]).T
 
 
 def fitted(lags: Sequence[Lag], covariance: Covariance) -> Covariance:
-    """The sills are linear, and found exactly for each value of the ranges."""
+    """Fit a covariance to a variogram by weighted least squares.
+
+    The optimiser searches only for the ranges and other non-linear parameters. The model is linear
+    in the sills, so they are solved for exactly at each step.
+    """
     covariance.require_points("a variogram")
     distances, pairs, observed, directions = columns_of(lags)
     weights = np.sqrt(pairs) / distances

@@ -143,7 +143,7 @@ class Data:
 
 
 def as_data(given: Any) -> Data:
-    """What the public functions were given, which may be a bare data frame or a dict."""
+    """Return an argument of a public function as Data. It may be a data frame or a dict."""
     if not isinstance(given, Data) and (not hasattr(given, "items") or hasattr(given, "tolist")):
         raise InputError(
             f"a {type(given).__name__} is no data table", "give a data frame, or read_data(path)"
@@ -176,7 +176,7 @@ def places_of(data: Data) -> Ints:
 
 
 def is_placed(data: Data, response: str) -> bool:
-    """Beside a response y, a column x is a covariate."""
+    """Return whether the data have coordinates. If the response is x or y, those two are not."""
     surveyed = has_columns(data, "x", "y") and response.lower() not in ("x", "y")
     return has_columns(data, "row", "col") or surveyed
 
@@ -218,12 +218,12 @@ def headed_like(data: Data, *words: str) -> list[str]:
 
 
 def labels_of(data: Data, name: str) -> list[list[str]]:
-    """A column, or each of those in a name like "rep:block"."""
+    """Return the named column in a list, or each of the columns in a name like "rep:block"."""
     return [data.labels(part) for part in ([name] if has_columns(data, name) else name.split(":"))]
 
 
 def joined_labels(data: Data, name: str) -> list[str]:
-    """One for each observation, also for a name like "year:site"."""
+    """Return each observation's label. For a name like "year:site", join the columns' labels."""
     return [":".join(cells) for cells in zip(*labels_of(data, name), strict=True)]
 
 
@@ -250,7 +250,10 @@ def _key(heading: str) -> str:
 
 
 def counting_remedy(data: Data) -> list[Phrase]:
-    """Single trees or plants are often on a grid of their own, under the headings X and Y."""
+    """Return a remedy that suggests using x and y as col and row, if they are whole numbers.
+
+    Single trees or plants are often numbered on a grid, under the headings X and Y.
+    """
     if not has_columns(data, "x", "y"):
         return []
     if not all(as_whole(cell).isdecimal() for name in "xy" for cell in data.labels(name)):

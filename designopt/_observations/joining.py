@@ -20,9 +20,11 @@ from designopt._values.spellings import spelt_as
 
 
 def with_plan(data: Data, book: Mapping[str, Sequence[Any]], overrules: bool = False) -> Data:
-    """Plots are matched by ID, place or number. The data's own columns stay.
+    """Return the data with the plan's columns added, without replacing any column of the data.
 
-    An amended plan `overrules` what they say was sown: a tablet may have had the plan before it.
+    Plots are matched by ID, by row and column, or by number. With `overrules`, the plan's
+    treatments do replace those in the data. This is for an amended plan, because a tablet may still
+    hold the plan from before the amendment.
     """
     plan = Data({name: ["" if x is None else x for x in cells] for name, cells in book.items()})
     data = _spelt_as_the_plan(data, plan)
@@ -38,7 +40,10 @@ def with_plan(data: Data, book: Mapping[str, Sequence[Any]], overrules: bool = F
 
 
 def _spelt_as_the_plan(data: Data, plan: Data) -> Data:
-    """A name may come back in another Unicode form, and plot 1 as 1.0."""
+    """Respell the data's labels as the plan has them, such as plot 1 for 1.0.
+
+    A name may also come back in another Unicode form.
+    """
     shared = {x: x for x in headed_like(data, "site", "plot", "row", "col", *PLOT_IDS)}
     shared |= dict.fromkeys(headed_like(data, *usual_words("treatment"))[:1], "treatment")
     columns = {
@@ -50,7 +55,10 @@ def _spelt_as_the_plan(data: Data, plan: Data) -> Data:
 
 
 def _lines_of_the_plan(data: Data, plan: Data) -> list[int]:
-    """A line without an ID, such as a border's, goes by its place."""
+    """Return the line of the plan for each observation.
+
+    An observation without a plot ID, such as a border, is matched by its row and column.
+    """
     ways = []
     for keys in _keys(data, plan):
         number = {key: k for k, key in enumerate(zip(*map(plan.labels, keys), strict=True))}
@@ -83,7 +91,7 @@ def _factors_of(planned: Data) -> list[str]:
 
 
 def _names_column(data: Data, planned: Data) -> str | None:
-    """The data's column of treatments, unless it has codes for them."""
+    """Return the heading of the data's treatment column, or None if it uses other codes."""
     for heading in headed_like(data, *usual_words("treatment"))[:1]:
         if set(data.labels(heading)) & set(planned.labels("treatment")):
             return heading
@@ -121,7 +129,10 @@ def _keys(data: Data, plan: Data) -> list[list[str]]:
 
 
 def _require_the_plans_shape(data: Data, plan: Data) -> None:
-    """An empty line of a grid is skipped, and would move all below it onto other plots."""
+    """Refuse a grid of values whose shape differs from the plan's.
+
+    An empty line of a grid is skipped, which would move all values below it onto the wrong plots.
+    """
     if data.lines and len(set(data.lines)) < len(data):
         ours, theirs = (" x ".join(map(str, places_of(x).max(axis=0))) for x in (data, plan))
         if ours != theirs:
@@ -131,7 +142,7 @@ def _require_the_plans_shape(data: Data, plan: Data) -> None:
 
 
 def _refuse_contradictions(data: Data, planned: Data) -> None:
-    """Where both say which plot or treatment it is, they must agree."""
+    """Raise InputError where the data and the plan disagree about a plot or its treatment."""
     shared = {x: x for x in ("plot", "row", "col") if has_columns(data, x)}
     if heading := _names_column(data, planned):
         shared[heading] = "treatment"

@@ -14,7 +14,11 @@ from designopt._values.names import is_block_heading, loose_key, usual_words
 
 
 def without_fillers(data: Data, response: str, treatments: Sequence[str]) -> Data:
-    """Other programs sow an entry called Filler on their spare plots. Our own books have a role."""
+    """Return the data with the response missing wherever the entry is called Filler.
+
+    Other programs put that name on their spare plots. Data with a column role, such as designopt's
+    field books, are returned unchanged.
+    """
     if has_columns(data, "role"):
         return data
     columns = [data.labels(name) for name in treatments if has_columns(data, name)]

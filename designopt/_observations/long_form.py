@@ -18,7 +18,7 @@ _TRAITS = ("trait", "traitname", "observationvariablename", "variable")
 
 
 def long_traits(data: Data) -> dict[str, list[str]]:
-    """Each one's values, in data with a line for each plot and trait, as tablets export them."""
+    """Return the values of each trait, if the data have one line for each plot and trait."""
     traits, values = headed_like(data, *_TRAITS), headed_like(data, "value")
     found = defaultdict(list)
     if traits and values:
@@ -32,7 +32,7 @@ def has_trait(data: Data, name: str) -> bool:
 
 
 def of_trait(data: Data, name: str) -> Data:
-    """Data in which the trait is a column: of long data, only its own lines."""
+    """Return data in which the trait is a column. Of long data, only its lines are kept."""
     traits, values = headed_like(data, *_TRAITS), headed_like(data, "value")
     if has_columns(data, name) or not (traits and values):
         return data
@@ -47,7 +47,10 @@ def of_trait(data: Data, name: str) -> Data:
 
 
 def _refuse_repeats(data: Data, name: str) -> None:
-    """A second reading of a few plots is a slip. If most have one, the analysis allows for it."""
+    """Refuse a second reading of a few plots, which is probably a mistake.
+
+    If most plots have several readings, they are accepted, and the analysis allows for them.
+    """
     for column in headed_like(data, *PLOT_IDS)[:1]:
         times = Counter(data.labels(column))
         if 2 * sum(count > 1 for count in times.values()) > len(times):

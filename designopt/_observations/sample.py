@@ -43,7 +43,12 @@ class Sample:
         placed: bool = True,
         repeats: bool = False,
     ) -> "Sample":
-        """`grids` is the column that tells several trials apart. `repeats` may share a place."""
+        """Collect the usable observations of the column `name`, and check them.
+
+        `limits` are the fewest and the most observations that the `job` accepts. `grids` is the
+        column that tells several trials apart. With `repeats`, several observations may share a
+        place.
+        """
         in_order = np.arange(len(data))[:, None] * np.array([1.0, 0]), None, (1.0, 1.0)
         xy, places, steps = located_by(data, spacing, response=name) if placed else in_order
         values, at = data.numbers(name), observed(data, name)
@@ -80,7 +85,10 @@ class Sample:
 
     @property
     def axes(self) -> list[str]:
-        """Which of x and y stand for places in a trend. On its own, either is just a column."""
+        """The names among x and y that mean coordinates in a trend.
+
+        If the data have only one of these two columns, it is an ordinary covariate.
+        """
         others = [x for x in "xy" if has_columns(self.data, x) and x != self.name.lower()]
         return [x for x in "xy" if others != [x]]
 
@@ -118,7 +126,10 @@ def levels_of(data: Data, name: str, at: Ints) -> tuple[Ints, list[str]]:
 def located_by(
     data: Data, spacing: Spacing, surveyed: bool = True, response: str = ""
 ) -> tuple[Floats, Ints | None, tuple[float, float]]:
-    """x and y of every observation: its own, or its col and row times the spacing."""
+    """Return the x and y of every observation, any rows and columns, and the spacing.
+
+    The coordinates come from the columns x and y, or from col and row times the spacing.
+    """
     steps = steps_of(Field(1, 1, spacing=spacing))
     gridded, measured = has_columns(data, "row", "col"), response.lower() in ("x", "y")
     if measured and not gridded and has_columns(data, "x", "y"):

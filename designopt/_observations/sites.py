@@ -102,7 +102,7 @@ def lacks_places(data: Data, at: Ints) -> Flags:
 
 
 def without_empty_places(data: Data, at: Ints) -> Data:
-    """Breedbase writes the columns row and col even for a trial that has no map."""
+    """Drop the columns row and col if they are empty, as Breedbase writes them without a map."""
     if not len(at) or not lacks_places(data, at).all():
         return data
     return without_column(data, "row", "col")
@@ -111,7 +111,7 @@ def without_empty_places(data: Data, at: Ints) -> Data:
 def grid_column(
     data: Data, at: Ints, trials: Sequence[str], blocks: Sequence[str], response: str
 ) -> str | None:
-    """Where rows and columns start again, the column that says in which trial or block."""
+    """Return the column of trials or blocks in which row and col start again, if there is one."""
     if not is_placed(data, response) or not len(at):
         return None
     place = classes(*located_by(data, None, response=response)[0][at].T)

@@ -45,11 +45,12 @@ class Candidates:
         return cls(tuple(response.levels), grid, coefficients, matrix)
 
     def levels_of(self, candidate: int) -> dict[str, float]:
+        """Return the level of each quantitative factor for the candidate with this number."""
         values = self.combinations[candidate % len(self.combinations)].tolist()
         return dict(zip(self.factors, values, strict=True))
 
     def combination_of(self, given: Mapping[str, object]) -> int:
-        """The combination that a plan's levels stand for. They may be rounded a little."""
+        """Return the number of the combination with these levels, which may be slightly rounded."""
         fits = np.ones(len(self.combinations), bool)
         for name, column in zip(self.factors, self.combinations.T, strict=True):
             known = np.unique(column)
@@ -68,6 +69,7 @@ class Candidates:
 
 
 def _require_support(coefficients: Sequence[str], matrix: Floats) -> None:
+    """Raise InputError if a regressor depends linearly on the regressors before it."""
     unit = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
     pivots = np.abs(np.linalg.qr(unit).R.diagonal())
     pivots = np.pad(pivots, (0, len(coefficients) - len(pivots)))

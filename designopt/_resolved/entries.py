@@ -20,7 +20,7 @@ class Entries:
     reps: Ints
     control: Flags
     groups: tuple[str | None, ...]
-    lists: Sequence[Treatments] = ()  # that they come from
+    lists: Sequence[Treatments] = ()  # the groups that the entries come from
 
     @classmethod
     def of(cls, treatments: Sequence[Treatments]) -> "Entries":
@@ -53,12 +53,17 @@ class Entries:
         return len(self.names)
 
     def number(self, name: str) -> int:
+        """Return the position of the entry with this name, or raise InputError."""
         if name not in self.names:
             raise InputError(f"there is no treatment '{name}'", suggest(name, self.names))
         return self.names.index(name)
 
     def in_group(self, name: str) -> Flags:
-        """The members of a named group. "control" and "test" are groups unless redefined."""
+        """Return whether each entry belongs to the group with this name.
+
+        The names "control" and "test" mean the checks and the other entries, unless the user has
+        given a group that name.
+        """
         if name in self.groups:
             return np.array([group == name for group in self.groups])
         roles = {"control": self.control, "test": ~self.control}
@@ -85,7 +90,11 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class Kinds:
-    """The entries, sorted by one column. Its labels are in the order in which they are listed."""
+    """The entries, classified by their values in one column, such as their families.
+
+    Each distinct value is a *kind*. The labels are in the order in which the entry list first has
+    them.
+    """
 
     column: str
     labels: tuple[str, ...]
@@ -97,6 +106,7 @@ class Kinds:
         return tuple(f"{self.column} {label}" for label in self.labels)
 
     def among(self, chosen: Flags) -> Ints:
+        """Return the kind of each chosen entry, and -1 for every other entry."""
         return np.where(chosen, self.of_entry, -1)
 
 

@@ -1,4 +1,4 @@
-"""The numbers that a list gives its entries, and plans that go by those in place of the names."""
+"""Entry numbers from an entry list, and plans that use those numbers in place of the names."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -12,13 +12,17 @@ from designopt._values.spellings import known_spellings, spelt_as
 
 
 def listed_numbers(groups: Sequence[Treatments]) -> dict[str, str]:
-    """By name, from the first column that has a different whole number for each of its entries."""
+    """Return the number that the entry list gives each entry, by name.
+
+    The numbers come from the first column that holds a different whole number for each entry. The
+    result is empty if there is no such column.
+    """
     numbers = (x for x in _other_names(groups) if all(map(str.isdecimal, x.values())))
     return next(numbers, {})
 
 
 def entry_numbers(groups: Sequence[Treatments], substitutes: Sequence[str] = ()) -> dict[str, int]:
-    """The list's own, and for entries that have none, the next ones."""
+    """Return a number for every entry. Those without one in the list get the next free numbers."""
     numbers = {name: int(text) for name, text in listed_numbers(groups).items() if len(text) < 10}
     lacking = [
         name
@@ -31,9 +35,9 @@ def entry_numbers(groups: Sequence[Treatments], substitutes: Sequence[str] = ())
 
 
 def names_for(given: Collection[str], groups: Sequence[Treatments]) -> dict[str, str]:
-    """The entry that each number stands for, where a plan or a harvest has the list's numbers.
+    """Return the trial's name for each label that a plan or a harvest writes differently.
 
-    A name in another Unicode form stands for its entry too.
+    A label may be the entry's number in the list, or its name in another Unicode form.
     """
     spellings = known_spellings(given, listed_names(groups))
     if strangers := set(given) - {*listed_names(groups), *spellings, FILLER, BORDER}:
@@ -49,7 +53,10 @@ def names_for(given: Collection[str], groups: Sequence[Treatments]) -> dict[str,
 
 
 def by_name(plan: Plan, groups: Sequence[Treatments]) -> Plan:
-    """The plan with the trial's names, if either has both those and the entries' numbers."""
+    """Return the plan with its entries renamed to the names that the trial uses.
+
+    This works if either the plan or the entry list has both the names and the entry numbers.
+    """
     sown, known = sown_plots(plan), set(listed_names(groups))
     if not known or {plot.treatment for plot in sown} <= {*known, FILLER, BORDER}:
         return plan
@@ -62,7 +69,7 @@ def by_name(plan: Plan, groups: Sequence[Treatments]) -> Plan:
         first, name = min((x, names[x]) for x in others)
         doubt(
             "the plan names its entries in another way than the trial, so they were matched: for "
-            "example, its {first} is {name} in the trial"
+            f"example, its {first} is {name} in the trial"
         )
     return replace(
         plan, plots=[replace(x, treatment=names.get(x.treatment, x.treatment)) for x in plan]
@@ -70,7 +77,10 @@ def by_name(plan: Plan, groups: Sequence[Treatments]) -> Plan:
 
 
 def _other_names(groups: Sequence[Treatments]) -> Iterator[dict[str, str]]:
-    """The columns of details that tell the entries apart, and whose headings say that they do."""
+    """Yield each column of the entry list that identifies the entries, as a dict by name.
+
+    Such a column has a heading like "entry" or "genotype", and a different value for each entry.
+    """
     columns: dict[str, dict[str, str]] = {}
     for details in (group.details for group in groups):
         for heading in filter(_names_entries, details):
@@ -79,5 +89,9 @@ def _other_names(groups: Sequence[Treatments]) -> Iterator[dict[str, str]]:
 
 
 def _names_entries(heading: str) -> bool:
-    """A field book numbers a heading that would repeat one of its own. A GID is no entry number."""
+    """Return whether a column with this heading holds the names or the numbers of entries.
+
+    A field book adds a suffix such as _2 to a repeated heading, so the suffix is ignored. A GID is
+    a database key, and not an entry number.
+    """
     return is_heading(re.sub(r"_\d+$", "", heading), "treatment") and heading.lower() != "gid"

@@ -17,7 +17,11 @@ AGAINST_THE_REST, AMONG_CONTROLS = "controls vs rest", "among controls"
 
 
 def control_contrasts(added: Flags) -> dict[str, Floats]:
-    """The effects that added controls bring, as orthonormal rows."""
+    """Return orthonormal contrasts for the controls that are added to a factorial.
+
+    One effect compares the controls with all other entries. With several controls, a second effect
+    compares them with each other. `added` says which entries are such controls.
+    """
     if not added.any():
         return {}
     against = np.where(added, 1 / added.sum(), -1 / (~added).sum())
@@ -28,12 +32,13 @@ def control_contrasts(added: Flags) -> dict[str, Floats]:
 
 
 def _part(count: int, varies: bool) -> Floats:
+    """Return orthonormal rows over a factor's levels: its contrasts if it `varies`, or its mean."""
     basis = np.linalg.svd(np.ones((1, count)))[2]
     return np.asarray(basis[1:] if varies else basis[:1])
 
 
 def _on(entries: Flags, rows: Floats) -> Floats:
-    """Contrasts among some entries as contrasts among all."""
+    """Extend contrasts among some entries to all entries, with zeros for the others."""
     padded = np.zeros((len(rows), len(entries)))
     padded[:, entries] = rows
     return padded
@@ -49,8 +54,8 @@ class Factorial:
 
     levels: Mapping[str, Sequence[str]]
     controls: Sequence[str]
-    added: Flags  # of each entry: whether it is one of those
-    cell: Ints  # of each other entry: its place among the combinations, the last factor fastest
+    added: Flags  # whether each entry is an added control
+    cell: Ints  # each other entry's position among the combinations, last factor fastest
 
     @classmethod
     def of(cls, groups: Sequence[Treatments], names: Sequence[str]) -> "Factorial":
@@ -67,12 +72,12 @@ class Factorial:
 
     @property
     def labels(self) -> dict[str, list[str]]:
-        """A control has none of the levels, and so counts as one more of every factor."""
+        """The levels of each factor, followed by the added controls as extra levels."""
         return {name: [*levels, *self.controls] for name, levels in self.levels.items()}
 
     @cached_property
     def level_of(self) -> dict[str, Ints]:
-        """For each factor, the number of each entry's label."""
+        """For each factor, the position of each entry's level in `labels`."""
         sizes = [len(own) for own in self.levels.values()]
         grid = np.empty((len(sizes), len(self.added)), np.int64)
         grid[:, ~self.added] = np.unravel_index(self.cell, sizes)
@@ -81,7 +86,11 @@ class Factorial:
 
     @cached_property
     def effects(self) -> dict[str, Floats]:
-        """Orthonormal contrasts, as rows: of any controls, main effects, and then interactions."""
+        """The orthonormal contrasts of each effect, as the rows of a matrix.
+
+        The effects of any added controls come first, then the main effects, and then the
+        interactions.
+        """
         effects = control_contrasts(self.added)
         for order in range(1, len(self.levels) + 1):
             for names in combinations(self.levels, order):
@@ -90,7 +99,11 @@ class Factorial:
         return effects
 
     def difference_scale(self, effect: str) -> float:
-        """The variance of a difference of an effect's means, over that of one of its contrasts."""
+        """Return the variance of a difference of means, divided by that of a unit contrast.
+
+        Multiply the variance of one of the effect's orthonormal contrasts by this to get its
+        squared SED.
+        """
         if effect == AGAINST_THE_REST:
             return float(1 / self.added.sum() + 1 / (~self.added).sum())
         if effect == AMONG_CONTROLS:
@@ -100,7 +113,11 @@ class Factorial:
         return float(2 ** len(factors) / averaged_over)  # each cell enters with 1 or -1
 
     def contrasts(self, names: Sequence[str], weights: Mapping[str, float]) -> Contrasts:
-        """Each effect counts by its weight, however many degrees of freedom it has."""
+        """Return the contrasts of all effects, weighted for the criterion.
+
+        An effect's weight is divided among its contrasts, so an effect with many degrees of freedom
+        does not count more.
+        """
         if unknown := set(weights) - set(self.effects):
             effect = min(unknown)
             raise InputError(
@@ -117,7 +134,7 @@ class Factorial:
         )
 
     def relabelled(self, rng: np.random.Generator) -> Ints:
-        """Where each entry goes when the levels of every factor are shuffled."""
+        """Shuffle the levels of every factor, and return the new number of each entry."""
         sizes = [len(own) for own in self.levels.values()]
         moved = [
             rng.permutation(size)[level[~self.added]]
@@ -130,7 +147,10 @@ class Factorial:
 
 
 def _cells(groups: Sequence[Treatments], levels: Mapping[str, Sequence[str]]) -> Ints:
-    """Return the place of each of the groups' combinations. Together they must be all there are."""
+    """Return the position of each entry among all combinations of the factors' levels.
+
+    Raises InputError unless the groups together hold every combination.
+    """
     if any(list(group.factors) != list(levels) for group in groups):
         raise InputError(
             "two groups of treatments have different factors", "give all the factors in one group"

@@ -20,14 +20,14 @@ class Factor:
     blocks: Blocks
     block: Ints  # of each plot, from 0
     labels: tuple[str, ...]  # of each block
-    order: Ints  # of each plot: its turn when the blocks are walked one after another
+    order: Ints  # each plot's position on a path that visits the blocks one after another
 
     def __len__(self) -> int:
         return len(self.labels)
 
     @property
     def variance(self) -> float:
-        """Of the effect, if it is random."""
+        """The variance of the block effects if they are random, and otherwise 0."""
         return 0.0 if isinstance(self.blocks.effect, str) else self.blocks.effect
 
     @property
@@ -36,15 +36,20 @@ class Factor:
 
     @property
     def modelled(self) -> bool:
+        """Whether the blocks have an effect in the model, either fixed or random."""
         return self.fixed or self.variance > 0
 
     def among(self, kept: Flags) -> "Factor":
-        """The same over some of the plots. Blocks left empty drop out."""
+        """Return this factor over only the kept plots, without the blocks that become empty."""
         present, block = np.unique(self.block[kept], return_inverse=True)
         return Factor(self.blocks, block, tuple(self.labels[b] for b in present), self.order[kept])
 
     def without_empty_runs(self, kept: Flags) -> "Factor":
-        """Runs are cut until the field ends. Those that hold only fillers join the one before."""
+        """Return this factor with each block that holds only fillers joined to the one before.
+
+        This concerns blocks that are given by `sizes`, because such runs of plots are cut until the
+        field ends.
+        """
         if not self.blocks.sizes:
             return self
         own = self.among(kept)
@@ -56,7 +61,7 @@ class Factor:
 
 
 def lay_blocks(field: Field, blocks: Mapping[str, Blocks]) -> dict[str, Factor]:
-    """Each factor over all the plots of the field."""
+    """Assign every plot of the field to a block of each block factor."""
     factors: dict[str, Factor] = {}
     for name, spec in blocks.items():
         with located(f"blocks.{name}"):
@@ -72,6 +77,7 @@ def lay_blocks(field: Field, blocks: Mapping[str, Blocks]) -> dict[str, Factor]:
 
 
 def _lay(field: Field, spec: Blocks, parent: Ints) -> Factor:
+    """Lay one block factor, starting again within each block of its `parent` factor."""
     inner, turn = np.zeros_like(parent), np.arange(len(parent))
     names: list[str] = []
     if spec.column:
@@ -105,18 +111,20 @@ def _rectangle(field: Field, spec: Blocks) -> tuple[int, int]:
 
 
 def _winding(offsets: Ints, along: str) -> Ints:
-    """Each plot's turn on a serpentine path, which keeps a run in one piece round a corner."""
+    """Return each plot's position on a serpentine path, which keeps a block whole at a turn."""
     line, step = offsets.T if along == "rows" else offsets.T[::-1]
     return classes(line, np.where(line % 2, -step, step))
 
 
 def _runs(turn: Ints, sizes: Sizes) -> Ints:
+    """Cut a path into blocks of these sizes, repeated as needed, and return each plot's block."""
     ends = np.cumsum(np.minimum(sizes, len(turn)))
     laps, rest = np.divmod(turn, ends[-1])
     return np.asarray(laps * len(ends) + np.searchsorted(ends, rest, side="right"))
 
 
 def _drawn(field: Field, column: str) -> tuple[Ints, list[str]]:
+    """Return each plot's block and the blocks' labels, from a column of the field map."""
     drawn = labels(field.map, column, field.plots)
     if "" in drawn:
         row, col = field.plots[drawn.index("")]

@@ -36,7 +36,11 @@ _OPERATORS: Mapping[type, Callable[[Any, Any], Any]] = {
 def regressors(
     formula: str, levels: Mapping[str, Floats], treatments: Sequence[str], names: Sequence[str]
 ) -> tuple[tuple[str, ...], Floats]:
-    """The coefficients' names, and a row for each candidate, given its levels and treatment."""
+    """Return the names of the coefficients, and a row of regressors for each candidate.
+
+    `levels` and `treatments` give each candidate's factor levels and treatment. `names` lists the
+    treatments once each.
+    """
     import patsy
 
     data: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""Random entries: how they covary, and which of them are fixed after all."""
+"""The genetic covariance of random entries, and the checks that stay fixed."""
 
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -58,11 +58,11 @@ class Genetics:
         return np.array([name in self.fixed for name in names])
 
     def own_variances(self, names: Sequence[str]) -> Floats:
-        """Without a kinship, G over the variance is a diagonal matrix. Return that diagonal."""
+        """Return the diagonal of G / variance, which is all of it if there is no kinship."""
         return np.where(self.is_fixed(names), 0, 1 + self.nonadditive / self.variance)
 
     def related(self, names: Sequence[str]) -> Floats:
-        """G over the variance. A fixed entry's row is zero."""
+        """Return G / variance for these entries. A fixed entry's row and column are zero."""
         matrix = np.eye(len(names))
         if kinship := self.kinship:
             row = {name: k for k, name in enumerate(kinship.names)}
@@ -87,7 +87,7 @@ class Genetics:
 
 
 def spelt_for(kinship: Kinship, names: Sequence[str]) -> Kinship:
-    """Return it with these spellings of any names that it has in another Unicode form."""
+    """Return the kinship, with any name in another Unicode form respelt as it is in `names`."""
     theirs = known_spellings(names, set(kinship.names) - set(names))
     ours = {theirs[name]: name for name in set(theirs) - set(kinship.names)}
     if not ours:
@@ -102,7 +102,7 @@ def kind_of(kinship: Kinship) -> str:
 
 
 def _with_nearest(names: Sequence[str], kinship: Kinship, entries: Entries) -> str:
-    """The first few, each with any name in the matrix that may be its other spelling."""
+    """List missing names for a message, with a similar name from the kinship for the first six."""
     unclaimed, shown = set(kinship.names) - set(entries.names), []
     for name in names[:6]:
         near = nearest(name, sorted(unclaimed))

@@ -15,9 +15,10 @@ from designopt._resolved.factors import Factor
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What is to be sown, and where it can go. Fillers and borders are not among the plots.
+    """The entries to be sown, and the plots and blocks that can take them.
 
-    A *layout* is an array with the number of the entry on each of these plots.
+    Fillers and borders are not among these plots. A *layout* is an array with the number of the
+    entry on each of these plots.
     """
 
     field: Field
@@ -25,7 +26,7 @@ class Ground:
     plots: Ints  # (row, col) as the trial counts them
     factors: Mapping[str, Factor]
     factorial: Factorial | None
-    kept: Flags  # of each of the field's plots: whether it is one of these
+    kept: Flags  # whether each of the field's plots holds an entry
 
     @cached_property
     def places(self) -> Ints:
@@ -34,7 +35,7 @@ class Ground:
 
     @property
     def on_the_edge(self) -> Flags:
-        """Of each plot: whether it lies in the first or the last row or column."""
+        """Whether each plot lies in the first or the last row or column."""
         outermost = (self.plots == self.plots.min(axis=0)) | (self.plots == self.plots.max(axis=0))
         return np.asarray(outermost.any(axis=1))
 

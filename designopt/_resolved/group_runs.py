@@ -1,7 +1,8 @@
 """Sub-blocks of unequal size, one for each group of entries in each replicate.
 
-Their sizes would otherwise say where each group lies. So their order is drawn with the plan, and
-is read back from any plan that is scored.
+Each sub-block is a run of consecutive plots. If the sizes always came in the same order, every
+group would always lie in the same part of its replicate. So the order is randomised when a plan is
+generated, and is read back from any plan that is scored.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +20,7 @@ from designopt._resolved.trial import ResolvedTrial
 
 
 def drawn_runs(trial: ResolvedTrial) -> Iterator[tuple[str, Ints]]:
-    """Yield each block factor whose order is left to the plan, and each entry's level in it."""
+    """Yield each block factor whose order of sizes is randomised, and the group of each entry."""
     if not any(isinstance(rule, Whole) for rule in trial.rules):
         return
     for limit in trial.limits:
@@ -30,7 +31,11 @@ def drawn_runs(trial: ResolvedTrial) -> Iterator[tuple[str, Ints]]:
 
 
 def with_runs_drawn(trial: ResolvedTrial, seed: int) -> ResolvedTrial:
-    """Fillers and rules that place entries were written for the stated order, so they keep it."""
+    """Return the trial with the order of its sub-blocks randomised in each replicate.
+
+    A trial with fillers, or with rules that tie entries to plots, is returned unchanged. Those were
+    written for the order that the trial states.
+    """
     if not trial.ground.kept.all() or any(isinstance(x, Fixed | Within) for x in trial.rules):
         return trial
     rng = np.random.default_rng([seed, 1])  # a stream that the search does not use
@@ -43,7 +48,10 @@ def with_runs_drawn(trial: ResolvedTrial, seed: int) -> ResolvedTrial:
 
 
 def with_runs_of(trial: ResolvedTrial, layout: Ints, plan: Plan | None = None) -> ResolvedTrial:
-    """Take the order from the plan's own column, or else from where its groups lie."""
+    """Return the trial with its sub-blocks in the order that a plan has.
+
+    The order comes from the plan's column for the block factor, or else from where the groups lie.
+    """
     orders = {}
     for name, level in drawn_runs(trial):
         by_group = np.full(len(trial.field.plots), -1)
@@ -60,7 +68,11 @@ def _column(trial: ResolvedTrial, plan: Plan, name: str) -> list[object]:
 
 
 def _order(sizes: Sequence[int], plots: Ints, sources: Sequence[Sequence[object]]) -> list[int]:
-    """Where no source shows runs of these sizes, the stated order stands."""
+    """Return the order of the sizes along these plots, from the first source that shows them.
+
+    Each source has a label for every plot. If no source has runs of these sizes, the stated order
+    is returned.
+    """
     found = ([len(list(run)) for _, run in groupby(own[k] for k in plots)] for own in sources)
     return next((runs for runs in found if sorted(runs) == sorted(sizes)), list(sizes))
 
@@ -71,7 +83,7 @@ def _with_orders(trial: ResolvedTrial, orders: Mapping[str, list[list[int]]]) ->
 
 
 def _parents(trial: ResolvedTrial, name: str) -> list[Ints]:
-    """Return the field's plots in each block that the runs start afresh in, in the runs' order."""
+    """Return the plots of each block that encloses these sub-blocks, in order along the path."""
     within, turn = trial.blocks[name].within, trial.laid_factors[name].order
     parent = trial.laid_factors[within].block if within else np.zeros_like(turn)
     return [plots[np.argsort(turn[plots])] for plots in members(parent)]

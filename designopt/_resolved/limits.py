@@ -1,7 +1,8 @@
-"""The few kinds of limit that every rule comes down to.
+"""The kinds of limit on a layout. Every rule of a trial is translated into one of them.
 
-The search knows only these. Each can list its faults in a layout, in plain NumPy and apart from
-the search's own book-keeping, and can say when it is impossible on its face.
+The search knows only these limits. Each has two methods. `faults` lists the ways in which a layout
+breaks the limit, in plain NumPy and independently of the search's own counts. `obstacle` returns
+the reason if simple counting shows that the limit cannot be met, and otherwise None.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,9 +20,10 @@ from designopt._resolved.ground import Ground
 
 @dataclass(frozen=True, eq=False)
 class Quota:
-    """Each tally's counts in the blocks of a factor differ by at most 1.
+    """Entries must be spread evenly over the blocks of a factor.
 
-    A tally counts the plots of one entry, or of a group of entries together.
+    A *tally* counts the plots of one entry, or of a group of entries together. A tally's counts in
+    any two blocks may differ by at most 1.
     """
 
     rule: str
@@ -36,7 +38,7 @@ class Quota:
         return totals // blocks, -(-totals // blocks)
 
     def counts(self, ground: Ground, layout: Ints) -> Ints:
-        """[tally, block]"""
+        """Return the number of plots of each tally in each block, as [tally, block]."""
         factor = ground.factors[self.factor]
         counts = np.zeros((len(self.names) + 1, len(factor)), np.int64)
         np.add.at(counts, (self.tally[layout], factor.block), 1)
@@ -68,7 +70,10 @@ class Quota:
 
 @dataclass(frozen=True, eq=False)
 class Cap(Quota):
-    """A quota whose blocks differ. Its counts start that far below 0, and must not pass 0."""
+    """Each tally may have at most a given number of plots in each block.
+
+    The search counts up from minus that number, so `bounds` gives 0 as the upper bound.
+    """
 
     most: Ints  # [tally, block]
 
@@ -85,7 +90,10 @@ class Cap(Quota):
 
 @dataclass(frozen=True, eq=False)
 class Proportion(Cap):
-    """Each tally has its share of a block, which is `most` when rounded up; or one plot fewer."""
+    """Each tally must have its proportional share of each block.
+
+    `most` is that share rounded up. A tally may have that many plots in the block, or one fewer.
+    """
 
     def bounds(self, ground: Ground) -> tuple[Ints, Ints]:
         return np.full(len(self.most), -1), np.zeros(len(self.most), np.int64)
@@ -134,7 +142,7 @@ class Pin:
     plots: Ints
 
     def as_ban(self, ground: Ground) -> Ban:
-        """On all other entries."""
+        """Return the equivalent ban, which keeps all other entries off these plots."""
         others = np.arange(len(ground.entries)) != self.entry
         return Ban(self.rule, others, np.isin(np.arange(len(ground.plots)), self.plots))
 
@@ -161,7 +169,11 @@ class Separation:
     kinds: Kinds | None = None
 
     def _sets(self, ground: Ground) -> tuple[Ints, Sequence[str]]:
-        """Return each entry's set of plots that are to be kept apart, or -1; and their names."""
+        """Return the set to which each entry belongs (or -1), and the names of the sets.
+
+        The plots of one set must be kept apart. A set is a single entry, or all entries of one
+        kind.
+        """
         if self.kinds is None:
             return np.where(self.entries, np.arange(len(self.entries)), -1), ground.entries.names
         return self.kinds.among(self.entries), self.kinds.names
@@ -198,7 +210,10 @@ class Separation:
 
 @dataclass(frozen=True, eq=False)
 class Meetings:
-    """Two different entries may lie on only so many of some pairs of plots."""
+    """Any two different entries may be neighbours at most `most` times.
+
+    `sides` lists the pairs of plots that count as neighbours.
+    """
 
     rule: str
     entries: Flags
@@ -214,7 +229,11 @@ class Meetings:
             yield f"{first} and {second} are neighbours {count} times: {self.rule}"
 
     def obstacle(self, ground: Ground) -> str | None:
-        """Copies side by side would get round it, but that is no neighbour balance."""
+        """Report if there are more pairs of neighbours than the pairs of entries can fill.
+
+        Putting copies of an entry side by side could still meet the limit, but would not balance
+        the neighbours.
+        """
         pairs = comb(len(self.entries), 2)
         if not self.entries.all() or len(self.sides) <= self.most * pairs:
             return None
@@ -226,7 +245,10 @@ class Meetings:
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """Entries whose levels lie too far apart must not share any of some pairs of plots."""
+    """Entries on neighbouring plots may differ by at most `most` levels of a factor.
+
+    `sides` lists the pairs of plots that count as neighbours.
+    """
 
     rule: str
     entries: Flags
@@ -281,7 +303,11 @@ class Uniform:
 
 @dataclass(frozen=True, eq=False)
 class Scattering:
-    """Each search draws limits of its own for some entries. No layout is at fault by them."""
+    """Some entries are to be scattered through the field.
+
+    Each search draws its own random limits to achieve this, so no layout counts as breaking the
+    rule.
+    """
 
     rule: str
     entries: Flags

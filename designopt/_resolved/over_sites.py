@@ -1,4 +1,4 @@
-"""The rule `spread` over the sites of a series, which no one site can keep."""
+"""The rule `spread` over the sites of a series, which must be checked on all sites together."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -48,13 +48,17 @@ class OverSites:
         return cls(kinds.among(chosen), kinds.names)
 
     def most(self, shares: Shares, sizes: Ints) -> Ints:
-        """Return [kind, block] for blocks of these sizes: the sites, and any store of seed."""
+        """Return the most plots that each kind may have in each block, as [kind, block].
+
+        The blocks have these `sizes`. They are the sites, and may be followed by a block for seed
+        that is not sown.
+        """
         room = sizes.copy()
         room[: len(shares.plots)] -= shares.fewest[self.kind < 0].sum(axis=0)
         return shares_rounded_up(self._totals(shares.max_total_plots[:, None])[:, 0], room)
 
     def faults(self, counts: Ints, shares: Shares) -> Iterator[str]:
-        """`counts` are a plan's plots [entry, site]."""
+        """Yield a sentence for each uneven kind. `counts` has a plan's plots as [entry, site]."""
         found = self._totals(counts)
         room = shares.plots - shares.fewest[self.kind < 0].sum(axis=0)
         excess = found - np.outer(found.sum(axis=1), room / max(1, room.sum()))

@@ -22,7 +22,10 @@ def cells_of(plot: Plot) -> dict[str, str]:
 
 
 def blocks_in(plots: Sequence[Plot]) -> dict[str, Ints]:
-    """Return each column's blocks, the largest first. Numbers may start again in each replicate."""
+    """Return each plot's block for every column of blocks, with the largest blocks first.
+
+    Block numbers that start again in each replicate are taken as different blocks.
+    """
     cells = list(map(cells_of, plots))
     headings = [x for x in cells[0] if is_block_heading(x) or x in _OF_OUR_DESIGNS or x == "r"]
     found = {
@@ -47,7 +50,7 @@ def _are_alike(first: Ints, second: Ints) -> bool:
 
 
 def differing_blocks(trial: ResolvedTrial, plan: Plan) -> Iterator[str]:
-    """Yield a sentence for each column of a plan whose blocks are none of the trial's."""
+    """Yield a sentence for each column of blocks in a plan that matches no factor of the trial."""
     at = {(plot.row, plot.col): plot for plot in plan}
     plots = [at[row, col] for row, col in trial.places.tolist()]
     of_entries = {name for group in trial.treatments for name in (*group.details, *group.factors)}
@@ -64,7 +67,10 @@ def differing_blocks(trial: ResolvedTrial, plan: Plan) -> Iterator[str]:
 
 
 def _where(trial: ResolvedTrial, block: Ints) -> str:
-    """Name two plots that share a block in only one of the plan and the nearest of the factors."""
+    """Name two plots that share a block in the plan or in the trial, but not in both.
+
+    The plan's blocks are compared with the trial's factor that has the closest number of blocks.
+    """
     factors = [item for item in trial.factors.items() if item[1].modelled or item[1].blocks.even]
     if not factors:
         return ", which has none"

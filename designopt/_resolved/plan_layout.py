@@ -1,4 +1,4 @@
-"""Between a plan, which people read, and a layout, which the algebra does."""
+"""Convert between a plan, which people read, and a layout, which is an array of entry numbers."""
 
 import re
 from collections import Counter
@@ -69,7 +69,11 @@ def _contents(trial: ResolvedTrial, layout: Ints) -> Iterator[Plot]:
 
 
 def completed(trial: ResolvedTrial, layout: Ints, given: Plan) -> Plan:
-    """`plan_of`, keeping what the given plan has of its own: columns, and numbers if it has all."""
+    """Return the full plan of a layout, and keep the additions of the `given` plan.
+
+    Its extra columns are kept. Its plot numbers, sowing order and harvest order are each kept if
+    they are complete and have no repeats.
+    """
     plan, old = plan_of(trial, layout, given.made_by), {(p.row, p.col): p for p in given}
     pairs = [(plot, old.get((plot.row, plot.col), Plot(0, 0, ""))) for plot in plan]
     kept = []
@@ -95,7 +99,11 @@ def completed(trial: ResolvedTrial, layout: Ints, given: Plan) -> Plan:
 
 
 def with_typed_details(whole: Plan, given: Plan, groups: Sequence[Treatments]) -> Plan:
-    """A seed lot that no listed entry has was typed in, for a substitute or as a correction."""
+    """Return the `whole` plan with the details that were typed into the `given` plan.
+
+    A value that no entry in the list has, such as a new seed lot, must have been typed in for a
+    substitute or as a correction.
+    """
     known: dict[str, set[str]] = {}
     for key, column in (x for group in groups for x in group.details.items()):
         known.setdefault(key, {""}).update(column.values())
@@ -110,7 +118,7 @@ def with_typed_details(whole: Plan, given: Plan, groups: Sequence[Treatments]) -
 
 
 def layout_of(trial: ResolvedTrial, plan: Plan) -> tuple[ResolvedTrial, Ints]:
-    """A plan's layout, and the trial with the plan's own fillers and choice of replication."""
+    """Return the trial adjusted to a plan's fillers and replication, and the plan's layout."""
     require_one_site(plan)
     names, candidates = trial.entries.names, trial.candidates
     padding = {FILLER, BORDER} - set(names)
@@ -134,7 +142,7 @@ def layout_of(trial: ResolvedTrial, plan: Plan) -> tuple[ResolvedTrial, Ints]:
 
 
 def _with_replication_of(trial: ResolvedTrial, plots: Iterable[Plot]) -> ResolvedTrial:
-    """The plan's own replication if the ranges allow it, and otherwise the nearest that they do."""
+    """Return the trial with the replication of these plots, or the nearest that it allows."""
     if not has_ranges(trial.treatments):
         return trial
     counts, room = Counter(plot.treatment for plot in plots), plots_for_entries(trial.field)
@@ -145,6 +153,7 @@ def _with_replication_of(trial: ResolvedTrial, plots: Iterable[Plot]) -> Resolve
 
 
 def _with_fillers_of(trial: ResolvedTrial, sown: set[tuple[int, int]]) -> ResolvedTrial:
+    """Return the trial with fillers on all plots that are not among the `sown` places."""
     field = trial.field
     places = map(tuple, field.places(field.plots).tolist())
     plots = dict(zip(places, map(tuple, field.plots.tolist()), strict=True))

@@ -14,6 +14,7 @@ from designopt._resolved.ground import Ground
 
 
 def assumed(ground: Ground, model: Model) -> Covariance:
+    """Return the covariance of the plot errors that the model states, without minimax terms."""
     size = model.plot_size
     if isinstance(model.covariance, PlotMatrix):
         covariance = _matrix("covariance", ground, model.covariance)
@@ -46,7 +47,7 @@ def inflated(ground: Ground, covariance: Covariance, minimax: Minimax) -> Covari
 def with_minimax(
     covariance: Covariance, minimax: Minimax, k: Covariance | None = None
 ) -> Covariance:
-    """Plus alpha I + beta K. Unless it is given, K is the one that the minimax names."""
+    """Return covariance + alpha I + beta K. By default K is the one that `minimax.k` names."""
     nugget = parse("nugget()")
     if k is None:
         k = covariance.spatial if minimax.k == "spatial" else nugget

@@ -1,4 +1,4 @@
-"""The replications that ranges of reps allow."""
+"""List the replications that are possible when a trial gives its reps as ranges."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -28,9 +28,11 @@ def bounds_of(groups: Sequence[Treatments]) -> tuple[Ints, Ints]:
 
 
 def replications(groups: Sequence[Treatments], plots: int, alike: bool) -> list[Groups]:
-    """Each way of filling the plots as groups with fixed reps; or if they are many, `open_choices`.
+    """Return every replication that fills the plots, each as groups with fixed reps.
 
-    If the entries of a group are `alike`, it does not matter which of them get the extra plots.
+    If there are too many, return `open_choices` instead, which leaves some ranges for the search.
+    If the entries of a group are `alike`, replications that differ only in which of them get the
+    extra plots are listed once.
     """
     choices = open_choices(groups, plots)
     if not has_ranges(choices[0]) or any(len(g) > _MOST for g in groups if _is_open(g)):
@@ -47,7 +49,10 @@ def replications(groups: Sequence[Treatments], plots: int, alike: bool) -> list[
 
 
 def open_choices(groups: Sequence[Treatments], plots: int) -> list[Groups]:
-    """Each choice for the groups whose entries are equal. The others keep their ranges."""
+    """Return every choice of reps for the groups whose entries must have equal reps.
+
+    The other groups keep their ranges.
+    """
     units = [(len(g), *reps_range(g), k) for k, g in enumerate(groups) if not _is_open(g)]
     slack = tuple(int(x.sum()) for x in bounds_of([g for g in groups if _is_open(g)]))
     found = _fill(units, plots, alike=False, slack=(slack[0], slack[1]))
@@ -71,7 +76,11 @@ def open_choices(groups: Sequence[Treatments], plots: int) -> list[Groups]:
 
 
 def filled(groups: Sequence[Treatments], plots: int, near: Ints | None = None) -> Ints:
-    """Reps within the ranges that fill the plots: near those given, or else as equal as can be."""
+    """Return reps within the ranges that fill the plots.
+
+    They start from `near`, or else from each entry's minimum. Plots are then added or removed one
+    at a time for each entry in turn.
+    """
     least, most = bounds_of(groups)
     reps = least.copy() if near is None else near.clip(least, most)
     while lacking := plots - int(reps.sum()):
@@ -96,7 +105,10 @@ def with_reps(groups: Sequence[Treatments], reps: Ints) -> Groups:
 
 
 def parts_of_a_group(group: Treatments, names: Sequence[str], reps: int) -> list[Treatments]:
-    """Return some entries of a group. Those of a factorial keep their levels, each in its own."""
+    """Return groups that hold only the named entries of a group, with these reps.
+
+    Each entry of a factorial becomes a separate group, so that it keeps its levels.
+    """
     if not group.factors:
         return [part_of(group, names, reps)]
     return [
@@ -116,7 +128,7 @@ def part_of(group: Treatments, names: Sequence[str], reps: int) -> Treatments:
 
 
 def _is_open(group: Treatments) -> bool:
-    """Whether each of its entries has a choice of its own."""
+    """Return whether each entry of the group may have a different number of plots."""
     return not (group.equal or isinstance(group.reps, int))
 
 
@@ -126,9 +138,11 @@ def _fill(
     alike: bool,
     slack: tuple[int, int] = (0, 0),
 ) -> list[tuple[int, ...]] | None:
-    """The reps of each unit (size, least, most, group) in every choice; None if they are too many.
+    """Return every choice of reps that fills the plots, or None if there are too many.
 
-    `slack` is the fewest and the most plots that other entries may take.
+    A *unit* is a set of entries that get the same reps. It is given as (number of entries, fewest
+    reps, most reps, number of its group). A choice has the reps of each unit. `slack` is the fewest
+    and the most plots that other entries may take.
     """
     least, most = (slack[end] + sum(u[0] * u[1 + end] for u in units) for end in (0, 1))
 

@@ -43,7 +43,7 @@ from designopt._resolved.limits import (
 
 @singledispatch
 def limit_of(rule: Rule, ground: Ground) -> Limit:
-    """The rule in the terms that the search and the checker know."""
+    """Translate a rule into the limit that the search obeys and that plans are checked against."""
     raise TypeError(f"{type(rule).__name__} sets no limit")
 
 
@@ -173,7 +173,7 @@ def _sides(along: str, ground: Ground) -> tuple[Ints, str]:
 
 
 def _kinds(rule: AboutEntries, by: str, ground: Ground) -> tuple[Kinds, Flags]:
-    """Return the entries by a column, and which of them the rule is about."""
+    """Return the entries classified by a column, and whether the rule applies to each entry."""
     kinds = ground.entries.kinds(by)
     return kinds, chosen_by(rule, ground.entries) & (kinds.of_entry >= 0)
 
@@ -190,6 +190,7 @@ def chosen_by(rule: AboutEntries, entries: Entries) -> Flags:
 
 
 def _whom(rule: AboutEntries) -> str:
+    """Return the group and the treatments that a rule names, as words for a message."""
     group = [] if rule.group is None else [f"group {rule.group}"]
     return listed([*group, *rule.treatments], most=3)
 

@@ -1,4 +1,4 @@
-"""Rules that were written for more entries, or other replications, than a field ends up with."""
+"""Adapt rules to a field that gets only some of the entries, or another replication."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,10 @@ from designopt._resolved.entries import Entries, has_column
 
 
 def require_known_entries(rules: Sequence[Rule], entries: Entries) -> None:
-    """Before `rules_among`, which would drop a misspelt name in silence."""
+    """Check the groups, columns and names that the rules refer to.
+
+    Call this before `rules_among`, which would drop a misspelt name without a warning.
+    """
     for number, rule in enumerate(rules, start=1):
         if not isinstance(rule, AboutEntries):
             continue
@@ -25,7 +28,7 @@ def require_known_entries(rules: Sequence[Rule], entries: Entries) -> None:
 
 
 def rules_among(rules: Sequence[Rule], groups: Sequence[Treatments]) -> list[Rule]:
-    """The rules as far as they are about these entries."""
+    """Return the rules restricted to these entries, without those that concern none of them."""
     return [own for rule in rules if (own := _among(rule, groups))]
 
 

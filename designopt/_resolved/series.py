@@ -49,7 +49,7 @@ class ResolvedSeries(SeriesParts):
                 "give a common list for all sites",
             )
         if self.listed:
-            _ = self.lists.choices, self.whole  # which check that the sites can take the seed
+            _ = self.lists.choices, self.whole  # This checks that the entries fit the sites.
         for name, site in self.sites.items():
             with located(f"sites.{name}"):
                 require_known_entries(site.rules, self.entries)
@@ -84,7 +84,11 @@ class ResolvedSeries(SeriesParts):
 
     @cached_property
     def whole(self) -> ResolvedTrial:
-        """The entries and their comparisons, each on one plot of the sites' mean variance."""
+        """A stand-in trial for the whole series, which defines its entries and comparisons.
+
+        Each entry has one plot. The plot's variance is the mean of the sites' variances plus
+        `entry_by_site`.
+        """
         mean = float(np.mean([self.unsown(x).assumed_covariance.variance for x in self.sites]))
         first = next(iter(self.sites.values())).model
         model = replace(
@@ -107,13 +111,14 @@ class ResolvedSeries(SeriesParts):
         if not self.listed:
             return np.array([counts.total()])
         for name in set(counts) - {*self.entries.names, FILLER, BORDER}:
-            self.entries.number(name)  # which refuses it, and suggests another
+            self.entries.number(name)  # This raises an error that suggests a known name.
         return np.array([counts[name] for name in self.entries.names])
 
     def total_faults(self, plans: Mapping[Any, Plan]) -> Iterator[str]:
-        """Where a spread, or an entry of the common list, has the wrong plots over the sites.
+        """Yield the faults of a plan that show only when all its sites are taken together.
 
-        Extra checks on spare plots do not count.
+        These are an uneven spread over the sites, and an entry of the common list with the wrong
+        number of plots. Extra checks on spare plots are not faults.
         """
         if not (self.treatments or self.spreads) or len(plans) < len(self.sites):
             return
@@ -162,9 +167,11 @@ class ResolvedSeries(SeriesParts):
     def trial_at(
         self, name: str, counts: Ints | None = None, settle: bool = False
     ) -> ResolvedTrial:
-        """One site's own trial, given how many plots each entry has there unless that is settled.
+        """Return the trial of one site.
 
-        `settle` takes those counts in place of any ranges on the site's own list.
+        `counts` has the number of plots of each entry at that site. It may be left out if the site
+        `is_settled`. With `settle`, the counts also replace any ranges of reps in the site's own
+        list.
         """
         site, model = self.sites[name], self.sites[name].model
         groups: Groups = ()
@@ -188,7 +195,11 @@ class ResolvedSeries(SeriesParts):
         )
 
     def _criterion_at(self, name: str, groups: Groups) -> Criterion:
-        """The series' own, where the site has what it compares. Otherwise all differences."""
+        """Return the criterion for one site.
+
+        It is the criterion of the series if the site has the entries that it compares. Otherwise it
+        compares all pairs of entries.
+        """
         kind, own = self.criterion.contrasts, not (self.listed and self.lists.takes_a_share(name))
         if isinstance(kind, Contrasts):
             fits = own and set(kind.names) == set(listed_names(groups))

@@ -10,7 +10,11 @@ from designopt._algebra.arrays import Flags, Ints
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Bounds [entry, site] that can all be met at once. One field is the case of a single site."""
+    """The fewest and the most plots of each entry at each site, as arrays [entry, site].
+
+    The bounds can all be met at once. A trial in one field is treated as a series with a single
+    site.
+    """
 
     fewest: Ints
     most: Ints
@@ -25,7 +29,7 @@ class Shares:
 
     @property
     def settled(self) -> bool:
-        """Whether there is nothing to choose."""
+        """Whether the lower bounds already fill every site, which leaves nothing to choose."""
         return bool(self.fewest.sum() == self.plots.sum())
 
     @property
@@ -37,10 +41,12 @@ class Shares:
 
 
 def ways_to_share(reps: Ints, control: Flags, room: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """The fewest and most plots [entry, site], for seed that just fills the room. Best first.
+    """Yield bounds for sharing the entries among the sites, with the preferred way first.
 
-    Each pair rounds, down and up, a table of fractions with the right margins. Such a table can
-    always be rounded so that it keeps them.
+    Each way is the fewest and the most plots as [entry, site]. The `reps` of the entries must add
+    up to the `room` of the sites. The bounds are a table of fractions with those row and column
+    totals, rounded down and rounded up. Such a table can always be rounded to whole numbers with
+    the same totals.
     """
     taking = room > 0
     fewest, most = (np.outer(x, taking) for x in _evenly(reps, int(taking.sum())))
@@ -66,7 +72,10 @@ def _in_proportion(reps: Ints, room: Ints) -> tuple[Ints, Ints]:
 
 
 def _can_fill(extra: Ints, room: Ints) -> bool:
-    """Gale and Ryser's test: whether entries with so many plots, one a site, can fill the room."""
+    """Return whether the entries' `extra` plots can fill the room, with at most one at a site.
+
+    This is the test of Gale and Ryser.
+    """
     largest_first = np.sort(room)[::-1].cumsum()
     offered = [np.minimum(extra, count + 1).sum() for count in range(len(room))]
     return bool(room.min() >= 0 and (largest_first <= offered).all())

@@ -29,7 +29,7 @@ from designopt._resolved.shares import Shares, ways_to_share
 
 @dataclass(frozen=True, eq=False)
 class SiteLists:
-    """The common entries come first among those of the series."""
+    """The entry lists of a series. The entries of the common list are numbered first."""
 
     sites: Mapping[str, Location]
     common: Sequence[Treatments]
@@ -71,7 +71,7 @@ class SiteLists:
 
     @cached_property
     def _room(self) -> Ints:
-        """The plots of each site that get entries of the common list."""
+        """The number of plots at each site that get entries of the common list."""
         if not self.common:
             return np.zeros(len(self.sites), np.int64)
         free = np.array([self._free_plots(name) for name in self.sites])
@@ -100,7 +100,7 @@ class SiteLists:
         return room
 
     def _free_plots(self, name: str) -> int:
-        """A list with ranges fills its field."""
+        """Return the plots that a site's own list leaves free. A list with ranges leaves none."""
         own, plots = self.sites[name].treatments, plots_for_entries(self.sites[name].field)
         free = 0 if has_ranges(own) else max(0, plots - sum(group.plots for group in own))
         if free and (both := set(listed_names(own)) & set(listed_names(self.common))):
@@ -113,7 +113,7 @@ class SiteLists:
 
     @cached_property
     def choices(self) -> list[Shares]:
-        """One for each replication of the common groups whose entries are equal."""
+        """The bounds on sharing out, for each replication that the common list allows."""
         if not has_ranges(self.common):
             return [self._shares(self.common)]
         plots = int(self._room.sum())
@@ -140,7 +140,7 @@ class SiteLists:
         least, at_most, reps = whole.min_total_plots, whole.max_total_plots, filled(common, total)
         crossed = np.repeat([bool(group.factors) for group in common], list(map(len, common)))
         fewest, most = _first_way(reps, self.entries.control[: len(reps)], room, crossed)
-        # An entry that may have another replication may have its share of that instead.
+        # For an entry with a range of reps, widen the bounds to its share of either end.
         fewest = np.minimum(
             fewest, np.outer(least, room) // total + (least == at_most)[:, None] * total
         )
@@ -155,7 +155,7 @@ class SiteLists:
         return fewest, most, np.array([least, at_most])
 
     def _fixed_plots(self) -> Ints:
-        """[entry, site]"""
+        """Return the number of plots to which rules fix each entry, as [entry, site]."""
         counts = np.zeros((len(self.entries), len(self.sites)), np.int64)
         for k, (name, site) in enumerate(self.sites.items()):
             for rule in (rule for rule in site.rules if isinstance(rule, Fixed)):
@@ -164,19 +164,26 @@ class SiteLists:
         return counts
 
     def groups_at(self, site: str, counts: Ints, settle: bool = False) -> Groups:
-        """A site's list, given each entry's plots there. `settle` does so for its ranges too."""
+        """Return a site's entry list, given the number of plots of each entry there.
+
+        With `settle`, those counts also replace the ranges of reps in the site's own list.
+        """
         own = tuple(self.sites[site].treatments)
         ranged = [group for group in own if has_ranges([group])]
         if settle and ranged and not any(group.equal for group in ranged):
             own = with_reps(own, counts[self.own(site)])
         shared = counts[: sum(map(len, self.common))].copy()
         shared[[k for k in self.own(site) if k < len(shared)]] = 0
-        # The common entries follow, so that counted ones of its own keep their names.
+        # The site's own entries come first, so that those given by a count keep their names.
         return (*own, *_by_replication(self.common, shared))
 
 
 def _own_shares(site: Location) -> Shares:
-    """Where equal entries have a range, the site's own search settles it. One choice stands in."""
+    """Return the bounds on the plots of the entries in a site's own list.
+
+    If a group with equal reps has a range, the search at that site chooses its reps later. The
+    first possible choice is used here.
+    """
     groups, plots = site.treatments, plots_for_entries(site.field)
     if has_ranges(groups):
         return Shares.in_one_field(*bounds_of(open_choices(groups, plots)[0]), plots)
@@ -185,7 +192,11 @@ def _own_shares(site: Location) -> Shares:
 
 
 def _first_way(reps: Ints, control: Flags, room: Ints, crossed: Flags) -> tuple[Ints, Ints]:
-    """Every combination of factors must have the same number of plots at a site."""
+    """Return the first way to share in which no combination of factors has a choice of plots.
+
+    Every combination must have the same number of plots at a site, or effects would be confounded
+    with sites.
+    """
     for fewest, most in ways_to_share(reps, control, room):
         if (fewest == most)[crossed].all():
             return fewest, most
@@ -198,7 +209,10 @@ def _first_way(reps: Ints, control: Flags, room: Ints, crossed: Flags) -> tuple[
 
 
 def _by_replication(groups: Sequence[Treatments], counts: Ints) -> Iterator[Treatments]:
-    """Those with any plots; within a group, those with the most come first."""
+    """Yield the entries that have any plots, grouped by their counts.
+
+    Within each original group, the entries with the most plots come first.
+    """
     each = iter(counts.tolist())
     for group, names in with_names(groups):
         own = sorted(((next(each), name) for name in names), key=lambda pair: -pair[0])

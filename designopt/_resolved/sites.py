@@ -1,4 +1,4 @@
-"""A plan, site by site. A trial at one site is the simple case, and its site has no name."""
+"""Split a plan by site. A trial at one site is treated as a series whose site is named None."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -29,9 +29,10 @@ class Sown:
 def split(
     sites: ResolvedTrial | ResolvedSeries, plan: Plan, only: str | None = None
 ) -> dict[SiteName, Sown]:
-    """Return its part at each site; or at one `only`, and the plan may then have no other.
+    """Return the part of a plan at each site, with that site's trial and layout.
 
-    Raises InputError if the plan does not fit the trial.
+    With `only`, return just that site. The plan then does not need to have the other sites. Raises
+    InputError if the plan does not fit the trial.
     """
     if only is not None:
         sites.named(only)
@@ -68,7 +69,11 @@ def faults_in(
 
 
 def _as_of_site(plan: Plan, site: str) -> Plan:
-    """A plan of one site, whose column site is then only a detail."""
+    """Mark every plot as belonging to this site.
+
+    A plan of a single site is read with its column site as an ordinary detail, which is removed
+    here.
+    """
     if others := {plot.details.get("site", site) for plot in plan} - {site}:
         raise InputError(
             f"the plan is of the site {min(others)}, and not of {site}",

@@ -1,4 +1,4 @@
-"""Settle the difference between the plots a field has and the plots the treatments need."""
+"""Decide what goes on the spare plots, when a field has more plots than the treatments need."""
 
 from collections.abc import Mapping
 from dataclasses import replace

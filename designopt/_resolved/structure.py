@@ -1,4 +1,4 @@
-"""What a trial's block factors are to each other."""
+"""How the block factors of a trial relate to each other: complete, incomplete or nested."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,10 @@ from designopt._resolved.ground import Ground
 
 
 def _describes_soil(name: str, factor: Factor) -> bool:
-    """The random rows and columns that spatial designs add are no blocks of the design."""
+    """Return whether a factor is the random rows or columns that a spatial design adds.
+
+    These factors model the soil, and do not count as blocks of the design.
+    """
     return (
         name in ("field_row", "field_col")
         and bool(factor.variance)
@@ -17,7 +20,7 @@ def _describes_soil(name: str, factor: Factor) -> bool:
 
 
 def design_blocks(factors: Mapping[str, Factor]) -> dict[str, Ints]:
-    """The factors that make strata."""
+    """Return each plot's block for the factors that define the strata of the ANOVA."""
     return {
         name: f.block for name, f in factors.items() if f.modelled and not _describes_soil(name, f)
     }

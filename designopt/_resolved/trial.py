@@ -1,4 +1,4 @@
-"""A trial at one site, resolved."""
+"""A trial at one site, worked out into its plots, entries, blocks, limits and covariance."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -55,7 +55,11 @@ class ResolvedTrial(TrialParts):
 
     @property
     def groups(self) -> Sequence[Treatments]:
-        """This and the next two answer as a series does. The only site has no name."""
+        """The groups of treatments.
+
+        This property, `fields` and `named` match those of `ResolvedSeries`, so that callers can
+        treat both classes alike. The only site has the name None.
+        """
         return self.treatments
 
     @property
@@ -75,7 +79,7 @@ class ResolvedTrial(TrialParts):
 
     @property
     def places(self) -> Ints:
-        """The same as a plan counts them, with borders and buffers."""
+        """The (row, col) of those plots as a plan numbers them, counting borders and buffers."""
         return self.ground.places
 
     @property
@@ -85,7 +89,10 @@ class ResolvedTrial(TrialParts):
 
     @cached_property
     def replications(self) -> list[tuple[Treatments, ...]]:
-        """The groups for each choice that their ranges allow. Among very many, some stay ranges."""
+        """The groups of treatments for each replication that the ranges of reps allow.
+
+        If there are very many replications, some groups keep their ranges.
+        """
         if not has_ranges(self.treatments):
             return [tuple(self.treatments)]
         by_name = isinstance(self.criterion.contrasts, Contrasts) or self.has_own_criterion
@@ -164,7 +171,7 @@ class ResolvedTrial(TrialParts):
         factors = self.laid_factors
         if self.response and not self.treatments:
             entries = Entries.anonymous(plots_for_entries(self.field))
-        else:  # where reps are ranges, the first choice stands for all until one is made
+        else:  # If reps are ranges, the first replication is used until the search chooses one.
             first = self.replications[0]
             entries = replace(Entries.of(first), reps=filled(first, plots_for_entries(self.field)))
         entries, kept = settle(self.field, entries, factors, reserved)
@@ -210,7 +217,11 @@ class ResolvedTrial(TrialParts):
 
     @cached_property
     def has_mean(self) -> bool:
-        """Whether the overall mean is a nuisance effect, as it is unless a comparison sees it."""
+        """Whether the overall mean is a nuisance effect.
+
+        It is one unless a comparison depends on the mean, as treatment means and the coefficients
+        of a response do.
+        """
         if self.contrasts:
             matrix = self.contrast_matrix
             sums = np.abs(matrix.sum(axis=1)) / np.abs(matrix).sum(axis=1)
@@ -218,12 +229,12 @@ class ResolvedTrial(TrialParts):
         return self.criterion.contrasts != "means" and not self.candidates
 
     def entries_of(self, layout: Ints) -> Ints:
-        """The entry on each plot, whatever levels it has besides."""
+        """Return the entry on each plot, without the levels of any quantitative factors."""
         return layout // len(self.candidates.combinations) if self.candidates else layout
 
     @cached_property
     def genetic_variance(self) -> float | None:
-        """None where the entries are fixed."""
+        """The variance of random entries, or None if the entries are fixed."""
         if self.model.kinship and not self.model.genetic_variance:
             return self.assumed_covariance.variance
         return self.model.genetic_variance
@@ -244,13 +255,13 @@ class ResolvedTrial(TrialParts):
 
     @property
     def plain_weight(self) -> float:
-        """The criterion's, or 0 where plain means are equally precise in every plan."""
+        """The criterion's weight on plain means, or 0 if no plan could change their precision."""
         random_blocks = any(factor.variance for factor in self.factors.values())
         alike = self.covariance.independent and not random_blocks
         return 0.0 if alike else self.criterion.plain_weight
 
     def blind_model(self, variance: float) -> Model:
-        """Its entries, on independent plots of this variance."""
+        """Return a model with this trial's genetic part and independent errors of this variance."""
         model = Model(f"{variance!r}*nugget()", **of_entries(self.model))
         return replace(model, genetic_variance=self.genetic_variance)
 
@@ -281,7 +292,10 @@ class ResolvedTrial(TrialParts):
 
 
 def _clashes(trial: ResolvedTrial) -> Iterator[str]:
-    """Parts that make no sense together. What only a search cannot do is the search's to say."""
+    """Yield a message for each set of parts that contradict each other.
+
+    Combinations that are valid, but that a search cannot handle, are reported by the search.
+    """
     by, contrasts = trial.numbering.by, trial.criterion.contrasts
     for name, sown in ((FILLER, not trial.ground.kept.all()), (BORDER, len(trial.field.borders))):
         if sown and name in trial.entries.names:

@@ -1,4 +1,4 @@
-"""A trial's model as arrays, for those who study designs or race their own search against ours."""
+"""A trial's model as arrays, for those who study designs or test a search of their own."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

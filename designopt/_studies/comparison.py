@@ -1,4 +1,4 @@
-"""Plans against covariances and criteria."""
+"""Compare plans under several covariances and criteria."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -38,10 +38,11 @@ from designopt._values.stages import Progress
 
 @dataclass(frozen=True)
 class Outcome:
-    """One plan's criterion if one covariance is true. A baseline's is the mean of many plans.
+    """The value of one criterion for one plan, if one covariance is the true one.
 
-    `value` is with an analysis that knows the truth, and `true_value` with the analysis that the
-    comparison assumes. Both efficiencies are relative to the lowest `value` of any plan.
+    `value` holds when the analysis uses the true covariance. `true_value` holds when the analysis
+    uses the covariance that the comparison assumes. Each efficiency is the lowest `value` of any
+    plan divided by one of these. The values of a random baseline are means over many plans.
     """
 
     plan: str
@@ -226,7 +227,7 @@ def compare(
     aims = _aims(resolved, criteria)
     assumed = _under(resolved, analysis)
     if uniformity:
-        patches(resolved, *uniformity)  # refuse now what would be refused after the searches
+        patches(resolved, *uniformity)  # Report bad data before the searches, not after.
     rng, field = np.random.default_rng(options.seed), dict[str, Contender]()
     for name, plan in (plans or {}).items():
         with located(name):
@@ -268,7 +269,7 @@ def compare(
 
 
 def _aims(trial: ResolvedTrial, criteria: Any) -> dict[str, Criterion]:
-    """Return each criterion by its name. None has a weight on plain means."""
+    """Return the criteria by name, each without any weight on plain means."""
     single = callable(criteria) or (isinstance(criteria, str) and criteria in CRITERIA)
     aims: dict[str, Criterion] = {}
     for given in [criteria] if single else list(criteria) or [trial.criterion.name]:
@@ -287,7 +288,7 @@ def _truths(trial: ResolvedTrial, covariances: Sequence[str]) -> dict[str, Resol
 
 
 def _under(trial: ResolvedTrial, covariance: str | None) -> ResolvedTrial:
-    """None stands for the trial's own covariance, which may be a matrix."""
+    """Return the trial with this covariance. None keeps the trial's, which may be a matrix."""
     return trial.under(covariance) if covariance else trial
 
 
@@ -312,7 +313,7 @@ def _outcomes(
 
 
 def _efficiency(value: float, best: float) -> float:
-    """A user's function may be negative, and then a ratio of its values means nothing."""
+    """Return best / value, or NaN if a user's criterion is not positive and so has no ratio."""
     if not isfinite(value):
         return 0.0
     return best / value if best > 0 else nan
@@ -324,13 +325,13 @@ def _figures(
     aims: Mapping[str, Criterion],
     analysis: str | None,
 ) -> Iterator[tuple[str, tuple[dict[str, float], dict[str, float]]]]:
-    """For each truth, the criteria under the right analysis and under the assumed one."""
+    """Yield each true covariance, with the criteria under the right and the assumed analysis."""
     trial, layouts = contender.trial, contender.layouts
     analyst = Scorer.of(_under(trial, analysis))
     estimators = [estimator(analyst, layout) for layout in layouts]
 
     def means(errors: Iterable[Floats | None]) -> dict[str, float]:
-        """Over the plans that can be analysed: nobody sows the others."""
+        """Average each criterion over the plans in which all comparisons can be estimated."""
         usable = [error for error in errors if error is not None]
         return {
             name: fmean([criterion_of(analyst, aim.name, error) for error in usable] or [inf])

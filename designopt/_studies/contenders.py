@@ -1,4 +1,4 @@
-"""The plans that a comparison is among."""
+"""The plans that take part in a comparison, including the baselines."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,7 +18,11 @@ from designopt._trial.resolving import resolve
 
 @dataclass(frozen=True, eq=False)
 class Contender:
-    """One plan; or with `drawn_from`, a baseline that stands for all the plans of that trial."""
+    """One plan in a comparison, or a random baseline.
+
+    A random baseline has a sample of `layouts`, and `drawn_from` is the trial whose random plans
+    they are.
+    """
 
     trial: ResolvedTrial  # with the plan's own fillers and replication
     layouts: list[Ints]
@@ -30,7 +34,7 @@ def baseline_plans(
 ) -> Iterator[tuple[str, Contender]]:
     """Plans made without a search. They keep the replication, but none of the trial's rules."""
     entries = trial.entries
-    # The same plots and reps with nothing spare, so that a baseline's layouts are the trial's.
+    # Use the same plots and reps, with none spare, so that a baseline's layouts fit the trial.
     group_of = [group for group in trial.treatments for _ in range(len(group))]
     groups = [
         replace(group, names=[name], count=None, prefix=None, factors={}, reps=int(reps))
@@ -51,7 +55,7 @@ def baseline_plans(
 
 
 def _replicates(trial: ResolvedTrial) -> str | None:
-    """Return the block factor that is the replicates, or else one that could be."""
+    """Return the name of the block factor that forms the replicates, or that could form them."""
     reps = trial.entries.reps
     equal = [name for name, f in trial.factors.items() if not np.ptp(np.bincount(f.block))]
     complete = [name for name in equal if not (reps % len(trial.factors[name])).any()]
@@ -64,9 +68,10 @@ def _replicates(trial: ResolvedTrial) -> str | None:
 def _systematic(
     trial: ResolvedTrial, field: Field, groups: list[Treatments], rng: np.random.Generator
 ) -> Ints:
-    """Return the entries in the same order again and again, and so in each replicate.
+    """Return a systematic layout, in which every replicate has the entries in the same order.
 
-    Where that order would coincide with other fixed blocks, each replicate starts one entry later.
+    If that would confound the entries with other fixed blocks, each replicate starts one entry
+    later than the one before.
     """
     if name := _replicates(trial):
         block = trial.factors[name].block

@@ -1,4 +1,4 @@
-"""The difference that a plan can detect, beside that of other trials of the same entries."""
+"""The smallest difference that a plan can detect, compared with other designs and sizes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -19,13 +19,17 @@ from designopt._resolved.structure import is_complete
 from designopt._resolved.trial import ResolvedTrial
 from designopt._studies.power import Detection
 
-TEST = Detection(0)  # for its level and its power
+TEST = Detection(0)  # supplies the default significance level and the wanted power
 ENTRIES = "mean"  # the one comparison of a trial without factors
 
 
 @dataclass(frozen=True)
 class Detectable:
-    """By comparison, in standard deviations of a plot; None without degrees of freedom."""
+    """The true difference that one design detects with the wanted power, for each comparison.
+
+    A difference is in standard deviations of a plot. It is None if the error has no degrees of
+    freedom.
+    """
 
     trial: str
     plots: int
@@ -33,10 +37,10 @@ class Detectable:
 
 
 class Gauge:
-    """One site's model, set up once to score layout after layout.
+    """One site's model, which is set up once to score many layouts.
 
-    The tests take the entries as fixed. The errors of predictions shrink with the genetic variance,
-    and would promise that the less the entries differ, the more easily they are told apart.
+    The tests take the entries as fixed. The prediction errors of random entries shrink with the
+    genetic variance, which would wrongly suggest that similar entries are easier to tell apart.
     """
 
     def __init__(self, trial: ResolvedTrial, layout: Ints) -> None:
@@ -47,7 +51,10 @@ class Gauge:
         self._trial, self._first = trial, layout
 
     def read(self, layout: Ints) -> tuple[float, list[Detectable]]:
-        """A, and the differences. Another replicate is taken to be as efficient as the others."""
+        """Return the A criterion of a layout, and the differences that it can detect.
+
+        An added replicate is assumed to be as efficient as the others.
+        """
         score = self._scorer.score(layout)
         variance = (score if self._tester is self._scorer else self._tester.score(layout)).variance
         if variance is None or self._trial.response:
@@ -55,17 +62,22 @@ class Gauge:
         return score.A, list(self._beside(self._seds(variance)))
 
     def _seds(self, variance: Floats) -> dict[str, float]:
-        """Of each main effect, since one on whole plots is far less precise than one within."""
+        """Return the mean SED, or the SED of each main effect of a factorial.
+
+        Main effects are kept apart because a factor on whole plots is much less precise than a
+        factor within them.
+        """
         if (factorial := self._trial.factorial) is None:
             return {ENTRIES: standard_errors(self._trial, variance).mean}
         return {x.name: x.sed for x in strata.effects(factorial, variance) if ":" not in x.name}
 
     @cached_property
     def _freedom(self) -> dict[str, Freedom]:
-        """That of the first layout. A few swaps hardly change it."""
+        """The degrees of freedom of the first layout. A few swaps hardly change them."""
         return degrees_of_freedom(self._trial, self._first, quickly=True)
 
     def _beside(self, seds: Mapping[str, float]) -> Iterator[Detectable]:
+        """Yield this plan, a randomised design, and this plan with a replicate more or fewer."""
         entries, plots = self._trial.entries, len(self._trial.plots)
 
         def resized(name: str, step: int) -> Detectable:
@@ -83,7 +95,10 @@ class Gauge:
 
     @cached_property
     def _randomised(self) -> Detectable:
-        """The same plots at random within the replicates, analysed as blocks and no more."""
+        """The result for an RCBD on the same plots, analysed with block effects alone.
+
+        If the entries do not form several replicates, the design is completely randomised.
+        """
         trial, scorer, reps = self._trial, self._tester, self._trial.entries.reps
         assert isinstance(scorer, Scorer)
         complete = [f.block for f in trial.factors.values() if is_complete(f, trial.ground)]

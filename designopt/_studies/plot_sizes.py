@@ -16,10 +16,10 @@ from designopt._values.stages import Progress
 
 @dataclass(frozen=True)
 class PlotSize:
-    """The best plan with plots of one `size`, on `area` square metres in all.
+    """The precision of the best plan with plots of one `size`, on `area` square metres in all.
 
-    `efficiency` is the lowest A of any size over this one's, and `land_efficiency` the same for
-    A times the area.
+    `efficiency` is the lowest A of any size divided by this size's A. `land_efficiency` is the same
+    ratio for A times the area.
     """
 
     size: tuple[float, float]

@@ -145,7 +145,11 @@ class Detection(Checked):
 
 @dataclass(frozen=True)
 class Power:
-    """For one kind of comparison in a plan. `reps_needed` is None if a thousand are too few."""
+    """The power for one kind of comparison in a plan.
+
+    `reps_needed` is the number of replicates that gives the wanted power, or None if 1,000 are too
+    few.
+    """
 
     comparison: str
     sed: float
@@ -264,7 +268,7 @@ def plan_power(evaluation: Evaluation, test: Detection, df: float | None = None)
 
 
 def df_from_other_sites(whole: AnyTrial, site: Trial) -> int | None:
-    """Return the series' degrees of freedom, if one of its sites has none of its own."""
+    """Return the error degrees of freedom of the series if this site has none, or else None."""
     series = resolve_sites(whole)
     if not isinstance(series, ResolvedSeries) or residual_df(resolve(site)) >= 1:
         return None
@@ -279,7 +283,11 @@ def df_from_other_sites(whole: AnyTrial, site: Trial) -> int | None:
 
 
 def _as_tested(evaluation: Evaluation, test: Detection, df: float | None) -> str:
-    """Say how to get the power of a test. For the lines of a p-rep or augmented trial, give it."""
+    """Return the remedy for the warning that random entries give too high a power.
+
+    For a p-rep or augmented trial without a kinship, the remedy gives the power with the lines
+    taken as fixed. Otherwise it says how to get that power.
+    """
     model = evaluation.trial.model
     if model.fixed_checks and not model.kinship:
         with suppress(InputError), quietly():
@@ -298,7 +306,10 @@ def _as_tested(evaluation: Evaluation, test: Detection, df: float | None) -> str
 
 @dataclass(frozen=True)
 class SeriesOption:
-    """One size of a series. `cheapest` marks the least cost that reaches the wanted power."""
+    """The precision and the cost of one combination of years, sites and replicates.
+
+    `cheapest` marks the option with the lowest cost among those that reach the wanted power.
+    """
 
     years: int
     sites: int

@@ -11,7 +11,11 @@ from designopt._resolved.trial import ResolvedTrial
 
 
 def alternatives(trial: ResolvedTrial) -> list[str]:
-    """A robust trial's candidates; or independent, weakly and strongly correlated errors."""
+    """Return other covariances under which to score a plan.
+
+    They are the candidates of a robust trial. For any other trial they are independent, weakly
+    correlated and strongly correlated errors of the same variance.
+    """
     if trial.robust:
         return list(candidate_covariances(trial.robust))
     variance = trial.assumed_covariance.variance

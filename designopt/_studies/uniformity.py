@@ -18,7 +18,10 @@ from designopt._studies.contenders import Contender
 
 
 def patches(trial: ResolvedTrial, data: Data, response: str) -> Floats:
-    """The yields under the trial's plots, for each position and reflection that fits the data."""
+    """Return the yields under the trial's plots, with one row for each placement on the data.
+
+    A placement is a position and a reflection of the trial in which no yield is missing.
+    """
     places, yields = places_of(data), data.numbers(response)
     places -= places.min(axis=0)
     if np.prod(places.max(axis=0) + 1) > 1e6:
@@ -56,10 +59,10 @@ def realised_error(
     times: int,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """The mean squared error of the comparisons, and its standard error over the randomisations.
+    """Return the comparisons' mean squared error, and its standard error over randomisations.
 
-    Each randomisation is laid in every position. Entries are analysed as fixed, since shrinking
-    them towards a truth of no difference at all would flatter any plan.
+    Each randomisation is laid in every position. The entries are analysed as fixed. Their true
+    differences are zero, so shrinking the estimates would make every plan look better than it is.
     """
     fixed = replace(analysed, model=with_fixed_entries(analysed.model))
     scorer = Scorer.of(fixed)
@@ -78,7 +81,7 @@ def _randomisations(contender: Contender, times: int, rng: np.random.Generator) 
     if contender.drawn_from:
         return random_layouts(contender.drawn_from, times, rng)
     trial, (layout,) = contender.trial, contender.layouts
-    if any(trial.faults(layout)):  # no randomisation of this trial leads to it
+    if any(trial.faults(layout)):  # A plan that breaks a rule cannot be randomised by the rules.
         return [layout]
     problem = Problem.of(trial, Scorer.of(trial), Constraints.of(trial.ground, trial.limits), None)
     return [randomise(trial, problem, layout, rng) for _ in range(times)]

@@ -29,17 +29,20 @@ def is_missing(value: object) -> bool:
 
 
 def labels_in(axis: Any) -> list[str] | None:
-    """Of a frame's index or columns, unless they only count its lines."""
+    """Return the labels of a frame's index or columns, or None if they are just 0, 1, 2, ..."""
     return None if list(axis) == list(range(len(axis))) else [str(label) for label in axis]
 
 
 def rows_in(table: Iterable[Any]) -> Iterable[Any]:
-    """Going through a frame itself would give its headings."""
+    """Return the rows of a table. Iterating over a data frame directly would give its headings."""
     return np.asarray(table, object) if is_frame(table) else table
 
 
 def as_texts(values: Iterable[Any]) -> list[str]:
-    """Empty where a value is missing. One NaN turns whole numbers into floats, so undo that."""
+    """Return the values as text, with an empty string for each missing value.
+
+    One NaN makes pandas store whole numbers as floats, so their ".0" is removed in that case.
+    """
     given = list(values)
     if set(map(type, given)) <= {str}:  # as from a file, and in every subset of its data
         return given
@@ -81,7 +84,11 @@ def _text(value: object) -> str:
 
 
 def has_row_names(frame: Frame) -> bool:
-    """A frame that was filtered or sorted keeps its old line numbers, which say nothing."""
+    """Return whether a frame's index holds names.
+
+    An index of integers normally does not: a filtered or sorted frame just keeps its old line
+    numbers.
+    """
     if names := [name for name in frame.index.names if name is not None]:
         return not set(names) <= set(frame.columns)
     square = labels_in(frame.columns) and set(frame.index) == set(frame.columns)
@@ -89,7 +96,7 @@ def has_row_names(frame: Frame) -> bool:
 
 
 def has_labelled_calls(frame: Frame) -> bool:
-    """Markers always have labels down the side: a first column of names, or else the index."""
+    """Return whether the row labels of a frame of markers are its index, and not a column."""
     if not (labels_in(frame.index) or labels_in(frame.columns)):
         raise InputError("the markers need the entries' names as their index or their columns")
     first = next(iter(frame.items()))[1]

@@ -87,12 +87,12 @@ def is_block_heading(text: str) -> bool:
 
 
 def heading_key(heading: str) -> str:
-    """What two spellings of one heading have in common."""
+    """Return a heading in lower case and without spaces or underscores, for comparing."""
     return re.sub(r"[\s_]", "", one_form(heading).lower())
 
 
 def loose_key(heading: str) -> str:
-    """The same without punctuation, as in "Entry No." or R's "Entry.No"."""
+    """Return a heading without any punctuation, so that "Entry No." matches R's "Entry.No"."""
     return re.sub(r"[\W_]", "", one_form(heading).lower())
 
 
@@ -106,7 +106,7 @@ def is_heading(text: str, *columns: str) -> bool:
 
 
 def distinct(name: str, taken: Collection[str]) -> str:
-    """The name, numbered if need be to differ from the others in more than case and spaces."""
+    """Return the name, with a number added if it is taken. Case and spaces are ignored."""
     keys, result, number = set(map(heading_key, taken)), name, 1
     while heading_key(result) in keys:
         result = f"{name}_{(number := number + 1)}"
@@ -114,7 +114,7 @@ def distinct(name: str, taken: Collection[str]) -> str:
 
 
 def in_name_order(names: Iterable[str]) -> list[str]:
-    """Each once: words by the alphabet, and then whole numbers by size."""
+    """Return the distinct names, with words in alphabetical order and then numbers by size."""
     return sorted(set(names), key=lambda name: (len(name) * name.isdecimal(), name))
 
 

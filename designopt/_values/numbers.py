@@ -24,9 +24,10 @@ Complaint = Callable[[int, Message], InputError]
 def parse_numbers(
     texts: Sequence[str], decimal: str | None, complain: Complaint, *, complete: bool = True
 ) -> Floats:
-    """NaN stands for a missing value, unless the column must be `complete`.
+    """Convert texts to numbers. A missing value is an error if `complete`, and otherwise NaN.
 
-    Without a `decimal` mark, the column itself must show which it uses.
+    If no `decimal` mark is given, it is detected from the texts. `complain` makes the error for a
+    bad cell.
     """
     if (plain_values := _if_plain(texts, decimal)) is not None:
         return plain_values
@@ -54,7 +55,7 @@ def _bare(text: str) -> str:
 
 
 def _if_plain(texts: Sequence[str], decimal: str | None) -> Floats | None:
-    """Most columns need none of the care, and a large matrix cannot wait for it."""
+    """Convert plainly written numbers quickly, or return None if any text needs more care."""
     if decimal == "," or "_" in "".join(texts):
         return None
     try:
@@ -69,7 +70,7 @@ def is_absent(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    """With either decimal mark."""
+    """Return whether a text is a number, with either a point or a comma as its decimal mark."""
     return bool(re.fullmatch(r"[+\-\u2212]?[.,]?\d[\d.,]*([eE][+-]?\d+)?", _bare(text)))
 
 

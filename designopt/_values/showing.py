@@ -9,7 +9,7 @@ from designopt._messages import Message, worded
 
 
 def plain(value: Any) -> Any:
-    """A figure as JSON can hold it. What is endless or undefined becomes None."""
+    """Convert a result to values that JSON can hold. Infinity and NaN become None."""
     if dataclasses.is_dataclass(value):
         return {name: plain(item) for name, item in vars(value).items()}
     if isinstance(value, Message):
@@ -21,5 +21,8 @@ def plain(value: Any) -> Any:
 
 class ShownInNotebooks:
     def _repr_html_(self) -> str:
-        """Jupyter calls this. The view lies above every result, and so is found by its name."""
+        """Return the HTML that Jupyter shows.
+
+        The view is looked up by name, because this package must not import `_views`.
+        """
         return str(resolve_name("designopt._views.notebook:as_notebook_html")(self))

@@ -11,7 +11,7 @@ _WHOLE = re.compile(r"(-?\d+)[.,]00?")
 
 
 def as_whole(text: str) -> str:
-    """pandas writes 1 as 1.0 once a column has had an empty cell."""
+    """Turn a text like "1.0" into "1". pandas writes integers so in a column with gaps."""
     return found[1] if (found := _WHOLE.fullmatch(text)) else text
 
 
@@ -31,7 +31,7 @@ def in_one_spelling(texts: list[str]) -> list[str]:
 
 
 def known_spellings(names: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """Return how the known names spell those of these that they have only in another form."""
+    """Return the known spelling of each name that matches a known name only in another form."""
     if not (strangers := set(names).difference(known)):
         return {}
     forms = {_key(name): name for name in known}

@@ -1,4 +1,4 @@
-"""What long work tells a front end about itself."""
+"""The types with which long computations report their progress to a front end."""
 
 from collections.abc import Callable
 

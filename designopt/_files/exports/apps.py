@@ -19,7 +19,10 @@ _NO_VARIETY = ("treatment", "trt", "id", "name")
 
 
 def as_csv(books: Sequence[Book]) -> bytes:
-    """Of one site, it has the plots' IDs only if they no longer follow from the plan."""
+    """Return the field book as CSV.
+
+    For a single site, the plot IDs are left out if they can be derived again from the plan.
+    """
     plan = joint_plan(books)
     if books[0].site is None and ids_follow(books[0].plan, books[0].title):
         plan = without_ids(plan)
@@ -50,9 +53,10 @@ def _is_variety(factor: str) -> bool:
 
 
 class Germplasm:
-    """A database knows varieties. Of a factorial's treatments, it takes the other factors apart.
+    """Splits each plot's treatment into a variety and other factors, as breeding databases need.
 
-    `germplasm` names the factor of the varieties, or the one variety that all plots have.
+    The setting `germplasm` names the factor of the varieties, or the one variety that all plots
+    have.
     """
 
     def __init__(self, book: Book) -> None:
@@ -73,7 +77,7 @@ class Germplasm:
         return plot.details.get(self._factor, plot.treatment) if self._factor else self._given or ""
 
     def treatments(self, plot: Plot) -> dict[str, str]:
-        """Each other factor's level."""
+        """Return the plot's level of every factor other than the variety."""
         levels = {name: str(level) for name, level in plot.levels.items()}
         if plot.role == "filler" or not (self._factor or self._given):
             return levels
@@ -119,7 +123,10 @@ def _unit(book: Book, germplasm: Germplasm, plot: Plot, rep: int, block: int) ->
 
 
 def with_reps_and_blocks(book: Book) -> Iterator[tuple[Plot, int, int]]:
-    """Both as numbers. Without replicates, a plot's rep is which copy of its entry it holds."""
+    """Yield each plot with the numbers of its replicate and its block.
+
+    In a trial without replicates, the replicate number says which copy of its entry the plot holds.
+    """
     factors, copies = book.trial.field_factors, Counter[str]()
     numbers = {x: {label: k for k, label in enumerate(factors[x].labels, 1)} for x in book.outlined}
     resolvable = numbers and not any(book.trial.entries.reps < len(numbers[book.outlined[0]]))

@@ -25,7 +25,7 @@ def one_trial(book: Book) -> bytes:
 
 
 def several_trials(books: Sequence[Book]) -> bytes:
-    """Each site is a trial."""
+    """Return the upload of several trials, in which each site is one trial."""
     require_details(books[0].look, sites=books[0].site is not None)
     names = [_trial_name(book.title) for book in books]
     if len(set(names)) < len(names):
@@ -78,7 +78,7 @@ def _plots(book: Book) -> Iterator[list[Any]]:
 
 
 def _design_type(trial: ResolvedTrial) -> str:
-    """The nearest in Breedbase's own list."""
+    """Return the closest design type among those that Breedbase knows."""
     entries, factors = trial.entries, trial.factors
     tests = entries.reps[~entries.control] if not entries.control.all() else entries.reps
     if units := [factors[x.over] for x in trial.rules if isinstance(x, Whole)]:

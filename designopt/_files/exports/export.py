@@ -57,7 +57,7 @@ _NOT_IN_FIELD_BOOK_NAMES = '?<>*|"'
 
 
 def format_of(path: Path, to: str | None = None) -> str:
-    """The format that a file is to have, by its name unless `to` says."""
+    """Return the format that `to` names, or else the format that the file's ending stands for."""
     by_name = next(
         (key for key, f in FORMATS.items() if path.name.lower().endswith(f.endings)), None
     )
@@ -254,7 +254,7 @@ def files_of(
 
 
 def _file_word(site: str) -> str:
-    """In plain letters, unless that would lose some."""
+    """Return a site's name for use in a file name, in ASCII unless that would lose letters."""
     own = re.sub(r"\W+", "_", site).strip("_")[:60]
     return (own if len(own) > len(safe_word(site)) else safe_word(site)) or "site"
 

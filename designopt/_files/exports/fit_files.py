@@ -72,7 +72,7 @@ def write_fit(fits: Fit | Sequence[Fit], path: PathLike, *, force: bool = False)
 
 
 def means_csv(traits: Mapping[str, Sequence[Mean]], kind: str = "means") -> bytes:
-    """In the order of the names. What is no adjusted mean says so, in a column of its own."""
+    """Return the means as CSV. If they are not adjusted means, a column says what they are."""
     lines = [vars(x) | {"trait": trait} for trait, means in traits.items() for x in means]
     header = [x.name for x in fields(Mean)]
     header = [x for x in header if x in _ALWAYS or any(line[x] is not None for line in lines)]
@@ -83,7 +83,7 @@ def means_csv(traits: Mapping[str, Sequence[Mean]], kind: str = "means") -> byte
 
 
 def differences_csv(fits: Sequence[Fit]) -> bytes:
-    """Of one fit for each trait."""
+    """Return the pairwise differences as CSV, given one fit for each trait."""
     several = len(fits) > 1
     header = [*(x.name for x in fields(Difference)), "trait"]
     lines = ([*vars(x).values(), fit.response] for fit in fits for x in fit.differences())

@@ -1,4 +1,4 @@
-"""The workbook that a plan was read from, and from which a new one takes its owner's work."""
+"""The workbook that a plan was read from. A new workbook copies the user's work from it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -80,7 +80,11 @@ def map_title(site: str | None) -> str:
 
 
 def _field_book(sheet: Any, plan: Plan) -> Any:
-    """Names are numbers only if all of them are, so that the column sorts as one."""
+    """Fill the sheet Field book.
+
+    Treatment names are stored as numbers only if all of them are numbers, so that the column sorts
+    consistently.
+    """
     header, *lines = field_book(plan)
     names = header.index("treatment")
     numbered = all(isinstance(as_number(plot.treatment), int) for plot in sown_plots(plan))

@@ -37,7 +37,7 @@ def names_in(table: Table) -> Iterator[str]:
 
 
 def named_by_words(table: Table) -> Table:
-    """Of a column of entry numbers and one of names, the names are the treatments."""
+    """If a table has both entry numbers and names, choose the names as the treatments."""
     if not table.lenient or table.is_named("treatment"):
         return table
     words, keys = usual_words("treatment"), list(map(loose_key, table.header.cells))
@@ -67,7 +67,10 @@ def named_by_words(table: Table) -> Table:
 
 
 def roles_column(table: Table) -> int | None:
-    """Beside the usual headings, one like "Type", if every cell of it is understood."""
+    """Return the position of the column that marks the checks, or None.
+
+    A column with a vague heading such as "Type" is used only if all of its cells are understood.
+    """
     if (usual := replace(table, lenient=False).find("control")) is not None or not table.lenient:
         return usual
     for k, heading in enumerate(table.header.cells):
@@ -104,7 +107,11 @@ def checks_in(table: Table, column: int | None, default: bool) -> Iterator[bool]
 
 
 def _is_check(text: str, numbers: bool) -> bool | None:
-    """FielDHub marks a check with its entry's number."""
+    """Return whether a cell marks a check, or None if it is not understood.
+
+    With `numbers`, any positive whole number marks a check, because FielDHub writes the entry
+    number there.
+    """
     text = as_whole(text)
     word = loose_key(text) or text
     if word in _YES | _CHECKS or (numbers and text.isdecimal() and int(text[:9])):

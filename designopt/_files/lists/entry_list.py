@@ -115,7 +115,11 @@ def read_treatments(
 
 
 def _without_units(file: TableFile, header: Line, lines: list[Line]) -> tuple[Line, list[Line]]:
-    """A line with a name is an entry, whatever else it holds. A dash may be a control's name."""
+    """Remove a line of units below the header of an entry list.
+
+    A line with a name is always an entry. A dash alone does not show units, because it may be the
+    name of a control.
+    """
     first = list(zip_longest(header.cells, lines[0].cells if lines else (), fillvalue=""))
     names = {cell for heading, cell in first if is_heading(heading, "treatment")}
     no_reps = any(cell and not is_number(cell) for x, cell in first if heading_key(x) == "reps")
@@ -126,7 +130,7 @@ def _without_units(file: TableFile, header: Line, lines: list[Line]) -> tuple[Li
 
 @dataclass(frozen=True)
 class EntryList:
-    """Its table, and what stands in for the columns and cells that it lacks."""
+    """The table of an entry list, with defaults for the columns and cells that it lacks."""
 
     path: PathLike
     table: Table
@@ -161,7 +165,11 @@ class EntryList:
 
     @property
     def _with_reps(self) -> Table:
-        """A column like REP may just as well number replicates, so stated reps come before it."""
+        """The table with its column of reps chosen.
+
+        A heading like REP may number the replicates instead, so that column is not used if the user
+        has stated the reps.
+        """
         usual, named = replace(self.table, lenient=False), dict(self.table.named)
         if self.reps is None:
             if (heading := self.table.heading_of("reps")) is None:
@@ -181,7 +189,7 @@ class EntryList:
         return roles_column(self.table) if self.checks is None else None
 
     def report(self) -> None:
-        """Say what it holds, before anything is known of reps and sites."""
+        """Report what the list holds, before its reps and sites are known."""
         self._report(replace(self.table, lenient=self.reps is None), self.each_once())
 
     def _report(self, table: Table, groups: Sequence[Treatments], sites: str = "") -> None:
@@ -208,7 +216,7 @@ class EntryList:
 
     @property
     def sites(self) -> list[str]:
-        """Those in its column site."""
+        """The distinct names in the list's column site."""
         try:
             return list(dict.fromkeys(filter(None, self.table.texts("site"))))
         except InputError:  # several columns could be it, and they may all be details
@@ -227,7 +235,7 @@ class EntryList:
             return self._grouped(table, [1] * len(first), [])
 
     def by_site(self, sites: Sequence[str]) -> dict[str, list[Treatments]]:
-        """Each site's lines, with their plots there. A line without a site holds for all."""
+        """Return the entries of each site, with their reps. A line without a site is for all."""
         with located(self.path):
             if not set(map(name_key, sites)) & set(map(name_key, self.sites)):
                 table, origin = self.table, "their own columns"
@@ -252,7 +260,10 @@ class EntryList:
         return {x: self._sown(replace(table, lines=lines[x]), ["reps", "site"]) for x in sites}
 
     def _of_column(self, site: str, sites: Sequence[str]) -> list[Treatments]:
-        """An empty cell there means no plot, and a tick the usual number."""
+        """Return a site's entries from the column that is headed by the site's name.
+
+        An empty cell means no plot at that site, and a tick means the default number of plots.
+        """
         cells, named, lines = self.table.header.cells, {**self.table.named, "reps": site}, []
         cells = spelt_as(cells, sites)
         if site not in cells:
@@ -276,7 +287,7 @@ class EntryList:
         ]
 
     def _sown(self, table: Table, used: Sequence[str]) -> list[Treatments]:
-        """Without the lines that have 0 plots."""
+        """Return the groups of a table, without the lines that have 0 plots."""
         lines = [
             line for line, text in table.cells("reps") if not re.fullmatch(r"0+([.,]0+)?", text)
         ]
@@ -316,7 +327,7 @@ class EntryList:
         return groups
 
     def _within_seed(self, table: Table, reps: Sequence[int]) -> Iterator[UsualReps]:
-        """Each line's reps, or else the usual ones as far as its seed goes."""
+        """Yield each line's reps, or else the default reps limited by the line's max_reps."""
         usual = self.reps
         if usual is None or isinstance(usual, int):
             yield from (own or usual or 0 for own in reps)

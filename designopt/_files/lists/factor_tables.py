@@ -22,7 +22,10 @@ class _Levels(list[str]):
 
 
 def refuse_factors(sheets: Sequence[Sheet]) -> None:
-    """FielDHub takes a line for each level of a factorial, and a column for each stratum."""
+    """Refuse a table of factor levels in one of FielDHub's forms, and say how to give them.
+
+    FielDHub has a line for each level of a factorial, or a column for each stratum of a split plot.
+    """
     for header, *lines in (sheet.lines for sheet in sheets):
         keys, levels = list(map(loose_key, header.cells)), defaultdict[str, list[str]](list)
         if keys in _OF_LEVELS:
@@ -36,7 +39,7 @@ def refuse_factors(sheets: Sequence[Sheet]) -> None:
 
 
 def refuse_combinations(table: Table) -> None:
-    """Names that come once with each level of the only other column are the levels of a factor."""
+    """Refuse a list that crosses its names with its only other column, as a factorial does."""
     names = table.texts("treatment")
     others = table.others("treatment", "reps", "control", "group")
     for heading, cells in others.items() if len(others) == 1 else ():

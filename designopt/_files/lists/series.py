@@ -61,10 +61,10 @@ def at_each_site(
 def with_each_site_settled(
     sites: Mapping[str, Location], lists: list[CommonList]
 ) -> list[CommonList]:
-    """Set each_site for the lists of a trial file that name sites, and cannot be shared out.
+    """Set each_site for the lists of a trial file that name sites and cannot be shared out.
 
-    Those that can be are shared out, since format 1 took such a column as a detail. It may well
-    say where the seed is kept.
+    A list that can be shared out still is. Format 1 took its column site as an ordinary detail, and
+    that column may only say where the seed is kept.
     """
     unsure = {
         k: x.entries.path

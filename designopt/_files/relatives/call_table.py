@@ -75,7 +75,7 @@ class CallTable:
         return self.top if self.by_line else self.side
 
     def oriented(self, entries: Sequence[str]) -> "CallTable":
-        """The same table, knowing on which side its lines are."""
+        """Return the table with `by_line` set, which says if the lines run down the side."""
         if set(self.top) == set(self.side) and not are_placeholders(self.top):
             raise InputError(
                 "has the same names across the top and down the side, like relationships in a "
@@ -107,7 +107,7 @@ class CallTable:
         return replace(self, side=names, rows=[self.rows[k] for k in kept])
 
     def blocks(self) -> Iterator[Singles]:
-        """[marker, line]"""
+        """Yield the calls in blocks of markers, each as an array [marker, line]."""
         for band in bands(len(self.markers), _AT_A_TIME):
             if self.by_line:
                 yield np.array([row[band] for row in self.rows]).T
@@ -137,7 +137,7 @@ def _head(lines: Iterator[AnyLine]) -> tuple[list[AnyLine], list[AnyLine]]:
 def _row(
     line: AnyLine, calls: Calls, width: int, label: int, first: int, among_calls: bool
 ) -> tuple[str, Singles] | None:
-    """Its label and its calls; None for a line that says where the markers lie."""
+    """Return a line's label and calls, or None for a line of map positions or without a label."""
     parts = line.parted(first) if isinstance(line, LongLine) else None
     cells = parts[0] if parts else line.cells + [""] * (first - len(line.cells))
     if loose_key(cells[label]) in _ROWS_OF_A_MAP or not cells[label].strip():
@@ -159,7 +159,11 @@ def _row(
 
 
 def _holds_words(lines: Sequence[AnyLine], column: int) -> bool:
-    """One word at the top of a column of calls is a slip, which is refused in its turn."""
+    """Return whether a column holds words, and so is not a column of calls.
+
+    A single word above a column of calls is taken as a typing error, which is reported when the
+    calls are read.
+    """
     first, *others = ("".join(line.cells[column : column + 1]) for line in lines)
     if column >= _MOST_LEADING or is_call(first):
         return False
@@ -172,7 +176,7 @@ def _holds_words(lines: Sequence[AnyLine], column: int) -> bool:
 def _leading_columns(
     header: Sequence[str], lines: Sequence[AnyLine], plates: Sequence[list[str]]
 ) -> tuple[int, int]:
-    """The column of the labels, and the first of the calls."""
+    """Return the positions of the column of labels and of the first column of calls."""
     keys, known = list(map(loose_key, header)), f"{_MARKERS} {_LINES} {_NO_CALLS}".split()
     if header[0] == OF_A_VCF:  # whose samples may be called anything
         return 0, 1

@@ -23,7 +23,7 @@ MOST_PLOIDY = 16
 
 
 class Calls(dict[str, float]):
-    """Each text that has been met, as a number. Looking it up is far quicker than parsing it."""
+    """A cache from the text of a call to its number, which is much quicker than parsing again."""
 
     def __init__(self) -> None:
         self.alleles: list[Sequence[str]] = []
@@ -32,7 +32,10 @@ class Calls(dict[str, float]):
         self._words, self._values = _MASKS[-1:], np.empty(0, np.float32)
 
     def row_of_text(self, text: str, mark: str, cut_at: str | None) -> Singles:
-        """With no string made for each cell: up to 8 bytes of one are looked up as a number."""
+        """Convert a line of calls to numbers, without making a string for each cell.
+
+        A cell of up to 8 bytes is read as one integer, and looked up in a sorted table.
+        """
         data = np.frombuffer(f"{mark}{text}{mark}        ".encode(), np.uint8)
         own = data[:-8]
         stops = np.flatnonzero((own == ord(mark)) | (own == ord(cut_at or mark)))

@@ -23,7 +23,7 @@ _HEAD = 20  # lines
 
 
 def require_cells_if_long(text: str) -> None:
-    """Only a matrix that is written cell by cell has more lines than it may have rows."""
+    """Refuse a text with too many lines for a matrix, unless it has one line for each cell."""
     if len(text) < _MANY or (count := text.count("\n")) < 4 * MOST_INDIVIDUALS:
         return
     lines = filter(None, (re.findall(r"[^\s,;|]+", x) for x in text[:_MANY].split("\n")))
@@ -32,7 +32,10 @@ def require_cells_if_long(text: str) -> None:
 
 
 def read_many_cells(text: str) -> Matrix | None:
-    """A plainly written file that is too large to fit in memory as lines of text."""
+    """Read a large file of cells quickly with NumPy, or return None if it is small or irregular.
+
+    Such a file would not fit in memory as a list of lines.
+    """
     if len(text) < _MANY or text.startswith("%%"):
         return None
     head = text[:_MANY].split("\n")[:_HEAD]
@@ -64,7 +67,7 @@ def read_many_cells(text: str) -> Matrix | None:
 
 
 def read_cells(lines: Sequence[Line], decimal: str | None, comments: str) -> Matrix | None:
-    """None if the lines are not of this form."""
+    """Read lines of row, column and value as a matrix, or return None if they have another form."""
     start = next((k for k, x in enumerate(lines[:_HEAD]) if _is_a_cell(x)), None)
     if start is None:
         return None
@@ -87,7 +90,11 @@ def read_cells(lines: Sequence[Line], decimal: str | None, comments: str) -> Mat
 
 
 def _first_column(lines: Sequence[Line]) -> int:
-    """Of four, R's row labels come first, and GCTA's count of markers comes before the value."""
+    """Return the position of the column that gives a cell's row.
+
+    A file with four columns either starts with R's row labels, or has GCTA's count of markers
+    before the value.
+    """
     counted = len({line.cells[0] for line in lines}) == len(lines)
     unlike = any(line.cells[0] != line.cells[1] for line in lines)
     return int(len(lines[0].cells) == 4 and len(lines) > 2 and counted and unlike)
@@ -108,7 +115,11 @@ def _as_whole_numbers(labels: list[str]) -> list[str]:
 
 
 def _of_cells(at: Ints, label: list[str], values: Floats, heading: str) -> Matrix:
-    """`at` has positions among the labels. GCTA's sparse files count from 0, and others from 1."""
+    """Build a symmetric matrix from its cells.
+
+    `at` has each cell's row and column as positions in `label`. Numbered rows may start at 0, as in
+    GCTA's sparse files, or at 1.
+    """
     require_few_enough(size := len(label), "rows")
     label = _as_whole_numbers(label)
     names: list[str] | None = label

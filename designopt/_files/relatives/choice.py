@@ -24,9 +24,10 @@ def read_relatives(
     progress: Progress,
     saved: bool = False,
 ) -> Kinship | None:
-    """`said` has paths under the keys of FILES, and any OPTIONS.
+    """Read the kinship, pedigree or marker file that the user gave, or return None for none.
 
-    A trial that was `saved` keeps the figures that it had then.
+    `said` has paths under the keys in FILES, and any OPTIONS. For a trial that was `saved`, the
+    file is read as the version that saved it would, so that its figures stay the same.
     """
     given = [key for key in FILES if said.get(key) is not None]
     if given[1:]:

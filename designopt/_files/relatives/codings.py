@@ -68,7 +68,7 @@ def _of_alleles(table: CallTable, calls: Calls, numbers: Singles, ploidy: int | 
 
 
 def _without_dominance(table: CallTable) -> CallTable:
-    """After each marker's dosage, PLINK's AD format has whether it is heterozygous."""
+    """Drop the _HET column that PLINK's AD format has after the dosage of each marker."""
     names = table.markers
     kept = [
         k
@@ -88,7 +88,7 @@ def _without_dominance(table: CallTable) -> CallTable:
 
 
 def _of_a_vcf(table: CallTable, calls: Calls, ploidy: int | None) -> Coded:
-    """Its lines of GT hold alleles, even where a call is one number, and those of DS dosages."""
+    """Decode the calls of a VCF. GT holds alleles, even as a single number, and DS dosages."""
     gt, ds = (table.only([k for k, x in enumerate(table.side) if x == f]) for f in ("GT", "DS"))
     if not gt.rows:
         scale = _as_they_run(*calls_among(calls.numbers(ds.rows), ploidy), ploidy)
@@ -157,7 +157,11 @@ def _from_one(kept: list[float], missing: list[float], ploidy: int | None) -> Do
 
 
 def _of_dart(table: CallTable, highest: float, told: bool) -> Coded | None:
-    """Other programs keep DArT's headings and recode its calls, so headings settle nothing."""
+    """Decode the calls as a DArT report, or return None if they are not in DArT's coding.
+
+    The headings alone do not decide this, because other programs keep DArT's headings and recode
+    its calls.
+    """
     headed = dart.is_dart_header(table.leading)
     if (
         highest <= 1
@@ -178,7 +182,7 @@ def _of_dart(table: CallTable, highest: float, told: bool) -> Coded | None:
 
 
 def _question(table: CallTable, used: Singles, highest: float, ploidy: int | None) -> None:
-    """Refuse numbers that may as well be something else than dosages, and warn of odd ones."""
+    """Refuse numbers that may not be dosages, and warn about unusual ones."""
     from_one = used.min() >= 1 and ((highest in (2, 3) and ploidy in (None, 2)) or not ploidy)
     if from_one and highest > 1 and mended("calls that start at 1 are taken for dosages"):
         raise InputError(

@@ -29,7 +29,10 @@ def has_dart_names(markers: Sequence[str]) -> bool:
 
 
 def columns_before_calls(header: Sequence[str], plates: Sequence[list[str]]) -> int:
-    """Stars stand above them, or else the last of DArT's statistics ends them. 0 if not DArT's."""
+    """Return the number of columns before a DArT report's calls, or 0 for any other table.
+
+    Those columns have stars above them, or end with the last of DArT's statistics.
+    """
     if not is_dart_header(header):
         return 0
     stars = [len(list(takewhile(lambda x: x.strip() == "*", cells))) for cells in plates]

@@ -11,7 +11,10 @@ from designopt._messages import InputError
 
 
 def unpacked_chunks(path: Path) -> Iterator[bytes]:
-    """There are none if it is not gzipped. The reader that follows reports any damage."""
+    """Yield the unpacked contents of a gzipped file, and nothing for any other file.
+
+    Damage is ignored here, because the reader that follows reports it.
+    """
     if not path.is_file():  # a pipe can be read only once
         return
     with suppress(OSError, EOFError, zlib.error), path.open("rb") as raw:

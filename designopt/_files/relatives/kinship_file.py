@@ -126,7 +126,7 @@ def _from_text(file: TableFile) -> Matrix:
 
 
 def _binary(file: TableFile, beside: PathLike | None) -> Matrix:
-    """Only its size tells whether it is a triangle or a square, and in which precision."""
+    """Read a binary matrix. Its size in bytes shows its precision, and if it is a triangle."""
     if file.path.lower().endswith(".n.bin"):
         raise InputError("holds counts of markers", "give the file that ends in .grm.bin")
     if beside is None:

@@ -9,7 +9,7 @@ from designopt._messages import InputError
 
 @dataclass(frozen=True)
 class LongLine:
-    """A line that is not yet cut into cells. Of each, only what precedes `cut_at` counts."""
+    """A line that is not yet split into cells. In each cell, text from `cut_at` on is ignored."""
 
     number: int
     text: str

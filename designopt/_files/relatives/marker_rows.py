@@ -35,7 +35,7 @@ def too_many_calls() -> InputError:
 
 
 def rows_of(file: TableFile, advanced: Callable[[float], None]) -> Iterator[Line | LongLine]:
-    """`advanced` hears the share of the file that has been read."""
+    """Yield the lines of a marker file, and call `advanced` with the share that has been read."""
     if isinstance(file, FrameTable):
         yield from _of_frame(file.frame, advanced)
         return

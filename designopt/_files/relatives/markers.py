@@ -125,9 +125,10 @@ def read_markers(
 
 
 def _restore_failed_lines(matrix: Floats, missing: Floats) -> list[int]:
-    """Give lines that lack most of their calls the variance of those calls, as their own.
+    """Raise the diagonal for lines that lack most of their calls, and return those lines.
 
-    With means for calls, such a line would be known to equal the mean, whatever it yielded.
+    Missing calls are replaced by means. Without this correction such a line would have almost no
+    genetic variance, and would be predicted at the mean whatever it yielded.
     """
     failed = np.flatnonzero(missing > 0.5)
     matrix[failed, failed] += missing[failed] * matrix.trace() / (1 - missing).sum()
@@ -135,7 +136,7 @@ def _restore_failed_lines(matrix: Floats, missing: Floats) -> list[int]:
 
 
 def _van_raden(coding: Coded, lines: int, progress: Progress) -> tuple[Floats, Floats]:
-    """Z Z' over the ploidy times the sum of p(1 - p); and each line's count of missing calls."""
+    """Return G = Z Z' / (ploidy * sum of p(1 - p)), and each line's number of missing calls."""
     products, absent, spread, done = np.zeros((lines, lines)), np.zeros(lines), 0.0, 0
     precision = np.float32 if lines * coding.markers > _MANY_CALLS else np.float64
     for block in coding.shares:

@@ -19,7 +19,10 @@ _HEADERS = {"x", "v1", "iid", "#iid", "rownames", "sample", "taxa"}
 
 
 def file_beside(matrix: Path) -> Path | None:
-    """As GCTA and PLINK name it: k.grm.id for k.grm.gz or k.grm.bin, and k.rel.id for k.rel."""
+    """Return the file of names that belongs to a matrix, or None.
+
+    GCTA and PLINK write k.grm.id for k.grm.gz or k.grm.bin, and k.rel.id for k.rel.
+    """
     stems = [matrix.name, re.sub(r"(?i)\.(gz|bin|sp)$", "", matrix.name), matrix.stem]
     endings = [*_ENDINGS, *map(str.upper, _ENDINGS)]
     found = (matrix.with_name(stem + ending) for stem in stems for ending in endings)
@@ -27,7 +30,11 @@ def file_beside(matrix: Path) -> Path | None:
 
 
 def read_names(path: PathLike) -> list[str]:
-    """One a line: under its heading, or second in PLINK's .fam, or else in the last cell."""
+    """Read a file with one name on each line.
+
+    The name is in the column with a known heading, or in the second column of PLINK's .fam, or else
+    in the last cell.
+    """
     with located(path):
         file = table_file(path)
         spaced = 2 if Path(file).suffix.lower() in (".id", ".fam") else None
@@ -69,7 +76,11 @@ def as_r_spells(name: str) -> str:
 def as_entries_spell(
     names: Sequence[str], entries: Sequence[str], families: bool = False
 ) -> list[str]:
-    """R turns 12-3 into X12.3, and PLINK may put the names of `families` before the lines'."""
+    """Return the names as the entries spell them, undoing changes by R and PLINK.
+
+    R turns 12-3 into X12.3. With `families`, a family name that PLINK has put before a line's name
+    is removed too.
+    """
     wanted, by_r = set(entries), {as_r_spells(name): name for name in entries}
 
     def own(name: str) -> str:

@@ -76,7 +76,10 @@ def _own_headings(cells: Sequence[str]) -> dict[str, str]:
 
 
 def _cut_anew(file: TableFile, sheet: Sheet) -> Iterator[Table | None]:
-    """A file that was typed by hand may have spaces or other signs in place of some of its tabs."""
+    """Yield tables made by splitting the lines again at any spaces, commas or semicolons.
+
+    A file that was typed by hand may have those in place of some of its tabs.
+    """
 
     def cut(line: Line) -> Line:
         return Line(line.number, re.findall(r"[^\s,;]+", " ".join(line.cells).lstrip("#!")) or [""])
@@ -101,7 +104,7 @@ def _cut_anew(file: TableFile, sheet: Sheet) -> Iterator[Table | None]:
 
 
 def _with_its_names(table: Table) -> Table:
-    """Where several columns might hold them, those by which the parents are given."""
+    """Choose the column of names. If several could be it, prefer the one that names the parents."""
     names, first = table.texts("treatment"), table.column(0)
     repeats = len(set(names)) < len(set(first)) == len(first)  # as under Gen, for generation
     heading = _own_headings(table.header.cells[:1]).get("treatment")
@@ -140,7 +143,10 @@ def _without_header(file: TableFile, sheets: list[Sheet]) -> Table:
 
 
 def _is_selfing(lines: Sequence[Line], told: str | None) -> bool:
-    """ASReml may have the selfing in a fourth column. Others have the sex, or a key for sorting."""
+    """Return whether the fourth column of a pedigree without a header gives the selfing.
+
+    ASReml's files may have the selfing there. Other files have the sex, or a key for sorting.
+    """
     if told not in (None, "4", "none"):
         raise InputError(f"has no header, and so no column '{told}'", *_IF_SELFING)
     cells = {cell for line in lines for cell in line.cells[3:]} - UNKNOWN

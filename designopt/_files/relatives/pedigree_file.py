@@ -89,7 +89,7 @@ def read_pedigree(path: TableSource) -> Pedigree:
 
 
 def _doubt_accents(names: set[str]) -> None:
-    """An accent may be a part of its letter or a sign of its own, and the two look the same."""
+    """Warn of names that look the same, but store their accents in different Unicode forms."""
     joined = {
         unicodedata.normalize("NFC", x) for x in names if not unicodedata.is_normalized("NFC", x)
     }
@@ -106,7 +106,7 @@ def _has_parents(table: Table) -> bool:
 
 
 def _selfed(table: Table) -> set[str]:
-    """Those that Breedbase's column type says come from selfing their female parent."""
+    """Return the individuals whose type is "self", as Breedbase marks a selfed female parent."""
     columns = [k for k, cell in enumerate(table.header.cells) if loose_key(cell) in _VAGUE]
     each = zip(names_in(table), table.lines, strict=True)
     return {name for name, line in each if any(line.cells[k].lower() == "self" for k in columns)}
@@ -115,7 +115,10 @@ def _selfed(table: Table) -> set[str]:
 def _from_one_parent(
     lines: Iterable[Parents], selfing: dict[str, float], selfed: set[str]
 ) -> Iterator[Parents]:
-    """An inbred line with one parent was drawn from it, in its first generation of selfing."""
+    """Yield the lines, taking an inbred line with one known parent as a self of that parent.
+
+    That self counts as its first generation, so its entry in `selfing` is lowered by 1.
+    """
     drawn = []
     for name, first, second in lines:
         if bool(first) != bool(second) and (name in selfed or selfing.get(name, 0) >= 1):
@@ -131,7 +134,11 @@ def _from_one_parent(
 
 
 class _Family:
-    """Each cross within a cross is an individual, which all lines that have it share."""
+    """Turns the lines of a pedigree into individuals with two parents.
+
+    A cross within a cross, such as A/B in A/B//C, becomes one individual that all lines with that
+    cross share.
+    """
 
     def __init__(self, names: list[str]) -> None:
         self.named = set(names)
@@ -170,7 +177,11 @@ class _Family:
         return None if text in UNKNOWN and text not in self._own else text
 
     def _parent(self, text: str | None) -> str | None:
-        """Names like 12/98 have a slash too, so here it is a cross only of known individuals."""
+        """Return the individual that a parent's cell names.
+
+        Names like 12/98 also have a slash, so the text is taken as a cross only if all its parts
+        are known individuals.
+        """
         if text and "/" in text and text not in self._own:
             parts = {part.strip() for part in re.split(r"/\d+/|/+", text)}
             if parts <= self.named:
@@ -185,7 +196,10 @@ class _Family:
         return text
 
     def _of_cross(self, name: str, text: str) -> tuple[str | None, str | None]:
-        """A single name is a selection from that individual, if the pedigree has it."""
+        """Return the two parents in a cross.
+
+        A single name means a selection from that individual, if the pedigree has a line for it.
+        """
         cross = text if text in self._own else parse_cross(text)
         if isinstance(cross, Cross):
             return self._individual(cross.female), self._individual(cross.male)
@@ -236,7 +250,10 @@ def _selfing(table: Table) -> tuple[dict[str, float], str | None]:
 
 
 def _generations(text: str, heading: str, numbers: bool) -> float | None:
-    """Of selfing, after the cross. A share below 1 is an inbreeding coefficient, as in ASReml."""
+    """Return the generations of selfing that a cell gives, or None if it is not understood.
+
+    A number between 0 and 1 is an inbreeding coefficient, as in ASReml.
+    """
     word = loose_key(text)
     if word in _WHOLLY_INBRED or (heading == "dh" and word in ("1", "yes", "true")):
         return inf

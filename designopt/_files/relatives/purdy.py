@@ -38,7 +38,7 @@ def too_long() -> InputError:
 
 
 def parse_cross(text: str, depth: int = 0) -> Cross | str:
-    """A name, if there is no cross in it."""
+    """Return the cross that a text describes, or the name if the text holds no cross."""
     text = text.strip()
     if len(text) > _LONGEST or depth > _DEEPEST:
         raise too_long()
@@ -72,7 +72,11 @@ def _outer_marks(text: str) -> list[tuple[int, re.Match[str]]]:
 
 
 def _crossed(left: str, right: str, depth: int) -> Cross:
-    """A recurrent parent's dose stands beside the sign of the cross, or else beyond its name."""
+    """Return the cross of two sides, with any backcrosses.
+
+    The dose of a recurrent parent is written next to the slash (A*2/B), or on the far side of its
+    name (2*A/B).
+    """
     sides, doses = [left, right], [1, 1]
     for side, patterns in enumerate(((_DOSE_AFTER, _DOSE_BEFORE), (_DOSE_BEFORE, _DOSE_AFTER))):
         for pattern in patterns[: 1 if _outer_marks(sides[side]) else 2]:

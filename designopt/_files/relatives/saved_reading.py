@@ -11,7 +11,10 @@ _faults: ContextVar[list[str] | None] = ContextVar("faults", default=None)
 
 
 def mended(fault: str) -> bool:
-    """Whether to avoid a fault with which earlier versions read the file at hand."""
+    """Record that earlier versions misread this file, and return whether to read it correctly.
+
+    The result is False only while `as_when_saved` repeats the earlier reading.
+    """
     if (found := _faults.get()) is not None:
         found.append(fault)
     return not _as_before.get()

@@ -54,7 +54,7 @@ def calls_among(numbers: Singles, ploidy: int | None) -> tuple[list[float], list
 
 
 def ploidy_of(highest: float, ploidy: int | None) -> int:
-    """That which dosages up to the highest have, unless it is given."""
+    """Return the given ploidy, or else the highest dosage. Refuse dosages that do not fit it."""
     if (ploidy is None and highest % 2) or highest > (ploidy or MOST_PLOIDY):
         raise InputError(
             f"has dosages up to {highest:g}",
@@ -65,7 +65,7 @@ def ploidy_of(highest: float, ploidy: int | None) -> int:
 
 
 def haploid_shares(block: Singles) -> Singles:
-    """Of a VCF's alleles the lowest, as a rule the reference, stands against the rest."""
+    """Return 0 for a marker's lowest allele, usually the reference, and 1 for any other."""
     known = block <= LARGEST
     lowest = np.where(known, block, np.inf).min(axis=1, keepdims=True)
     return np.where(known, block != lowest, np.nan).astype(np.float32)

@@ -27,7 +27,7 @@ class Matrix:
 
 @dataclass(frozen=True)
 class _Frame:
-    """Where the numbers are."""
+    """Where the numbers of a matrix lie among the lines and cells of its file."""
 
     header: Line | None
     rows: Sequence[Line]
@@ -65,7 +65,7 @@ def read_square(lines: Sequence[Line], decimal: str | None) -> Matrix:
 
 
 def _frames(lines: Sequence[Line]) -> Iterator[_Frame]:
-    """The ways in which the counts of lines and cells fit, below any title."""
+    """Yield each position of the matrix that fits the numbers of lines and cells."""
     for start in range(min(_MOST_TITLES, len(lines) - 1)):
         first = lines[start]
         for header, rows in ((None, lines[start:]), (first, lines[start + 1 :])):
@@ -93,7 +93,7 @@ def _require_enough_cells(frame: _Frame) -> None:
 
 
 def _numbers(frame: _Frame, decimal: str | None) -> tuple[Floats, str]:
-    """NaN stands where one triangle is left out."""
+    """Return the values, with NaN in a triangle that is left out, and the form in words."""
     size, values = len(frame.rows), np.full((len(frame.rows),) * 2, np.nan)
     pushed_left = all(len(row.cells) == frame.side + size - k for k, row in enumerate(frame.rows))
     for k, row in enumerate(frame.rows):

@@ -46,12 +46,12 @@ def _lacks_genotypes(samples: str) -> bool:
 
 
 def _field(samples: str, at: int) -> list[str]:
-    """A sample may leave out its last fields."""
+    """Return one FORMAT field of every sample, with "." where a sample leaves it out."""
     return [(cell.split(":")[at:] or ["."])[0] for cell in samples.split("\t")]
 
 
 def _summed(cells: list[str], alleles: int) -> list[str]:
-    """DS has a dosage for each allele but the reference, and together they stand against it."""
+    """Add up the DS dosages of all alternative alleles, to give one dosage for each sample."""
     if alleles == 1 or not mended("the DS of several alleles is taken for one decimal number"):
         return cells
     return [_sum_of(cell.strip('" ').split(",")[-alleles:]) for cell in cells]

@@ -69,7 +69,7 @@ def read_data(path: TableSource, *, trait: str = "yield") -> Data:
 
 
 def data_for(path: TableSource, traits: Sequence[str]) -> Data:
-    """The traits that are wanted also settle how a header of two lines is read."""
+    """Read field data. The names of the `traits` decide how a header of two lines is joined."""
     asked = [*traits, *(x.strip() for text in traits for x in text.split(","))]
     with read_as("data", path) as file:
         sheets = read_sheets(file, spaced=2, comments=True)
@@ -111,7 +111,11 @@ def _is_usual(heading: str) -> bool:
 
 
 def _header_line(sheet: Sheet) -> int | None:
-    """The first line that is about as wide as the table, if it is words and no grid's edge."""
+    """Return the position of the header, or None if the sheet has no header.
+
+    The header is the first line that is about as wide as the table, if it consists of words and is
+    not the edge of a grid.
+    """
     for k, line in enumerate(sheet.lines):
         if 3 * len(line.cells) > 2 * sheet.width > 2:
             if _leads_to_a_header(sheet.lines[k : k + _LINES_SEARCHED]):
@@ -122,7 +126,10 @@ def _header_line(sheet: Sheet) -> int | None:
 
 
 def _leads_to_a_header(lines: Sequence[Line]) -> bool:
-    """A wide title has no usual heading. A line of words below it has several, each only there."""
+    """Return whether the first line is a wide title with the real header below it.
+
+    The title has no usual heading. The header has several, and they occur on no other line.
+    """
     if any(map(_is_usual, lines[0].cells)):
         return False
     times = Counter(cell for line in lines for cell in line.cells)
@@ -156,7 +163,10 @@ def _from_table(table: Table, file: TableFile) -> Data:
 
 
 def _places_plots(table: Table, gridded: bool) -> bool:
-    """A tablet's GPS columns may be empty, hold degrees, or have one position for a whole site."""
+    """Return whether the columns x and y give the position of each plot in metres.
+
+    A tablet's GPS columns may be empty, hold degrees, or have one position for a whole site.
+    """
     headings = {loose_key(table.heading_of(h) or "") for h in "xy"}
     if headings & {"x", "y"} or table.is_named("x") or table.is_named("y"):
         return True
@@ -169,7 +179,7 @@ def _places_plots(table: Table, gridded: bool) -> bool:
 
 
 def _has_degrees(cells: Sequence[str]) -> bool:
-    """Some tables have metres under the headings of latitude and longitude. Those span more."""
+    """Return whether coordinates look like degrees. Some tables hold metres under such headings."""
     if not all(re.fullmatch(r"-?1?\d?\d([.,]\d+)?", cell) for cell in cells):
         return False
     points = set(zip(cells[::2], cells[1::2], strict=True))
@@ -178,7 +188,7 @@ def _has_degrees(cells: Sequence[str]) -> bool:
 
 
 def _as_counted(heading: str, cells: list[str]) -> list[str]:
-    """Plot 1.0 is plot 1. Any other column stays as it was typed."""
+    """Turn 1.0 into 1 in a column of plots, rows, columns or blocks, and leave others unchanged."""
     if not (is_block_heading(heading) or is_heading(heading, "row", "col", "plot")):
         return cells
     whole = list(map(as_whole, cells))
@@ -186,7 +196,7 @@ def _as_counted(heading: str, cells: list[str]) -> list[str]:
 
 
 def _grid_lines(sheet: Sheet) -> list[Line]:
-    """From the first line that is mostly numbers and NA, or from the edge above it."""
+    """Return the lines of a grid: from the first line of numbers, or from the edge above it."""
     for k, line in enumerate(sheet.lines):
         cells = line.cells[1:]
         if 2 * sum(is_number(x) or bool(x and is_absent(x)) for x in cells) > sum(map(bool, cells)):
@@ -195,7 +205,7 @@ def _grid_lines(sheet: Sheet) -> list[Line]:
 
 
 def _from_grid(file: TableFile, sheet: Sheet, lines: list[Line], trait: str) -> Data:
-    """It may have its columns' numbers across the top, and its rows' down the side."""
+    """Read a grid of values, which may have column numbers above it and row numbers beside it."""
     lines = _without_means(file, lines)
     width = max(len(line.cells) for line in lines)
     top = lines[0].cells

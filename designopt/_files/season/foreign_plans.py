@@ -102,7 +102,10 @@ def with_numbers_as_places(table: Table) -> Table:
 
 
 def without_copy_numbers(table: Table) -> Table:
-    """A column like REP is no block if its values are mixed along the plot numbers."""
+    """Rename a column like REP to "copy" if its values are mixed along the plot numbers.
+
+    Such a column numbers the copies of each entry, and does not define blocks.
+    """
     numbers = list(map(as_whole, table.texts("plot")))
     if not all(map(str.isdecimal, numbers)) or len(set(numbers)) < len(numbers):
         return table
@@ -146,7 +149,7 @@ def places_by_block(table: Table) -> list[tuple[int, int]]:
 
 
 def with_lines_as_blocks(table: Table) -> Table:
-    """Rows and columns that start again in each replicate are those of a row-column design."""
+    """Add the block factors rep_row and rep_col, where row and col restart in each replicate."""
     each = zip(table.lines, table.texts("row"), table.texts("col"), strict=True)
     return replace(
         table,

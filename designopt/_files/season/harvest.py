@@ -63,13 +63,16 @@ def harvest_of(
 
 
 def _only_site(book: Path) -> str | None:
-    """Of a workbook that was written for one site of a series."""
+    """Return the site of a workbook that was written for one site of a series, or else None."""
     plan, sites = read_plan(book), resolve_sites(read_trial(book)).fields
     return None if None in sites or plan.plots[0].site else plan.plots[0].details.get("site")
 
 
 def _as_analysed(trial: AnyTrial, plan: Plan) -> AnyTrial:
-    """A factorial that has lost plots stays one: its analysis does not need equal reps."""
+    """Return the trial with which to analyse an amended plan.
+
+    A factorial that has lost plots keeps its trial, because its analysis does not need equal reps.
+    """
     planned = resolve_sites(trial)
     site = None if None in planned.fields else plan.plots[0].details.get("site")
     parts = completed_sites(trial, plan, site).values()

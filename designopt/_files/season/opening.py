@@ -31,7 +31,10 @@ def trial_and_plan(
     sown: bool = False,
     progress: Progress = silent,
 ) -> tuple[AnyTrial, Plan]:
-    """From a workbook alone, or from two files. `sown` takes any plan as the field is."""
+    """Read a trial and its plan, from a workbook alone or from two files.
+
+    With `sown`, the plan is accepted as the record of the field, even if it differs from the trial.
+    """
     trial = read_trial(table(trial_file), progress=progress)
     if plan_file is None and not is_book(trial_file):
         raise InputError(

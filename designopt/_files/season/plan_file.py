@@ -170,7 +170,10 @@ def _read(path: TableSource, field: Field | None, anybodys: bool) -> tuple[Plan,
 
 
 def _without_copies(file: TableFile, sheets: Sequence[Sheet]) -> Sequence[Sheet]:
-    """In a workbook of our own, a copy of the field book holds data at most, and no new plan."""
+    """Leave out any copy of the sheet Field book in one of designopt's workbooks.
+
+    A copy may hold data, but is never taken as the plan.
+    """
     own = [sheet for sheet in sheets if sheet.name == FIELD_BOOK]
     if not (own and TrialSheet.among(sheets)):
         return sheets
@@ -303,7 +306,11 @@ def _from_grid(sheet: Sheet, field: Field | None, file: TableFile) -> Plan:
 
 
 def _edges(lines: Sequence[Line], field: Field | None) -> tuple[list[int] | None, list[int] | None]:
-    """Treatments may count up too. So an edge must be unlike them, or leave the field's shape."""
+    """Return the column numbers above a grid and the row numbers beside it, each or None.
+
+    Treatments may be numbered too. So a line is an edge only if it is unlike the treatments, or if
+    the grid without it has the shape of the field.
+    """
     width = max(len(line.cells) for line in lines)
     inner = {cell for line in lines[1:] for cell in line.cells[1:]}
     shape = np.vstack([field.places(field.plots), field.borders]).max(axis=0) if field else None

@@ -26,7 +26,10 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp93
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
-    """Unpacked, if it is gzipped. Errors here and below leave naming the file to the caller."""
+    """Return a file's bytes, unpacked if it is gzipped.
+
+    Errors in this module do not name the file. The caller adds its name.
+    """
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -65,7 +68,7 @@ def _unpacked(file: BinaryIO, most: int) -> bytes:
 
 
 def decode(data: bytes, name: object, encoding: str | None = None) -> str:
-    """The text, with plain line ends. A file's own mark wins over `encoding`."""
+    """Return the text, with plain line ends. A byte order mark overrides `encoding`."""
     encoding = next((known for mark, known in _MARKS if data.startswith(mark)), encoding)
     encoding = encoding or _unmarked_utf16(data[:200])
     try:
@@ -93,7 +96,10 @@ def decode(data: bytes, name: object, encoding: str | None = None) -> str:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """Zero bytes show it, unless they only fill up the cells of what is otherwise plain UTF-8."""
+    """Detect UTF-16 without a byte order mark by its zero bytes, and return its name or None.
+
+    Zero bytes that only pad the cells of a UTF-8 text do not count.
+    """
     even, odd = start[::2].count(0), start[1::2].count(0)
     text = _PADDING.sub("", start.decode(errors="replace").rstrip("\0\ufffd"))
     if not even + odd or not re.search("[\0-\x08\x0e-\x19\ufffd]", text):
@@ -102,7 +108,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, name: object, number: int) -> str:
-    """No file says which code page it is in. The likeliest is taken, but never in silence."""
+    """Decode a text in its most likely code page, with a warning if another could be meant."""
     from charset_normalizer import from_bytes
 
     sample = b" ".join(

@@ -1,4 +1,4 @@
-"""Call a file of the wrong kind by its kind, and say where it belongs."""
+"""Recognise a file of the wrong kind, such as markers in place of an entry list, and say so."""
 
 import re
 from collections.abc import Iterator
@@ -66,7 +66,10 @@ _LONE_PLAN = Message(
 
 @contextmanager
 def read_as(kind: str, given: TableSource) -> Iterator[TableFile]:
-    """Put the file's name before any error, and its kind after it if that is another."""
+    """Yield the file to be read as this `kind`, and put its name in front of any error.
+
+    If the file looks like another kind, the error also says which kind, and where to give it.
+    """
     path = table_file(given)
     with located(path):
         start = first_bytes(Path(path), 4000) if source_of(path) and Path(path).is_file() else b""

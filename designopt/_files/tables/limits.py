@@ -42,7 +42,7 @@ def _has_over(pattern: str, text: str, most: int) -> bool:
 
 
 def require_small_workbook(data: bytes, archive: ZipFile | None) -> None:
-    """Only an old Excel file is no archive."""
+    """Refuse a workbook that is too large. `archive` is None for an old Excel file (.xls)."""
     if archive is None:
         _require_near(corners_of_xls(data))
     elif "content.xml" in archive.namelist():
@@ -54,7 +54,7 @@ def require_small_workbook(data: bytes, archive: ZipFile | None) -> None:
 
 
 def _require_near(corners: Iterable[tuple[int, int]]) -> None:
-    """The reader builds the whole rectangle of each sheet, up to its last row and column."""
+    """Refuse sheets whose last cell is too far out, since the reader builds the whole rectangle."""
     total = 0
     for rows, cols in corners:
         if rows * cols > MOST_CELLS:

@@ -1,4 +1,4 @@
-"""Lines of a table that are no plots: more of the header, units, and summaries at the foot."""
+"""Remove the lines of a table that are not plots: extra headings, units, and summary lines."""
 
 import re
 from collections import Counter
@@ -61,7 +61,10 @@ def with_whole_header(
 
 
 def joined_headings(lines: Sequence[Line], asked: Collection[str] = ()) -> list[str]:
-    """A heading that spans several columns stands over the first, as a merged cell does."""
+    """Join the lines of a header into one heading for each column.
+
+    A heading that spans several columns is written above the first of them, as a merged cell is.
+    """
     top, *below = lines
     columns, above = [], ""
     for k in range(max(len(line.cells) for line in lines)):
@@ -89,7 +92,10 @@ def _plain(parts: Sequence[str]) -> str:
 
 
 def _continues_a_header(lines: Sequence[Line]) -> bool:
-    """Its first line has no number and no name of a plot, and has words above numbers."""
+    """Return whether the first of these lines is a further line of the header.
+
+    Such a line has no number and no name of a plot, and has words above columns of numbers.
+    """
     if len(lines) < 3 or any(map(is_number, lines[0].cells)):
         return False
     if lines[0].cells[1:] and not "".join(lines[0].cells).strip("-"):  # a dash is "no unit"
@@ -119,7 +125,7 @@ def _is_label(cell: str) -> bool:
 
 
 def _without_repeats(file: object, header: Line, lines: list[Line]) -> list[Line]:
-    """Files that were put end to end, and printed pages, have their header again."""
+    """Remove repeats of the header, which occur in joined files and in printed pages."""
     if len(header.cells) < 2 or not (again := [x.number for x in lines if x.cells == header.cells]):
         return lines
     doubt(f"{file}: the header comes again on line {listed(again)}, which is left out")
@@ -127,7 +133,11 @@ def _without_repeats(file: object, header: Line, lines: list[Line]) -> list[Line
 
 
 def _without_foot(file: object, header: Line, lines: list[Line]) -> list[Line]:
-    """An entry may be called Max or Total too, but then its line is a plot like the others."""
+    """Remove summary lines and remarks from the end of a table.
+
+    An entry may be called Max or Total too. Its line is kept, because it has a place like the other
+    plots.
+    """
     layout, end = _layout_columns(header, lines), len(lines)
     while end > max(2, len(lines) - _MOST_BELOW) and _may_be_foot(lines[:end], layout):
         end -= 1
@@ -149,7 +159,7 @@ def _layout_columns(header: Line, lines: Sequence[Line]) -> list[int]:
 
 
 def _may_be_foot(lines: Sequence[Line], layout: Sequence[int]) -> bool:
-    """Whether the last of these lines may be."""
+    """Return whether the last of these lines may be a summary or a remark, and not a plot."""
     last, above = lines[-1], lines[:-1]
     labelled = _is_remark(last) or any(
         _names_a_summary(cell) and all(_cell(line, k) != cell for line in above)

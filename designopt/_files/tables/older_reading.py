@@ -1,4 +1,4 @@
-"""Format 1 knew fewer headings. What fits together only under that reading is still accepted."""
+"""Read a table as format 1 did, with fewer known headings, if a trial depends on that reading."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -26,10 +26,12 @@ def differs(how: str) -> None:
 def under_either_reading(
     build: Callable[[], Built], would_change: Callable[[Built], bool] | None = None
 ) -> Built:
-    """Rules, or a kinship, may well refer to entries by the numbers that they then went by.
+    """Call `build` with the present reading of tables, and fall back on that of format 1.
 
-    What `would_change` under the newer reading also keeps the older, if that makes sense of it.
-    Only a stored trial can change, and only it may keep two forms of one name apart.
+    The fallback is tried if the readings differ, and the present one either fails or `would_change`
+    a stored trial. For example, rules or a kinship may refer to entries by the numbers that format
+    1 took as their names. Only a stored trial has `would_change`, and only such a trial may keep
+    two Unicode forms of one name apart.
     """
     differences: list[str] = []
     with holding(_differences, differences):

@@ -67,9 +67,10 @@ class Sheet:
 def read_sheets(
     file: TableFile, most: int = MOST_BYTES, spaced: int | None = None, *, comments: bool = False
 ) -> list[Sheet]:
-    """Every reading that holds anything. `spaced` is so many columns as show a cut at spaces.
+    """Return every reading of a file that holds anything: its sheets, or its splits into cells.
 
-    With `comments`, a text that is cut at spaces may have some, after a #.
+    A text with at least `spaced` columns between spaces is split at the spaces. With `comments`,
+    such a text may have comments after a #.
     """
     if isinstance(file, FrameTable):
         return [frame_sheet(lines_of(file.frame, has_row_names(file.frame)))]

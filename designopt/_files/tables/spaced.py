@@ -23,7 +23,7 @@ def cut_at_spaces(line: str) -> list[str]:
 
 
 def without_comments(text: str) -> str:
-    """Only if a table with a header is left. The lines keep their numbers."""
+    """Remove comments after a #, if a table with a header remains. Line numbers are unchanged."""
     if "#" not in text:
         return text
     bare = _COMMENT.sub("", text)
@@ -35,7 +35,11 @@ def without_comments(text: str) -> str:
 
 
 def is_spaced(text: str, enough: int | None) -> bool:
-    """With `enough` columns nothing else need show it; with 1, the lines may even be ragged."""
+    """Return whether the columns of a text are separated by spaces.
+
+    Having `enough` columns is sufficient evidence. If `enough` is 1, the lines may even differ in
+    length.
+    """
     start = text.lstrip("\n").split("\n", _SAMPLE)[:_SAMPLE]
     lines = [line[:20_000] for line in start if line.strip()]
     # A comma between digits may be a decimal mark, if the first line shows no other.

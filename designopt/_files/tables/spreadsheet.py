@@ -70,7 +70,7 @@ def as_measurement(text: Any) -> Any:
 
 
 def printed(sheet: Any, title: str, paper: str, wide: int = 1, tall: int = 0) -> None:
-    """Fit it to so many pages each way, 0 for any number, with its name on each."""
+    """Set a sheet to print on `wide` by `tall` pages (0 for any number), with a title on each."""
     width = sum(x.width for x in sheet.column_dimensions.values()) / wide
     sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
     sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight = wide, tall

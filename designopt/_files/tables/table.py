@@ -1,4 +1,4 @@
-"""The one reader of tables. Errors leave naming the file to the caller."""
+"""The reader of all tables. Its errors do not name the file, so the caller adds the name."""
 
 import csv
 import io
@@ -260,7 +260,7 @@ def widest(sheets: Sequence[Sheet]) -> Sheet:
 
 
 def body(sheet: Sheet, slack: int = 0) -> list[Line]:
-    """The lines of a table without headings to look for: those from the first that is full."""
+    """Return the lines of a table that has no known headings, starting at the first full line."""
     width = Counter(len(line.cells) for line in sheet.lines[::-1]).most_common(1)[0][0]
     full = min(max(2, width - slack), width)
     first = next(k for k, line in enumerate(sheet.lines) if len(line.cells) >= full)
@@ -347,7 +347,10 @@ def decimal_of(file: TableFile, sheet: Sheet, lines: Sequence[Line]) -> str | No
 
 
 def _with_row_labels(sheet: Sheet, header: Line, lines: list[Line]) -> tuple[Line, list[Line]]:
-    """R's write.table gives them no heading. Between commas, the extra cell may be a decimal."""
+    """Allow for the row labels of R's write.table, which have no heading.
+
+    A table with commas is left alone, because its extra cell may come from a decimal comma.
+    """
     labels = [line.cells[0] for line in lines]
     longer = sum(len(line.cells) == len(header.cells) + 1 for line in lines)
     if sheet.delimiter in (None, ",") or 2 * longer <= len(lines) or len(set(labels)) < len(labels):

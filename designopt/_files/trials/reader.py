@@ -154,7 +154,7 @@ def _turns_on_checks(trial: AnyTrial) -> bool:
 
 
 def _put_tables(document: Section, tables: Mapping[str, Attachment]) -> None:
-    """Those that a workbook holds, in place of their names. Others are looked for beside it."""
+    """Replace the names of tables by the tables that a workbook stores. Other names are files."""
     sites = document.get("sites")
     for owner in [document, *(sites.values() if isinstance(sites, dict) else ())]:
         for section in owner.values() if isinstance(owner, dict) else ():
@@ -196,7 +196,7 @@ def _trial(document: Section, beside: TableFile) -> Trial:
 
 
 def _sites(document: Section, beside: TableFile) -> MultiSite:
-    """The tables at the top hold for every site, but for the keys that a site has of its own."""
+    """Build a series. The tables at the top apply to every site, unless a site overrides a key."""
     require_known(document, (*_KEYS, "sites", "entry_by_site", "response"))
     sites, shared = {}, {key: document[key] for key in _OF_A_SITE if key in document}
     for name, section in _section(document["sites"]).items():
@@ -274,7 +274,11 @@ def _numbered(document: Section, key: str) -> Iterator[tuple[str, object]]:
 
 
 def _file(section: Section, key: str, beside: TableFile) -> TableFile:
-    """A file's name, or a table with its path and settings. Otherwise the trial file's apply."""
+    """Take the file under `key` out of a section, as a path relative to the trial file.
+
+    The value is a file name, which gets the trial file's reading settings, or a table with a path
+    and its own settings.
+    """
     value = section.pop(key)
     with located(key):
         file = build(TableFile, value) if isinstance(value, dict) else replace(beside, path=value)
@@ -362,7 +366,7 @@ def _with_relatives(
 
 
 def _entry_names(owners: Iterable[Section], beside: TableFile) -> Roster:
-    """As far as they can be read. What is wrong with a list is said when its turn comes."""
+    """Return the entries of all lists that can be read. Errors in a list are reported later."""
     lists: list[list[Treatments]] = []
     for owner in owners:
         lists.append([])

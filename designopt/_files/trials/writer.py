@@ -197,7 +197,7 @@ def _coding_of(table: Attachment) -> dict[str, str]:
 
 
 def _read_again(table: Attachment, source: Path) -> Attachment | None:
-    """As the saved trial will read it."""
+    """Read a table from its source file in the way that the saved trial will read it."""
     if not isinstance(table, Kinship):
         return _READERS[type(table)](source)
     said = {KEYS.get(type(table), "kinship"): source, **_coding_of(table)}
@@ -214,7 +214,7 @@ def _unchanged_source(table: Attachment) -> Path | None:
 
 
 def own_bytes(table: Attachment) -> bytes:
-    """A pedigree stays one, and any other table is written as its numbers."""
+    """Return a table as CSV. A pedigree is written as parents, and not as its matrix."""
     if not isinstance(table, Pedigree):
         return table_bytes(table)
     selfing = {name: "DH" if x > 999 else _generations(x) for name, x in table.selfing.items()}
@@ -227,7 +227,7 @@ def own_bytes(table: Attachment) -> bytes:
 
 
 def _generations(count: float) -> str:
-    """A number below 1 is read as an inbreeding coefficient."""
+    """Write generations of selfing. Below 1, write the inbreeding coefficient, as it is read."""
     return f"{1 - 0.5**count if count < 1 else count:.17f}".rstrip("0").rstrip(".") or "0"
 
 

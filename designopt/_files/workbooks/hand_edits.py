@@ -33,7 +33,10 @@ def record_of(plan: Plan, groups: Sequence[Treatments]) -> list[list[Any]]:
 
 
 def as_written(sheets: Sequence[Sheet]) -> Plan | None:
-    """The plan before any edit. Format 1 did not keep it."""
+    """Return the plan as designopt wrote it, or None if the workbook has no record of it.
+
+    Workbooks of format 1 have no such record.
+    """
     sheet = TrialSheet.among(sheets)
     try:
         record = (sheet.stored(STORED_PLAN) if sheet else None) or ()
@@ -77,7 +80,7 @@ def with_changes(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
 
 
 def _without_a_record(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
-    """Only its maps can show that a workbook of format 1 has been edited."""
+    """Return the plan, and warn if the maps of a format 1 workbook show that it was edited."""
     ours = TrialSheet.among(sheets) and not any(plot.levels for plot in plan)
     names = {plot.number: " ".join(plot.treatment.split()) for plot in plan}
     if ours and len(names) > 1 and not any(PLOT_ID in plot.details for plot in plan):
@@ -116,7 +119,7 @@ def _at_their_sites(plan: Plan, written: Plan) -> Iterator[Plot]:
 
 
 def _renamed(plot: Plot, old: Plot) -> Plot:
-    """A level that is typed into its factor's column names another combination."""
+    """Rename a factorial plot's treatment if another level was typed into a factor's column."""
     levels, cells = old.treatment.split(":"), list(old.details.items())[1:]
     if plot.treatment != old.treatment or [x for _, x in cells[: len(levels)]] != levels:
         return plot
@@ -160,7 +163,11 @@ def _with_id(plot: Plot, old: Plot | None) -> Plot:
 
 
 def _mended(plot: Plot, old: Plot, copy: Plot | None, of_entries: set[str]) -> Plot:
-    """A name that is typed over leaves the old entry's role and seed lot standing beside it."""
+    """Return a plot whose treatment was typed over, without the old entry's details.
+
+    Its seed lot and similar cells come from `copy`, another plot of the new entry, unless they were
+    typed too.
+    """
     columns = (of_entries | set(old.details)) - {PLOT_ID, "site", *old.levels}
     kept = {key: x for key, x in _with_id(plot, old).details.items() if key not in columns}
     kept |= {key: x for key, x in (copy.details if copy else {}).items() if key in columns}

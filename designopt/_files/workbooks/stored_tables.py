@@ -48,7 +48,11 @@ def unpacked(values: dict[str, Any]) -> Attachment:
 
 
 def _of_entries(kinship: Kinship, entries: Collection[str]) -> Kinship:
-    """Those that it lacks are written in, since their diagonal depends on the rows left out."""
+    """Return the kinship among these entries alone.
+
+    Entries that it lacks are added as unrelated, because their diagonal value depends on the rows
+    that are left out.
+    """
     names, row = sorted(entries), {name: k for k, name in enumerate(kinship.names)}
     known = [k for k, name in enumerate(names) if name in row]
     rows, matrix = [row[names[k]] for k in known], kinship.of_a_stranger * np.eye(len(names))

@@ -61,7 +61,10 @@ class TrialSheet:
 
     @property
     def text(self) -> str:
-        """Format 1 cut a line after 32,000 letters, and did not say so."""
+        """The trial file as one text, with continued lines joined.
+
+        Format 1 cut a line after 32,000 characters, and did not mark the continuation.
+        """
         text, cut = "", False
         for label, line in self.rows:
             if label not in (STORED_PLAN, STORED_TABLES):
@@ -97,7 +100,7 @@ def _damaged() -> InputError:
 
 
 def sheet_in(path: PathLike) -> TrialSheet | None:
-    """None for any file but one of designopt's own workbooks."""
+    """Return the sheet Trial of a workbook that designopt wrote, or None for any other file."""
     if not is_book(path):
         return None
     return TrialSheet.among(read_sheets(TableFile(os.fspath(path))))

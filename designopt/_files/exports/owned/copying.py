@@ -11,7 +11,10 @@ from designopt._files.workbooks.sheet_cells import SheetCells
 def copy_types(
     book: OpenBook, old: LocatedBook, new: OpenBook, texts: Mapping[PlotKey, Mapping[str, str]]
 ) -> None:
-    """A plan holds only text, so each value is taken from the cell that it was read from."""
+    """Copy the cells that hold numbers, dates or truth values from the old field book.
+
+    A plan holds only text, so these cells would otherwise lose their types.
+    """
     sheet = new.sheet(new.names[0])
     if book.counts_from_1904:
         child(new.tree, "workbookPr", 0).set("date1904", "1")

@@ -13,7 +13,10 @@ Texts = Mapping[PlotKey, Mapping[str, str]]
 
 
 class FieldBookUpdate:
-    """`new` is the sheet of a new workbook, and `texts` are its lines, in their order."""
+    """Changes the user's field book so that it matches a plan.
+
+    `new` is the field book of a newly written workbook, and `texts` are its lines, in order.
+    """
 
     def __init__(self, book: OpenBook, old: LocatedBook, new: SheetCells, texts: Texts) -> None:
         self._book, self._old, self._new, self._texts = book, old, new, texts
@@ -25,7 +28,7 @@ class FieldBookUpdate:
         self.formulas: dict[Address, CellCopy] = {}
 
     def apply(self, of_seed: Collection[str]) -> None:
-        """`of_seed` are the columns that go with an entry."""
+        """Make the changes. `of_seed` are the columns that describe an entry and move with it."""
         sheet = self._old.sheet
         for at, copy in list(self._differences(of_seed)):
             if sheet.has_formula(at):
@@ -70,12 +73,12 @@ class FieldBookUpdate:
                     yield at, self._fresh(key, column)
 
     def _is_of_seed(self, column: str) -> bool:
-        """Whether the heading that its owner gave it says so."""
+        """Return whether the user's heading shows that this column describes the entry."""
         heading = self._old.sheet.text((self._old.top, self._old.columns[column] or 0))
         return bool(entry_columns(Plan([Plot(1, 1, "any entry", details={heading: ""})])))
 
     def _add_lines(self) -> None:
-        """A plot whose line was deleted gets one again. A filler needs none, if room is short."""
+        """Add a line for each plot whose line was deleted. Fillers are skipped if room is short."""
         sheet, row = self._old.sheet, self._end()[0] + 1
         taken = {row for row, _ in sheet.used()}
         missing = [key for key in self._texts if key not in self._rows]

@@ -14,9 +14,11 @@ def settle_formulas(
     wanted: Mapping[Address, CellCopy],
     known: Collection[Address],
 ) -> None:
-    """`wanted` and `known` are cells of the field book whose values the plan gives.
+    """Update the formulas that an amendment affects, and clear stored values that may be wrong.
 
-    A formula there that follows the amendment, such as a lookup of the entry, keeps that value.
+    `wanted` has the values that the plan needs in cells that hold formulas. Such a formula is kept
+    if it depends on a changed cell, as a lookup of the entry does, and is otherwise replaced by the
+    value. `known` are the other cells whose values the plan gives, so their stored values stay.
     """
     found = dependents(book)
     follow = {at for own, at in found if own is sheet}

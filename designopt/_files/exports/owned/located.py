@@ -19,7 +19,10 @@ PlotKey = tuple[str, int, int]  # the site, the row and the column
 
 @dataclass(frozen=True)
 class LocatedBook:
-    """Its columns go by the `heading_key` of the heading that a new workbook gives them."""
+    """Where each plot and each column of a field book lies on the user's sheet.
+
+    A column is identified by the `heading_key` of the heading that a new workbook would give it.
+    """
 
     sheet: SheetCells
     top: int  # the row of the header
@@ -35,9 +38,10 @@ def located_in(
     sites: Sequence[str],
     wanted: Collection[str],
 ) -> LocatedBook:
-    """`sites` are those of the plan, with an empty name if the trial has none.
+    """Find the field book in a workbook, and the cells of its plots and columns.
 
-    `wanted` are the columns of a new workbook.
+    `sites` are the sites of the plan, or one empty name if it has none. `wanted` are the columns of
+    a new workbook.
     """
     with quietly():
         table = headed(file, sheets, [("row", "col", "treatment")])
@@ -74,7 +78,7 @@ def _columns(table: Table, has_sites: bool, wanted: Collection[str]) -> dict[str
 
 
 def _key(line: Line, columns: dict[str, int], sites: Sequence[str]) -> PlotKey | None:
-    """A line without a place is the owner's, such as a line of means."""
+    """Return a line's site, row and column, or None for a line that the user has added."""
     row, col = (line.cells[columns[x]].replace(",", ".") for x in ("row", "col"))
     if not all(is_number(x) and float(x).is_integer() for x in (row, col)):
         return None

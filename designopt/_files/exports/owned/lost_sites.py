@@ -11,7 +11,10 @@ from designopt._values.names import is_heading
 
 
 def move_lost_sites(book: OpenBook, old: LocatedBook, lost: Collection[str]) -> None:
-    """Each gets a sheet of its own. No other line moves, since formulas may refer to it."""
+    """Move the lines of each lost site to a new sheet.
+
+    No other line moves, because formulas may refer to it.
+    """
     for site in lost:
         if rows := sorted(row for key, row in old.rows.items() if key[0] == site):
             name = _move(book, old, rows, f"Lost {site}")

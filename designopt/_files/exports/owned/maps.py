@@ -20,13 +20,13 @@ def plots_on(sheet: SheetCells) -> dict[Address, Address]:
 
 
 def is_the_map(old: SheetCells, new: SheetCells) -> bool:
-    """A sheet of the owner's may have the name of a map."""
+    """Return whether a sheet is designopt's map, and not a user's sheet with the same name."""
     cells = plots_on(old)
     return set(plots_on(new)) <= set(cells) and any("\n" in old.text(x) for x in cells.values())
 
 
 def update_map(old: SheetCells, new: SheetCells, recolour: bool) -> None:
-    """With `recolour`, all plots get the colours of the new map."""
+    """Change the names and colours of changed plots. With `recolour`, recolour all plots."""
     cells = plots_on(old)
     pairs = {cells[place]: at for place, at in plots_on(new).items() if new.text(at)}
     changed = {x: at for x, at in pairs.items() if old.text(x).split() != new.text(at).split()}
@@ -49,7 +49,7 @@ def update_map(old: SheetCells, new: SheetCells, recolour: bool) -> None:
 def _colour_as_before(
     old: SheetCells, new: SheetCells, pairs: Mapping[Address, Address], changed: list[Address]
 ) -> None:
-    """The owner's map is coloured by something else than the new one, and its key still holds."""
+    """Colour the changed plots by the old map's key, when the new map is coloured differently."""
     examples = {name: old.copy(at) for name, at in _coloured_by_name(old, pairs).items()}
     shown = set(map(old.colour, pairs))
     for x in changed if examples else ():
@@ -91,7 +91,7 @@ def _corner(sheet: SheetCells) -> Address:
 
 
 def _key(sheet: SheetCells) -> list[Address]:
-    """Return its coloured cells. The words for each stand to its right."""
+    """Return the coloured cells of a map's key. The label of each is in the cell to its right."""
     top, col = _corner(sheet)
     below = sorted(at for at in sheet.cells if at[0] >= top and at[1] == col)
     return [x for x in below if sheet.colour(x) and not sheet.text(x)]

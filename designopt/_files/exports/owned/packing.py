@@ -9,7 +9,7 @@ _ON_CELLS = ("mergeCells", "conditionalFormatting", "dataValidations", "hyperlin
 
 
 def header_of(sheet: SheetCells) -> tuple[int, dict[str, int]]:
-    """Return its row and its columns. There are none if the sheet is no packing list."""
+    """Return a packing list's header row and its columns. Any other sheet gives no columns."""
     texts = sheet.texts()
     top = next((row for (row, _), text in texts.items() if text == "packets"), 0)
     columns = {x: col for (row, col), x in reversed(texts.items()) if row == top}
@@ -50,7 +50,10 @@ def _make_high_enough(sheet: SheetCells, row: int, height: str | None) -> None:
 def _strike_out(
     book: OpenBook, sheet: SheetCells, rows: set[int], shared: dict[str, tuple[int, int]]
 ) -> int:
-    """An entry that has left the field has no packets. Return how many lines are removed."""
+    """Set the packets of entries that have left the field to 0, and remove their lines if safe.
+
+    Return the number of lines that were removed.
+    """
     for row in rows:
         for heading in (x for x in _COUNTS if x in shared):
             if not sheet.has_formula(at := (row, shared[heading][0])):

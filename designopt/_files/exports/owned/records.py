@@ -29,7 +29,7 @@ def add_changes(
 
 
 def update_trial(book: OpenBook, old: SheetCells, new: SheetCells) -> None:
-    """The text stays as it is, with any remarks in it, unless it describes another trial."""
+    """Update the sheet Trial. Its text and remarks are kept unless the trial has changed."""
     (col, before), (_, after) = _lines(old), _lines(new)
     ours = {row: x for row, x in before.items() if x[0] == STORED_PLAN}
     if _meaning(before) == _meaning(after):

@@ -99,7 +99,7 @@ class Transfer:
 
     @cached_property
     def _maps(self) -> list[str]:
-        """The names for all sites, with those at which nothing is left."""
+        """The sheet names of the maps of all sites, including sites with no plots left."""
         return list(map(map_title, self._all_sites))
 
     @cached_property
@@ -107,7 +107,7 @@ class Transfer:
         return next((x.name for x in self._sheets if TrialSheet.among([x])), None)
 
     def _located(self, file: TableFile) -> LocatedBook:
-        """A copy of the field book does not count, unless its sheet is asked for."""
+        """Find the field book. A copy of it is ignored, unless the user has chosen its sheet."""
         name = self._file.sheet or (self._trial_sheet and self._new.names[0])
         chosen = [x for x in self._sheets if x.name == name] or self._sheets
         return located_in(self._old, chosen, file, self._sites, next(iter(self._texts.values())))
