@@ -26,7 +26,10 @@ Angle = Annotated[float, Meta(ge=-360, le=360)]
 
 @dataclass(frozen=True)
 class Lag:
-    """One class of distances, in one direction or (None) in all. `distance` is its pairs' mean."""
+    """One distance class of a variogram, in one direction or (with None) in all directions.
+
+    `distance` is the mean distance of the pairs in the class.
+    """
 
     distance: float
     pairs: int
@@ -36,7 +39,28 @@ class Lag:
 
 @dataclass(frozen=True)
 class Ellipse:
-    """The longest range, its `angle` from x towards y, and the range `across` it."""
+    """How the range of spatial correlation depends on the direction (geometric anisotropy).
+
+    :meth:`Variogram.ellipse` estimates an ellipse from data. The three attributes are also the
+    parameters of a covariance model, as in ``"spherical(range=40, across=10, angle=30)"``.
+
+    Attributes
+    ----------
+    range : float
+        The longest range, in the unit of the coordinates.
+    across : float
+        The shortest range, which lies at right angles to the longest.
+    angle : float
+        The direction of the longest range, in degrees from the x axis towards the y axis. It is
+        between 0 and 180.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> ellipse = do.Ellipse.through({0: 20, 45: 40, 90: 20})
+    >>> round(ellipse.range, 1), round(ellipse.across, 1), round(ellipse.angle)
+    (40.0, 15.1, 45)
+    """
 
     range: float
     across: float
@@ -44,7 +68,26 @@ class Ellipse:
 
     @classmethod
     def through(cls, ranges: Mapping[float, float]) -> "Ellipse":
-        """From the ranges in three or more directions, in degrees."""
+        """Fit an ellipse to the ranges in three or more directions.
+
+        Parameters
+        ----------
+        ranges : mapping of float to float
+            The range in each direction. A direction is in degrees from the x axis towards the y
+            axis.
+
+        Returns
+        -------
+        Ellipse
+            The ellipse. With more than three directions, it is a least-squares fit to the values
+            of ``1 / range**2``.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than three different directions, if a range is not above 0, or if
+            no ellipse fits the ranges.
+        """
         angles, lengths = np.radians(list(ranges)), np.array(list(ranges.values()), np.float64)
         cos, sin = np.cos(angles), np.sin(angles)
         forms = np.column_stack([cos * cos, 2 * cos * sin, sin * sin])
@@ -57,7 +100,8 @@ class Ellipse:
         values, vectors = np.linalg.eigh([[a, b], [b, c]])
         if values[0] <= 0:
             raise InputError(
-                "no ellipse has these ranges", "the anisotropy may be zonal, so try along="
+                "no ellipse has these ranges, so the anisotropy may be zonal",
+                "try a covariance term with along=, such as spherical(along=90)",
             )
         angle = np.degrees(np.arctan2(vectors[1, 0], vectors[0, 0])) % 180
         return cls(float(values[0] ** -0.5), float(values[1] ** -0.5), float(angle))
@@ -65,19 +109,88 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class Variogram:
-    """The semivariances of `name` by distance and direction."""
+    """The empirical semivariogram that :func:`variogram` returns.
+
+    Attributes
+    ----------
+    name : str
+        The name of the response, or the names of both variables of a cross-variogram.
+    lags : tuple of Lag
+        One item for each direction and distance class that has pairs of observations. Each item
+        has the mean ``distance`` of its pairs, the number of ``pairs``, their ``semivariance``,
+        and the ``direction`` in degrees, which is None if all directions are pooled.
+
+    Examples
+    --------
+    Simulate a field, and estimate its covariance from its variogram.
+
+    >>> import designopt as do
+    >>> field = do.Field(15, 15)
+    >>> [values] = do.simulate(field, do.Model("spherical(range=5)"), seed=1)
+    >>> data = {"row": field.plots[:, 0], "col": field.plots[:, 1], "yield": values}
+    >>> result = do.variogram(data, "yield")
+    >>> result.lags[0].distance, result.lags[0].pairs
+    (1.0, 420)
+    >>> "spherical(range=" in result.fit("spherical() + nugget()")
+    True
+    """
 
     name: str
     lags: tuple[Lag, ...]
 
     def fit(self, covariance: str) -> str:
-        """Estimate what an expression leaves out, by least squares weighted by pairs/distance^2."""
+        """Fit a covariance model to the variogram, by weighted least squares.
+
+        Each distance class has the weight ``pairs / distance**2``, so the short distances count
+        most.
+
+        Parameters
+        ----------
+        covariance : str
+            The model, such as ``"spherical() + nugget()"``. Variances and ranges that you leave
+            out are estimated, and those that you write are kept. To estimate an optional
+            parameter, write three dots as its value, as in ``"matern(smoothness=...)"``. The
+            models are ``nugget``, ``exponential``, ``gaussian``, ``spherical`` and ``matern``.
+
+        Returns
+        -------
+        str
+            The expression with all its values. You can pass it to :func:`krige` or
+            :class:`Model`.
+
+        Raises
+        ------
+        InputError
+            If the expression is not valid, or if the variogram has too few distance classes or
+            directions to estimate it.
+        """
         parsed = parse(covariance)
         with located(f'covariance = "{covariance}"'):
             return str(fitted(self.lags, parsed))
 
     def ellipse(self, covariance: str = "spherical() + nugget()") -> Ellipse:
-        """The anisotropy of the range, from a model fitted to each direction on its own."""
+        """Estimate how the range depends on the direction.
+
+        The model is fitted to each direction separately, and an ellipse is then fitted to the
+        ranges. The variogram must have been computed with three or more ``directions``.
+
+        Parameters
+        ----------
+        covariance : str, default "spherical() + nugget()"
+            The model to fit in each direction. Any values in it are ignored. If several terms
+            have a range, the range of the term with the largest variance is used.
+
+        Returns
+        -------
+        Ellipse
+            The longest range, the shortest range, and the direction of the longest.
+
+        Raises
+        ------
+        InputError
+            If there are fewer than three directions, if the model has no range, or if no ellipse
+            fits the ranges.
+        """
         # Only the models' forms count: each direction finds its own sills and ranges.
         forms = parse(" + ".join(f"{term.model}()" for term in parse(covariance).terms))
         ranges = {}
@@ -90,7 +203,14 @@ class Variogram:
         return Ellipse.through(ranges)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as JSON can hold them."""
+        """Return the variogram as plain values that can be written as JSON.
+
+        Returns
+        -------
+        dict
+            The key ``lags`` holds a list of dicts with the keys ``distance``, ``pairs``,
+            ``semivariance`` and ``direction``.
+        """
         return {"lags": [vars(lag) for lag in self.lags]}
 
 
@@ -104,12 +224,18 @@ class Binning(Checked):
     tolerance: Annotated[float, Meta(gt=0, le=90, description="an angle above 0, up to 90")] = 22.5
 
     def settled(self, xy: Floats) -> "Binning":
-        """Half the field's diagonal, beyond which pairs are too few, in about 15 classes."""
+        """Fill in the defaults: about 15 classes, up to half the diagonal of the field.
+
+        Beyond that distance there are too few pairs.
+        """
         most = self.max_distance or float(np.hypot(*np.ptp(xy, axis=0))) / 2
         grid = min(np.diff(np.unique(x)).min(initial=np.inf) for x in xy.T)
         width = self.lag_width or float(max(most / 15, min(grid, most)))
         if most / width > _MOST_LAGS:
-            raise InputError(f"lag_width = {width:g} makes over {_MOST_LAGS} classes", "widen it")
+            raise InputError(
+                f"lag_width = {width:g} makes over {_MOST_LAGS} classes of distance",
+                "give a larger lag_width",
+            )
         return replace(self, lag_width=width, max_distance=most)
 
 
@@ -127,13 +253,76 @@ def variogram(
     trend: Sequence[str] = (),
     spacing: Spacing = None,
 ) -> Variogram:
-    """Half the mean squared difference of pairs, in classes (0, w], (w, 2w], ... of distance.
+    r"""Compute the empirical semivariogram of a variable.
 
-    Args:
-        directions: cones, each `tolerance` degrees either side of an angle from x towards y.
-        cross: a second column, for the cross-variogram where both are observed.
-        treatment, trend: removed first, by least squares.
-        spacing: metres between rows and between columns.
+    A semivariogram shows how much two observations differ, on average, at each distance. If it
+    rises with the distance, nearby plots are alike and the field is spatially correlated.
+
+    Parameters
+    ----------
+    data : Data, data frame or dict
+        The observations, with the columns ``x`` and ``y``, or ``row`` and ``col``. There must be
+        5 to 200,000 of them, each at a different place.
+    response : str
+        The name of the column to study.
+    lag_width : float, optional
+        The width of each distance class, in the unit of the coordinates. By default it is one
+        fifteenth of ``max_distance``, or the smallest step in x or y if that is larger.
+    max_distance : float, optional
+        The largest distance between the two observations of a pair. By default it is half the
+        diagonal of the area that the observations cover.
+    directions : sequence of float, optional
+        Compute a separate variogram in each of these directions, in degrees from the x axis
+        towards the y axis. So 0 is along a row, and 90 is along a column. By default all
+        directions are pooled.
+    tolerance : float, default 22.5
+        A pair belongs to a direction if it lies within this many degrees of that direction.
+    cross : str, optional
+        The name of a second column. The result is then the cross-variogram of the two columns,
+        from the places where both were observed.
+    treatment : str, optional
+        The name of a column of treatments. Their effects are first removed by least squares.
+    trend : sequence of str, optional
+        Terms that are first removed by least squares: ``"x"``, ``"y"``, products such as
+        ``"x*y"``, or columns of the data.
+    spacing : tuple of two floats, optional
+        The distance in metres between rows and between columns. It converts ``row`` and ``col``
+        to y and x. By default both distances are 1.
+
+    Returns
+    -------
+    Variogram
+        The semivariance in each distance class and direction.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, an option is not valid, or no two observations lie within
+        ``max_distance`` of each other.
+
+    See Also
+    --------
+    Variogram.fit : Fit a covariance model to the result.
+    write_variogram : Write the result as a table or a chart.
+
+    Notes
+    -----
+    With the class width :math:`w`, the distance classes are :math:`(0, w]`, :math:`(w, 2w]`, and
+    so on. The semivariance of a class with :math:`N` pairs of observations :math:`z_i, z_j` is
+
+    .. math:: \gamma = \frac{1}{2N} \sum_{(i, j)} (z_i - z_j)^2.
+
+    A cross-variogram with a second variable :math:`u` sums :math:`(z_i - z_j)(u_i - u_j)` instead.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> data = {"row": [1] * 7, "col": [1, 2, 3, 4, 5, 6, 7], "yield": [4, 5, 5, 7, 8, 8, 9]}
+    >>> for lag in do.variogram(data, "yield").lags:
+    ...     print(lag.distance, lag.pairs, round(lag.semivariance, 2))
+    1.0 6 0.58
+    2.0 5 1.6
+    3.0 4 3.88
     """
     data, binning = as_data(data), Binning(lag_width, max_distance, directions, tolerance)
     samples = [
@@ -143,7 +332,11 @@ def variogram(
     values = [residuals(sample, treatment, trend) for sample in samples]
     lags = cross_lags(samples, values, binning.settled(samples[0].xy))
     if not lags:
-        raise error_in(data, "no two observations lie within max_distance", "raise it")
+        raise error_in(
+            data,
+            "no two observations lie within max_distance of each other",
+            "give a larger max_distance",
+        )
     return Variogram(f"{response} and {cross}" if cross else response, tuple(lags))
 
 
@@ -151,12 +344,17 @@ def residuals(sample: Sample, treatment: str | None, trend: Sequence[str]) -> Fl
     codes, names = sample.factor(treatment) if treatment else (None, [])
     design = Effects(sample.trends(trend), codes, names).design()
     if design.width >= len(sample):
-        raise error_in(sample.data, "the treatments and trends leave nothing over", "remove fewer")
+        raise error_in(
+            sample.data,
+            "the treatments and trends have as many effects as there are observations, so no "
+            "residuals are left",
+            "leave out the treatment column or some trend terms",
+        )
     return design.left_over(sample.values)
 
 
 def cross_lags(samples: Sequence[Sample], values: Sequence[Floats], binning: Binning) -> list[Lag]:
-    """For two variables, or for one given twice."""
+    """Return the cross-variogram of two variables. Pass one variable twice for its variogram."""
     assert binning.lag_width
     assert binning.max_distance
     _, first, second = np.intersect1d(samples[0].at, samples[1].at, return_indices=True)
@@ -194,12 +392,16 @@ def shapes_of(terms: Sequence[Term], distances: Floats, directions: Floats) -> F
 
 
 def columns_of(lags: Sequence[Lag]) -> Floats:
-    """Their distances, pairs, semivariances and directions."""
+    """Return the distances, pairs, semivariances and directions of the lags, as four rows."""
     return np.array([(x.distance, x.pairs, x.semivariance, x.direction or 0) for x in lags]).T
 
 
 def fitted(lags: Sequence[Lag], covariance: Covariance) -> Covariance:
-    """The sills are linear, and found exactly for each value of the ranges."""
+    """Fit a covariance to a variogram by weighted least squares.
+
+    The optimiser searches only for the ranges and other non-linear parameters. The model is linear
+    in the sills, so they are solved for exactly at each step.
+    """
     covariance.require_points("a variogram")
     distances, pairs, observed, directions = columns_of(lags)
     weights = np.sqrt(pairs) / distances
@@ -207,7 +409,11 @@ def fitted(lags: Sequence[Lag], covariance: Covariance) -> Covariance:
     unknown = unknowns(covariance, frozenset(), distances.min(), distances.max(), {})
     free = np.array([not term.stated for term in covariance.terms])
     if len(lags) < len(unknown) + free.sum():
-        raise InputError(f"{len(lags)} lags are too few to fit it", "narrow lag_width")
+        raise InputError(
+            f"{len(lags)} lags (distance classes) are too few to fit this model",
+            "give a smaller lag_width",
+            "fit a simpler model",
+        )
     asked = {one.name for one in unknown} - {"range", "smoothness"}
     if asked and len(set(directions)) < 2 + ("angle" in asked):
         raise InputError("anisotropy needs variograms in three directions, such as 0, 45 and 90")

@@ -33,7 +33,8 @@ class Candidates:
         entries = max(1, len(names))
         if (count := entries * prod(map(len, response.levels.values()))) > _MOST_CANDIDATES:
             raise InputError(
-                f"levels make {count:,} candidates; the limit is {_MOST_CANDIDATES:,}, so thin them"
+                f"levels make {count:,} candidates; the limit is {_MOST_CANDIDATES:,}",
+                "give fewer levels",
             )
         grid = np.array(list(product(*response.levels.values())))
         levels = dict(zip(response.levels, np.tile(grid, (entries, 1)).T, strict=True))
@@ -44,27 +45,31 @@ class Candidates:
         return cls(tuple(response.levels), grid, coefficients, matrix)
 
     def levels_of(self, candidate: int) -> dict[str, float]:
+        """Return the level of each quantitative factor for the candidate with this number."""
         values = self.combinations[candidate % len(self.combinations)].tolist()
         return dict(zip(self.factors, values, strict=True))
 
     def combination_of(self, given: Mapping[str, object]) -> int:
-        """The combination that a plan's levels stand for. They may be rounded a little."""
+        """Return the number of the combination with these levels, which may be slightly rounded."""
         fits = np.ones(len(self.combinations), bool)
         for name, column in zip(self.factors, self.combinations.T, strict=True):
             known = np.unique(column)
             try:
                 level = float(str(given.get(name)).replace(",", "."))
             except ValueError:
-                raise InputError(f"it has no number in a column '{name}'") from None
+                raise InputError(
+                    f"this plot has no number in a column '{name}'", "give its level of that factor"
+                ) from None
             fits &= np.abs(column - level) <= 0.02 * np.diff(known).min(initial=abs(known).max())
             if not fits.any():
                 raise InputError(
-                    f"{name} = {level:g} is no candidate level", f"use {listed(known)}"
+                    f"{name} = {level:g} is no candidate level of the trial", f"use {listed(known)}"
                 )
         return int(fits.argmax())
 
 
 def _require_support(coefficients: Sequence[str], matrix: Floats) -> None:
+    """Raise InputError if a regressor depends linearly on the regressors before it."""
     unit = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
     pivots = np.abs(np.linalg.qr(unit).R.diagonal())
     pivots = np.pad(pivots, (0, len(coefficients) - len(pivots)))

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from designopt._algebra.arrays import Flags, Ints
-from designopt._messages import InputError, listed, suggest
+from designopt._messages import InputError, counted, listed, suggest
 from designopt._parts.treatments import Treatments, least_reps, listed_names, with_names
 
 
@@ -20,13 +20,16 @@ class Entries:
     reps: Ints
     control: Flags
     groups: tuple[str | None, ...]
-    lists: Sequence[Treatments] = ()  # that they come from
+    lists: Sequence[Treatments] = ()  # the groups that the entries come from
 
     @classmethod
     def of(cls, treatments: Sequence[Treatments]) -> "Entries":
         names = listed_names(treatments)
         if len(names) < 2:
-            raise InputError(f"treatments has {len(names)}", "a comparison needs at least 2")
+            raise InputError(
+                f"treatments has {counted(len(names), 'name')}",
+                "give at least 2, so that there is something to compare",
+            )
         if repeated := [f"'{name}'" for name, times in Counter(names).items() if times > 1]:
             raise InputError(
                 f"treatments has duplicate names: {listed(repeated)}",
@@ -50,12 +53,17 @@ class Entries:
         return len(self.names)
 
     def number(self, name: str) -> int:
+        """Return the position of the entry with this name, or raise InputError."""
         if name not in self.names:
             raise InputError(f"there is no treatment '{name}'", suggest(name, self.names))
         return self.names.index(name)
 
     def in_group(self, name: str) -> Flags:
-        """The members of a named group. "control" and "test" are groups unless redefined."""
+        """Return whether each entry belongs to the group with this name.
+
+        The names "control" and "test" mean the checks and the other entries, unless the user has
+        given a group that name.
+        """
         if name in self.groups:
             return np.array([group == name for group in self.groups])
         roles = {"control": self.control, "test": ~self.control}
@@ -82,7 +90,11 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class Kinds:
-    """The entries, sorted by one column. Its labels are in the order in which they are listed."""
+    """The entries, classified by their values in one column, such as their families.
+
+    Each distinct value is a *kind*. The labels are in the order in which the entry list first has
+    them.
+    """
 
     column: str
     labels: tuple[str, ...]
@@ -94,6 +106,7 @@ class Kinds:
         return tuple(f"{self.column} {label}" for label in self.labels)
 
     def among(self, chosen: Flags) -> Ints:
+        """Return the kind of each chosen entry, and -1 for every other entry."""
         return np.where(chosen, self.of_entry, -1)
 
 

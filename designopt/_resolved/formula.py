@@ -36,7 +36,11 @@ _OPERATORS: Mapping[type, Callable[[Any, Any], Any]] = {
 def regressors(
     formula: str, levels: Mapping[str, Floats], treatments: Sequence[str], names: Sequence[str]
 ) -> tuple[tuple[str, ...], Floats]:
-    """The coefficients' names, and a row for each candidate, given its levels and treatment."""
+    """Return the names of the coefficients, and a row of regressors for each candidate.
+
+    `levels` and `treatments` give each candidate's factor levels and treatment. `names` lists the
+    treatments once each.
+    """
     import patsy
 
     data: dict[str, Any] = {}
@@ -70,14 +74,18 @@ def _terms(formula: str) -> list[Any]:
         or text.count("*") - 2 * text.count("**") > 8
         or re.search(r"\)\s*\*\*\s*(?![23]\b)", text)
     ):
-        raise InputError("it is too long or too deep", "list the terms that matter")
+        raise InputError(
+            "the formula is too long or too deeply nested", "write out only the terms that you need"
+        )
     try:
         terms = list(patsy.ModelDesc.from_formula(text).rhs_termlist)
     except Exception as error:  # Patsy lets the tokenizer's own errors through
         reason = getattr(error, "message", "it cannot be read")
         raise InputError(f"{reason}", "write terms like x + I(x**2) + x:y") from None
     if len(terms) > _MOST_TERMS:
-        raise InputError(f"it has {len(terms)} terms; the limit is {_MOST_TERMS}")
+        raise InputError(
+            f"it has {len(terms)} terms; the limit is {_MOST_TERMS}", "remove some terms"
+        )
     # In a formula x**2 means x crossed with itself, which is x: never what was meant.
     if power := re.search(r"(?:^|[+~:])\s*(\w+\s*\*\*\s*\d+)", re.sub(r"\([^()]*\)", "()", text)):
         raise InputError(f"write I({power[1]}) for a power")

@@ -14,6 +14,7 @@ from designopt._resolved.ground import Ground
 
 
 def assumed(ground: Ground, model: Model) -> Covariance:
+    """Return the covariance of the plot errors that the model states, without minimax terms."""
     size = model.plot_size
     if isinstance(model.covariance, PlotMatrix):
         covariance = _matrix("covariance", ground, model.covariance)
@@ -29,7 +30,7 @@ def assumed(ground: Ground, model: Model) -> Covariance:
     if size and (np.array(size) > np.array(steps_of(ground.field)) * (1 + 1e-9)).any():
         raise InputError(
             f"plot_size = {list(size)} exceeds the field's spacing, so plots would overlap",
-            "give spacing in metres, at least as large",
+            "give a spacing in metres that is at least as large as plot_size",
         )
     if model.plot_variance is None:
         return covariance
@@ -46,7 +47,7 @@ def inflated(ground: Ground, covariance: Covariance, minimax: Minimax) -> Covari
 def with_minimax(
     covariance: Covariance, minimax: Minimax, k: Covariance | None = None
 ) -> Covariance:
-    """Plus alpha I + beta K. Unless it is given, K is the one that the minimax names."""
+    """Return covariance + alpha I + beta K. By default K is the one that `minimax.k` names."""
     nugget = parse("nugget()")
     if k is None:
         k = covariance.spatial if minimax.k == "spatial" else nugget
@@ -72,5 +73,8 @@ def _plot_variances(ground: Ground, model: Model) -> Floats:
         return variances
     variances = np.array(model.plot_variance, np.float64)
     if len(variances) != len(ground.kept):
-        raise InputError(f"it has {len(variances)} numbers for {len(ground.kept)} plots")
+        raise InputError(
+            f"it has {len(variances)} numbers for {len(ground.kept)} plots",
+            "give one variance for each plot, row by row",
+        )
     return variances[ground.kept]

@@ -43,7 +43,7 @@ from designopt._resolved.limits import (
 
 @singledispatch
 def limit_of(rule: Rule, ground: Ground) -> Limit:
-    """The rule in the terms that the search and the checker know."""
+    """Translate a rule into the limit that the search obeys and that plans are checked against."""
     raise TypeError(f"{type(rule).__name__} sets no limit")
 
 
@@ -121,7 +121,10 @@ def _fixed(rule: Fixed, ground: Ground) -> Limit:
     require_inside(ground.field, "plots", rule.plots)
     found = np.flatnonzero(grid_of(ground.field, rule.plots)[tuple(ground.plots.T - 1)])
     if lost := set(rule.plots) - set(map(tuple, ground.plots[found].tolist())):
-        raise InputError(f"plots has {list(min(lost))}, which is missing or holds a filler")
+        raise InputError(
+            f"plots has {list(min(lost))}, which is missing or holds a filler",
+            "choose a plot that can hold an entry",
+        )
     where = listed(map(list, rule.plots), most=3)
     return Pin(f"{rule.treatment} fixed at {where}", ground.entries.number(rule.treatment), found)
 
@@ -144,7 +147,10 @@ def _whole(rule: Whole, ground: Ground) -> Limit:
     if rule.factor == "group" and "group" not in levels:
         if None in entries.groups:
             name = entries.names[entries.groups.index(None)]
-            raise InputError(f'factor = "group" needs a group for every entry, and {name} has none')
+            raise InputError(
+                f'factor = "group" needs a group for every entry, and {name} has none',
+                "give that entry a group",
+            )
         words = f"one group in each {_block_factor(ground, rule.over)}"
         return Uniform(words, rule.over, classes(np.array(entries.groups)), rule.optimise)
     if rule.factor not in levels:
@@ -167,7 +173,7 @@ def _sides(along: str, ground: Ground) -> tuple[Ints, str]:
 
 
 def _kinds(rule: AboutEntries, by: str, ground: Ground) -> tuple[Kinds, Flags]:
-    """Return the entries by a column, and which of them the rule is about."""
+    """Return the entries classified by a column, and whether the rule applies to each entry."""
     kinds = ground.entries.kinds(by)
     return kinds, chosen_by(rule, ground.entries) & (kinds.of_entry >= 0)
 
@@ -184,6 +190,7 @@ def chosen_by(rule: AboutEntries, entries: Entries) -> Flags:
 
 
 def _whom(rule: AboutEntries) -> str:
+    """Return the group and the treatments that a rule names, as words for a message."""
     group = [] if rule.group is None else [f"group {rule.group}"]
     return listed([*group, *rule.treatments], most=3)
 

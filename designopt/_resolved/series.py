@@ -31,22 +31,25 @@ class ResolvedSeries(SeriesParts):
     def __post_init__(self) -> None:
         if len({tuple(of_entries(site.model).values()) for site in self.sites.values()}) > 1:
             raise InputError(
-                "genetic_variance, kinship and their like differ between sites",
+                "the settings for random entries, such as genetic_variance and kinship, differ "
+                "between sites",
                 "give them once, in [model]",
             )
         if self.response and self.entry_by_site:
             raise InputError(
-                "a response's coefficients each have a scale of their own, so no one "
-                "entry_by_site fits them",
-                "leave it out",
+                "entry_by_site cannot be used with a response formula, because each coefficient of "
+                "the formula has a different scale",
+                "leave entry_by_site out",
             )
         bare = [name for name, site in self.sites.items() if not site.treatments]
         if bare and not self.treatments and (self.listed or not self.response):
             raise InputError(
-                f"sites.{bare[0]} has no treatments", "give it a list, or a common one"
+                f"sites.{bare[0]} has no treatments",
+                "give that site an entry list",
+                "give a common list for all sites",
             )
         if self.listed:
-            _ = self.lists.choices, self.whole  # which check that the sites can take the seed
+            _ = self.lists.choices, self.whole  # This checks that the entries fit the sites.
         for name, site in self.sites.items():
             with located(f"sites.{name}"):
                 require_known_entries(site.rules, self.entries)
@@ -81,7 +84,11 @@ class ResolvedSeries(SeriesParts):
 
     @cached_property
     def whole(self) -> ResolvedTrial:
-        """The entries and their comparisons, each on one plot of the sites' mean variance."""
+        """A stand-in trial for the whole series, which defines its entries and comparisons.
+
+        Each entry has one plot. The plot's variance is the mean of the sites' variances plus
+        `entry_by_site`.
+        """
         mean = float(np.mean([self.unsown(x).assumed_covariance.variance for x in self.sites]))
         first = next(iter(self.sites.values())).model
         model = replace(
@@ -104,13 +111,14 @@ class ResolvedSeries(SeriesParts):
         if not self.listed:
             return np.array([counts.total()])
         for name in set(counts) - {*self.entries.names, FILLER, BORDER}:
-            self.entries.number(name)  # which refuses it, and suggests another
+            self.entries.number(name)  # This raises an error that suggests a known name.
         return np.array([counts[name] for name in self.entries.names])
 
     def total_faults(self, plans: Mapping[Any, Plan]) -> Iterator[str]:
-        """Where a spread, or an entry of the common list, has the wrong plots over the sites.
+        """Yield the faults of a plan that show only when all its sites are taken together.
 
-        Extra checks on spare plots do not count.
+        These are an uneven spread over the sites, and an entry of the common list with the wrong
+        number of plots. Extra checks on spare plots are not faults.
         """
         if not (self.treatments or self.spreads) or len(plans) < len(self.sites):
             return
@@ -159,9 +167,11 @@ class ResolvedSeries(SeriesParts):
     def trial_at(
         self, name: str, counts: Ints | None = None, settle: bool = False
     ) -> ResolvedTrial:
-        """One site's own trial, given how many plots each entry has there unless that is settled.
+        """Return the trial of one site.
 
-        `settle` takes those counts in place of any ranges on the site's own list.
+        `counts` has the number of plots of each entry at that site. It may be left out if the site
+        `is_settled`. With `settle`, the counts also replace any ranges of reps in the site's own
+        list.
         """
         site, model = self.sites[name], self.sites[name].model
         groups: Groups = ()
@@ -185,7 +195,11 @@ class ResolvedSeries(SeriesParts):
         )
 
     def _criterion_at(self, name: str, groups: Groups) -> Criterion:
-        """The series' own, where the site has what it compares. Otherwise all differences."""
+        """Return the criterion for one site.
+
+        It is the criterion of the series if the site has the entries that it compares. Otherwise it
+        compares all pairs of entries.
+        """
         kind, own = self.criterion.contrasts, not (self.listed and self.lists.takes_a_share(name))
         if isinstance(kind, Contrasts):
             fits = own and set(kind.names) == set(listed_names(groups))

@@ -1,4 +1,4 @@
-"""A trial at one site, resolved."""
+"""A trial at one site, worked out into its plots, entries, blocks, limits and covariance."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -55,7 +55,11 @@ class ResolvedTrial(TrialParts):
 
     @property
     def groups(self) -> Sequence[Treatments]:
-        """This and the next two answer as a series does. The only site has no name."""
+        """The groups of treatments.
+
+        This property, `fields` and `named` match those of `ResolvedSeries`, so that callers can
+        treat both classes alike. The only site has the name None.
+        """
         return self.treatments
 
     @property
@@ -64,7 +68,7 @@ class ResolvedTrial(TrialParts):
 
     def named(self, site: str) -> str:
         raise InputError(
-            f"the trial has one site, so there is no {site} to take",
+            f"the trial has one site, so the site '{site}' cannot be chosen",
             ("leave out ", Setting("site")),
         )
 
@@ -75,7 +79,7 @@ class ResolvedTrial(TrialParts):
 
     @property
     def places(self) -> Ints:
-        """The same as a plan counts them, with borders and buffers."""
+        """The (row, col) of those plots as a plan numbers them, counting borders and buffers."""
         return self.ground.places
 
     @property
@@ -85,7 +89,10 @@ class ResolvedTrial(TrialParts):
 
     @cached_property
     def replications(self) -> list[tuple[Treatments, ...]]:
-        """The groups for each choice that their ranges allow. Among very many, some stay ranges."""
+        """The groups of treatments for each replication that the ranges of reps allow.
+
+        If there are very many replications, some groups keep their ranges.
+        """
         if not has_ranges(self.treatments):
             return [tuple(self.treatments)]
         by_name = isinstance(self.criterion.contrasts, Contrasts) or self.has_own_criterion
@@ -136,7 +143,11 @@ class ResolvedTrial(TrialParts):
         if not any(group.factors for group in self.treatments):
             return None
         if self.response:
-            raise InputError("factors and a response both say what is compared", "give one of them")
+            raise InputError(
+                "the trial has treatment factors and a response formula, and both say what is "
+                "compared",
+                "give one of them",
+            )
         return Factorial.of(self.treatments, Entries.of(self.treatments).names)
 
     @cached_property
@@ -146,7 +157,11 @@ class ResolvedTrial(TrialParts):
         if kind != "factorial":
             return kind if isinstance(kind, Contrasts) else None
         if self.factorial is None:
-            raise InputError('contrasts = "factorial" needs treatments with factors')
+            raise InputError(
+                'contrasts = "factorial" needs treatments with factors',
+                "give the treatments as factors and levels",
+                "choose other contrasts",
+            )
         return self.factorial.contrasts(self.entries.names, self.criterion.weights)
 
     @cached_property
@@ -156,7 +171,7 @@ class ResolvedTrial(TrialParts):
         factors = self.laid_factors
         if self.response and not self.treatments:
             entries = Entries.anonymous(plots_for_entries(self.field))
-        else:  # where reps are ranges, the first choice stands for all until one is made
+        else:  # If reps are ranges, the first replication is used until the search chooses one.
             first = self.replications[0]
             entries = replace(Entries.of(first), reps=filled(first, plots_for_entries(self.field)))
         entries, kept = settle(self.field, entries, factors, reserved)
@@ -202,7 +217,11 @@ class ResolvedTrial(TrialParts):
 
     @cached_property
     def has_mean(self) -> bool:
-        """Whether the overall mean is a nuisance effect, as it is unless a comparison sees it."""
+        """Whether the overall mean is a nuisance effect.
+
+        It is one unless a comparison depends on the mean, as treatment means and the coefficients
+        of a response do.
+        """
         if self.contrasts:
             matrix = self.contrast_matrix
             sums = np.abs(matrix.sum(axis=1)) / np.abs(matrix).sum(axis=1)
@@ -210,12 +229,12 @@ class ResolvedTrial(TrialParts):
         return self.criterion.contrasts != "means" and not self.candidates
 
     def entries_of(self, layout: Ints) -> Ints:
-        """The entry on each plot, whatever levels it has besides."""
+        """Return the entry on each plot, without the levels of any quantitative factors."""
         return layout // len(self.candidates.combinations) if self.candidates else layout
 
     @cached_property
     def genetic_variance(self) -> float | None:
-        """None where the entries are fixed."""
+        """The variance of random entries, or None if the entries are fixed."""
         if self.model.kinship and not self.model.genetic_variance:
             return self.assumed_covariance.variance
         return self.model.genetic_variance
@@ -236,13 +255,13 @@ class ResolvedTrial(TrialParts):
 
     @property
     def plain_weight(self) -> float:
-        """The criterion's, or 0 where plain means are equally precise in every plan."""
+        """The criterion's weight on plain means, or 0 if no plan could change their precision."""
         random_blocks = any(factor.variance for factor in self.factors.values())
         alike = self.covariance.independent and not random_blocks
         return 0.0 if alike else self.criterion.plain_weight
 
     def blind_model(self, variance: float) -> Model:
-        """Its entries, on independent plots of this variance."""
+        """Return a model with this trial's genetic part and independent errors of this variance."""
         model = Model(f"{variance!r}*nugget()", **of_entries(self.model))
         return replace(model, genetic_variance=self.genetic_variance)
 
@@ -273,11 +292,17 @@ class ResolvedTrial(TrialParts):
 
 
 def _clashes(trial: ResolvedTrial) -> Iterator[str]:
-    """Parts that make no sense together. What only a search cannot do is the search's to say."""
+    """Yield a message for each set of parts that contradict each other.
+
+    Combinations that are valid, but that a search cannot handle, are reported by the search.
+    """
     by, contrasts = trial.numbering.by, trial.criterion.contrasts
     for name, sown in ((FILLER, not trial.ground.kept.all()), (BORDER, len(trial.field.borders))):
         if sown and name in trial.entries.names:
-            yield f"an entry is called {name}, like the plots that are no entries; rename it"
+            yield (
+                f"an entry is called {name}, which is the name that designopt gives to plots "
+                "without an entry; rename it"
+            )
     if by is not None and by not in (*trial.blocks, "row", "col"):
         remedy = suggest(by, [*trial.blocks, "row", "col"])
         yield f"numbering by = '{by}' is not a block factor; {remedy}"
@@ -287,14 +312,29 @@ def _clashes(trial: ResolvedTrial) -> Iterator[str]:
             "mark the checks, and only them, with control = true"
         )
     if contrasts == "tests" and not can_compare(trial.treatments, "tests"):
-        yield 'contrasts = "tests" needs at least two entries that are no checks'
+        yield (
+            'contrasts = "tests" needs at least two entries that are not checks; choose other '
+            "contrasts"
+        )
     if trial.minimax.gamma and not (trial.response and trial.criterion.name == "A"):
-        yield "gamma is the bias of a response formula under A; add a response, or leave gamma out"
+        yield (
+            "gamma allows for the bias of a response formula, and needs the criterion A; add a "
+            "response and use A, or leave gamma out"
+        )
     if trial.response and trial.criterion.plain_weight:
         yield "a response is estimated by regression, and not by plain means; drop plain_weight"
     if trial.response and (trial.genetic_variance or contrasts in ("control", "tests")):
-        yield 'a response does not go with random entries or contrasts = "control" or "tests"'
+        yield (
+            'a response does not go with random entries or contrasts = "control" or "tests"; '
+            "remove the response or that setting"
+        )
     if trial.robust and trial.has_own_criterion:
-        yield "robust compares ratios of variances, which a function's values need not be"
+        yield (
+            "robust compares ratios of variances, and the values of your own criterion function "
+            "may not be variances; use a named criterion, or leave robust out"
+        )
     if trial.robust and (trial.replications[1:] or has_ranges(trial.replications[0])):
-        yield "robust needs one replication to compare plans under; give fixed reps"
+        yield (
+            "robust needs one replication for all the plans that it compares, but reps is a range; "
+            "give fixed reps"
+        )

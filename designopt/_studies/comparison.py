@@ -1,4 +1,4 @@
-"""Plans against covariances and criteria."""
+"""Compare plans under several covariances and criteria."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -38,10 +38,11 @@ from designopt._values.stages import Progress
 
 @dataclass(frozen=True)
 class Outcome:
-    """One plan's criterion if one covariance is true. A baseline's is the mean of many plans.
+    """The value of one criterion for one plan, if one covariance is the true one.
 
-    `value` is with an analysis that knows the truth, and `true_value` with the analysis that the
-    comparison assumes. Both efficiencies are relative to the lowest `value` of any plan.
+    `value` holds when the analysis uses the true covariance. `true_value` holds when the analysis
+    uses the covariance that the comparison assumes. Each efficiency is the lowest `value` of any
+    plan divided by one of these. The values of a random baseline are means over many plans.
     """
 
     plan: str
@@ -65,7 +66,34 @@ class Realised:
 
 @dataclass(frozen=True)
 class Comparison(ShownInNotebooks):
-    """What `compare` returns. `analysis` is the covariance that the analysis assumes."""
+    """The efficiencies of several plans, as :func:`compare` returns them.
+
+    Attributes
+    ----------
+    outcomes : tuple of Outcome
+        One item for each combination of a ``plan``, a true ``covariance`` and a ``criterion``.
+        Its ``value`` is the criterion when the analysis uses the true covariance. Its
+        ``true_value`` is the criterion that is really achieved when the analysis assumes the
+        covariance ``analysis`` instead. ``efficiency`` and ``true_efficiency`` are the lowest
+        ``value`` of any plan divided by those two values, so 1 is best.
+    realised : tuple of Realised
+        One item for each ``plan`` if a uniformity trial was given, and otherwise empty. Each has
+        the mean squared ``error`` of the comparisons on that field, the ``standard_error`` of
+        that mean over the randomisations, and the ``efficiency`` relative to the best plan.
+    analysis : str
+        The covariance that the analysis assumes.
+    seed : int
+        The random seed that was used. Pass it to :func:`compare` to repeat the comparison.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(3, 4), do.Treatments(count=4, reps=3))
+    >>> comparison = do.compare(trial, covariances=["nugget()"], seed=1, effort=0.1)
+    >>> best = comparison.outcomes[0]
+    >>> best.plan, round(best.value, 3), round(best.efficiency, 3)
+    ('A-best for nugget()', 0.667, 1.0)
+    """
 
     outcomes: tuple[Outcome, ...]
     realised: tuple[Realised, ...]
@@ -73,7 +101,13 @@ class Comparison(ShownInNotebooks):
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as JSON can hold them."""
+        """Return the comparison as plain values that can be written as JSON.
+
+        Returns
+        -------
+        dict
+            One key for each attribute. A figure that is infinite or undefined becomes None.
+        """
         return dict(plain(self))
 
 
@@ -93,22 +127,95 @@ def compare(
     effort: float | None = None,
     progress: Progress = silent,
 ) -> Comparison:
-    """Score plans under several covariances and criteria.
+    """Compare several plans of a trial under several covariances and criteria.
 
-    Args:
-        plans: your own, by name.
-        covariances: by default the trial's own and its robust candidates; or, if it has none,
-            independent, weakly and strongly correlated errors of the same variance.
-        criteria: any of "A", "D", "E", "MV" and functions of your own; by default the trial's.
-        analysis: the covariance that the analysis assumes; by default the trial's.
-        generate: add the best plan under each covariance and criterion, and the robust plan.
-        baselines: add random, RCBD and systematic plans.
-        uniformity: a uniformity trial's data and its response, to lay each plan over.
-        randomisations: how many of each plan to lay over it.
+    The covariance of a field is not known before the harvest. This function shows how much
+    precision each plan loses if the covariance is not the one that the plan was made for.
+
+    Parameters
+    ----------
+    trial : Trial
+        A trial at one site, without a response formula.
+    plans : mapping of str to Plan or Evaluation, optional
+        Your own plans, by name.
+    covariances : sequence of str, optional
+        The covariances that might be true. By default they are the trial's covariance and the
+        candidates of its ``robust`` part. A trial without candidates gets independent, weakly
+        correlated and strongly correlated errors of the same variance instead.
+    criteria : sequence of str or callable, optional
+        Any of ``"A"``, ``"D"``, ``"E"`` and ``"MV"``, or functions that turn the variance matrix
+        of the comparisons into a number to minimise. The default is the trial's criterion.
+    analysis : str, optional
+        The covariance that the analysis will assume, whichever covariance is true. The default is
+        the trial's covariance.
+    generate : bool, default True
+        Search for the best plan under each covariance and criterion, and add those plans. A trial
+        with a ``robust`` part also gets its robust plan.
+    baselines : bool, default True
+        Add a completely randomised design, a randomised complete block design (RCBD) if the
+        replication allows one, and a systematic plan. The figures of the first two are means over
+        up to 20 random plans. Baselines keep the trial's replication, but not its rules.
+    uniformity : tuple of (Data, str), optional
+        The data of a uniformity trial, with ``row`` and ``col``, and the name of its response.
+        Each plan is laid over these data, where every difference between entries is pure error.
+    randomisations : int, default 100
+        How many randomisations of each plan are laid over the uniformity trial, from 1 to 100,000.
+    seed : int, optional
+        The random seed. By default a new seed is drawn, and is kept in the result.
+    effort : float, optional
+        How long each search runs, as a multiple of the usual amount of work. The default is 1.
+    progress : callable, optional
+        A function that is called with the name of the current stage and the share of it that is
+        done, from 0 to 1, or None if that is unknown. By default no progress is shown.
+
+    Returns
+    -------
+    Comparison
+        The value and the efficiency of each plan under each covariance and criterion.
+
+    Raises
+    ------
+    InputError
+        If an option is not valid, a plan does not fit the trial, or there is no plan to compare.
+    RuleError
+        If a search finds no plan that meets the trial's rules.
+
+    See Also
+    --------
+    write_comparison : Write the result as a table or a heat map.
+
+    Notes
+    -----
+    An analysis that assumes one covariance estimates fixed entries as :math:`B y`. If the true
+    covariance is :math:`V`, the estimates have the variance :math:`B V B'`. Each ``true_value`` is
+    the criterion of that matrix.
+
+    Examples
+    --------
+    With correlated neighbours, a plan that keeps the plots of a treatment together is about half
+    as efficient as a plan that alternates the treatments.
+
+    >>> import designopt as do
+    >>> trial = do.Trial(do.Field(1, 4), [do.Treatments(["A", "B"], reps=2)])
+    >>> plans = {
+    ...     "together": do.Plan.from_grid([["A", "A", "B", "B"]]),
+    ...     "alternating": do.Plan.from_grid([["A", "B", "A", "B"]]),
+    ... }
+    >>> covariances = ["nugget()", "ar1(cols=0.5)"]
+    >>> result = do.compare(trial, plans, covariances=covariances, generate=False, baselines=False)
+    >>> for outcome in result.outcomes:
+    ...     print(outcome.covariance, outcome.plan, round(outcome.efficiency, 2))
+    nugget() together 1.0
+    nugget() alternating 1.0
+    ar1(cols=0.5) together 0.47
+    ar1(cols=0.5) alternating 1.0
     """
     resolved = resolve(trial)
     if resolved.response:
-        raise InputError("compare is for treatments", "score plans of a response with evaluate")
+        raise InputError(
+            "compare is for trials of treatments, and this trial has a response formula",
+            "score each of its plans with evaluate",
+        )
     if not 1 <= randomisations <= 100_000:
         raise InputError(f"randomisations = {randomisations} is not valid", "give 1 to 100,000")
     if not isinstance(plans or {}, Mapping):
@@ -120,7 +227,7 @@ def compare(
     aims = _aims(resolved, criteria)
     assumed = _under(resolved, analysis)
     if uniformity:
-        patches(resolved, *uniformity)  # refuse now what would be refused after the searches
+        patches(resolved, *uniformity)  # Report bad data before the searches, not after.
     rng, field = np.random.default_rng(options.seed), dict[str, Contender]()
     for name, plan in (plans or {}).items():
         with located(name):
@@ -137,14 +244,21 @@ def compare(
         field[name] = Contender(own, [layout])
     if baselines:
         if any(isinstance(rule, Whole) for rule in resolved.rules):
-            doubt("the baselines keep no whole plots or groups, and so may beat any plan that does")
+            doubt(
+                "the baselines keep no whole plots or groups together, so they may score better "
+                "than any plan that obeys those rules"
+            )
         like = next(
             (c.trial for c in field.values()), resolved.replicated(resolved.replications[0])
         )
         for name, baseline in baseline_plans(like, sample_size(resolved), rng):
             field[name if name not in field else f"{name} baseline"] = baseline
     if not field:
-        raise InputError("there is no plan to compare", "give some, or let them be generated")
+        raise InputError(
+            "there is no plan to compare",
+            "give your own plans",
+            "allow the generated plans or the baselines",
+        )
     outcomes = staged(progress, "Scoring the plans", _outcomes, field, truths, aims, analysis)
     realised: list[Realised] = []
     if uniformity:
@@ -155,7 +269,7 @@ def compare(
 
 
 def _aims(trial: ResolvedTrial, criteria: Any) -> dict[str, Criterion]:
-    """Return each criterion by its name. None has a weight on plain means."""
+    """Return the criteria by name, each without any weight on plain means."""
     single = callable(criteria) or (isinstance(criteria, str) and criteria in CRITERIA)
     aims: dict[str, Criterion] = {}
     for given in [criteria] if single else list(criteria) or [trial.criterion.name]:
@@ -174,7 +288,7 @@ def _truths(trial: ResolvedTrial, covariances: Sequence[str]) -> dict[str, Resol
 
 
 def _under(trial: ResolvedTrial, covariance: str | None) -> ResolvedTrial:
-    """None stands for the trial's own covariance, which may be a matrix."""
+    """Return the trial with this covariance. None keeps the trial's, which may be a matrix."""
     return trial.under(covariance) if covariance else trial
 
 
@@ -199,7 +313,7 @@ def _outcomes(
 
 
 def _efficiency(value: float, best: float) -> float:
-    """A user's function may be negative, and then a ratio of its values means nothing."""
+    """Return best / value, or NaN if a user's criterion is not positive and so has no ratio."""
     if not isfinite(value):
         return 0.0
     return best / value if best > 0 else nan
@@ -211,13 +325,13 @@ def _figures(
     aims: Mapping[str, Criterion],
     analysis: str | None,
 ) -> Iterator[tuple[str, tuple[dict[str, float], dict[str, float]]]]:
-    """For each truth, the criteria under the right analysis and under the assumed one."""
+    """Yield each true covariance, with the criteria under the right and the assumed analysis."""
     trial, layouts = contender.trial, contender.layouts
     analyst = Scorer.of(_under(trial, analysis))
     estimators = [estimator(analyst, layout) for layout in layouts]
 
     def means(errors: Iterable[Floats | None]) -> dict[str, float]:
-        """Over the plans that can be analysed: nobody sows the others."""
+        """Average each criterion over the plans in which all comparisons can be estimated."""
         usable = [error for error in errors if error is not None]
         return {
             name: fmean([criterion_of(analyst, aim.name, error) for error in usable] or [inf])
@@ -247,7 +361,9 @@ def _realised(
     best = min(error for error, _ in errors.values())
     if not best > 1e-200:
         raise error_in(
-            data, f"{response} is the same on every plot", "there is no error to compare"
+            data,
+            f"{response} is the same on every plot, so there is no error to compare",
+            "choose another response",
         )
     return [
         Realised(name, e, se, best / e if isfinite(e) else 0.0) for name, (e, se) in errors.items()

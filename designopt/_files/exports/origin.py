@@ -1,4 +1,4 @@
-"""The workbook that a plan was read from, and from which a new one takes its owner's work."""
+"""The workbook that a plan was read from. A new workbook copies the user's work from it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,7 +27,10 @@ class Origin:
             if not is_workbook(data):
                 raise InputError("is not a workbook")
             if output.exists() and output.samefile(file):
-                raise InputError("is read, and so it is not written over", "choose another name")
+                raise InputError(
+                    "this workbook is the input, so it is not written over",
+                    "choose another name for the output",
+                )
         make = into_workbook if self.kept else from_workbook
         return lambda books: make(books, data, file)
 

@@ -40,7 +40,7 @@ from designopt._values.spellings import spelt_as
 UsualReps = int | tuple[int, int]
 
 PER_SITE = Message(
-    "max_reps holds at each site, so the series may need more seed than there is",
+    "max_reps is applied to each site separately, so the series may need more seed than there is",
     ("to count it over all sites, give ", Setting("share_out", True)),
     "write a trial file with [sites]",
 )
@@ -67,17 +67,59 @@ def read_treatments(
     group: str | None = None,
     equal: bool = True,
 ) -> list[Treatments]:
-    """The groups of an entry list: a column of names, and optionally reps, control and group.
+    r"""Read an entry list, and return its entries as groups of treatments for a :class:`Trial`.
 
-    The arguments stand in for columns that the file lacks, and for empty cells. Where `reps` is a
-    range, a column max_reps says how many plots each entry has seed for. Any other columns become
-    the entries' details.
+    The list needs a column of names, under a heading such as ``treatment``, ``name`` or
+    ``variety``. It may also have the columns ``reps`` (the number of plots), ``control`` (yes for
+    a check) and ``group``. Any other column, such as a seed lot, is copied to the field book.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The entry list, as a text file, a workbook or a data frame.
+    reps : int or tuple of two ints, optional
+        The number of plots of each entry for which the list gives none. It is required if the
+        list has no column ``reps``. Two numbers are the fewest and the most plots, between which
+        the search chooses. A column ``max_reps`` may then give the number of plots for which each
+        entry has seed.
+    control : bool, default False
+        Whether an entry is a check if the list does not say.
+    group : str, optional
+        The group of each entry for which the list gives none.
+    equal : bool, default True
+        If ``reps`` is a range, whether all entries of a group get the same number of plots.
+
+    Returns
+    -------
+    list of Treatments
+        The entries, in the order of the list. Consecutive lines with the same replication, role
+        and group form one item.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if a line has no name, or if the replication is missing or is
+        not a whole number.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("entries.csv").write_text("name,reps,control\nAda,4,yes\nL1,2,no\nL2,2,no\n")
+    >>> for group in do.read_treatments("entries.csv"):
+    ...     print(list(group.names), group.reps, group.control)
+    ['Ada'] 4 True
+    ['L1', 'L2'] 2 False
     """
     return EntryList.read(path, reps=reps, control=control, group=group, equal=equal).groups()
 
 
 def _without_units(file: TableFile, header: Line, lines: list[Line]) -> tuple[Line, list[Line]]:
-    """A line with a name is an entry, whatever else it holds. A dash may be a control's name."""
+    """Remove a line of units below the header of an entry list.
+
+    A line with a name is always an entry. A dash alone does not show units, because it may be the
+    name of a control.
+    """
     first = list(zip_longest(header.cells, lines[0].cells if lines else (), fillvalue=""))
     names = {cell for heading, cell in first if is_heading(heading, "treatment")}
     no_reps = any(cell and not is_number(cell) for x, cell in first if heading_key(x) == "reps")
@@ -88,7 +130,7 @@ def _without_units(file: TableFile, header: Line, lines: list[Line]) -> tuple[Li
 
 @dataclass(frozen=True)
 class EntryList:
-    """Its table, and what stands in for the columns and cells that it lacks."""
+    """The table of an entry list, with defaults for the columns and cells that it lacks."""
 
     path: PathLike
     table: Table
@@ -123,7 +165,11 @@ class EntryList:
 
     @property
     def _with_reps(self) -> Table:
-        """A column like REP may just as well number replicates, so stated reps come before it."""
+        """The table with its column of reps chosen.
+
+        A heading like REP may number the replicates instead, so that column is not used if the user
+        has stated the reps.
+        """
         usual, named = replace(self.table, lenient=False), dict(self.table.named)
         if self.reps is None:
             if (heading := self.table.heading_of("reps")) is None:
@@ -132,7 +178,7 @@ class EntryList:
         elif usual.find("reps") is None and (heading := self.table.heading_of("reps")):
             doubt(
                 f"{self.path} has a column '{heading}', but every entry gets reps = {self.reps}",
-                "if it holds their plots, leave reps out",
+                "if that column gives each entry's number of plots, leave reps out",
                 ("give ", column_setting("reps", heading)),
             )
         named["treatment"] = self.table.heading_of("treatment") or ""
@@ -143,7 +189,7 @@ class EntryList:
         return roles_column(self.table) if self.checks is None else None
 
     def report(self) -> None:
-        """Say what it holds, before anything is known of reps and sites."""
+        """Report what the list holds, before its reps and sites are known."""
         self._report(replace(self.table, lenient=self.reps is None), self.each_once())
 
     def _report(self, table: Table, groups: Sequence[Treatments], sites: str = "") -> None:
@@ -170,7 +216,7 @@ class EntryList:
 
     @property
     def sites(self) -> list[str]:
-        """Those in its column site."""
+        """The distinct names in the list's column site."""
         try:
             return list(dict.fromkeys(filter(None, self.table.texts("site"))))
         except InputError:  # several columns could be it, and they may all be details
@@ -189,7 +235,7 @@ class EntryList:
             return self._grouped(table, [1] * len(first), [])
 
     def by_site(self, sites: Sequence[str]) -> dict[str, list[Treatments]]:
-        """Each site's lines, with their plots there. A line without a site holds for all."""
+        """Return the entries of each site, with their reps. A line without a site is for all."""
         with located(self.path):
             if not set(map(name_key, sites)) & set(map(name_key, self.sites)):
                 table, origin = self.table, "their own columns"
@@ -214,7 +260,10 @@ class EntryList:
         return {x: self._sown(replace(table, lines=lines[x]), ["reps", "site"]) for x in sites}
 
     def _of_column(self, site: str, sites: Sequence[str]) -> list[Treatments]:
-        """An empty cell there means no plot, and a tick the usual number."""
+        """Return a site's entries from the column that is headed by the site's name.
+
+        An empty cell means no plot at that site, and a tick means the default number of plots.
+        """
         cells, named, lines = self.table.header.cells, {**self.table.named, "reps": site}, []
         cells = spelt_as(cells, sites)
         if site not in cells:
@@ -225,7 +274,7 @@ class EntryList:
             if not (ticked or is_number(line.cells[at])):
                 raise InputError(
                     f"line {line.number}: {site} is '{line.cells[at]}'",
-                    "give its plots there",
+                    "give the entry's number of plots at that site",
                     ("tick it with x and give reps", Aside("reps")),
                 )
             own = list(line.cells)
@@ -238,7 +287,7 @@ class EntryList:
         ]
 
     def _sown(self, table: Table, used: Sequence[str]) -> list[Treatments]:
-        """Without the lines that have 0 plots."""
+        """Return the groups of a table, without the lines that have 0 plots."""
         lines = [
             line for line, text in table.cells("reps") if not re.fullmatch(r"0+([.,]0+)?", text)
         ]
@@ -278,7 +327,7 @@ class EntryList:
         return groups
 
     def _within_seed(self, table: Table, reps: Sequence[int]) -> Iterator[UsualReps]:
-        """Each line's reps, or else the usual ones as far as its seed goes."""
+        """Yield each line's reps, or else the default reps limited by the line's max_reps."""
         usual = self.reps
         if usual is None or isinstance(usual, int):
             yield from (own or usual or 0 for own in reps)
@@ -290,12 +339,13 @@ class EntryList:
         last = list(names_in(self.table))[-1]
         if last.lower() in ("total", "sum") and own[-1] == sum(own[:-1]) > 0:
             raise InputError(
-                f"line {self.table.lines[-1].number} is a total and no entry", "delete it"
+                f"line {self.table.lines[-1].number} is a total and not an entry", "delete it"
             )
         if is_summary(last):
             number = self.table.lines[-1].number
             doubt(
-                f"{self.path}: '{last}' on line {number} is taken as an entry", "if not, delete it"
+                f"{self.path}: '{last}' on line {number} is taken as an entry",
+                "if it is a summary, delete the line",
             )
         if self.reps is not None and all(own) and set(own) != {self.reps}:
             doubt(f"{self.path} gives every entry its own reps, so reps = {self.reps} is not used")

@@ -22,7 +22,10 @@ class _Levels(list[str]):
 
 
 def refuse_factors(sheets: Sequence[Sheet]) -> None:
-    """FielDHub takes a line for each level of a factorial, and a column for each stratum."""
+    """Refuse a table of factor levels in one of FielDHub's forms, and say how to give them.
+
+    FielDHub has a line for each level of a factorial, or a column for each stratum of a split plot.
+    """
     for header, *lines in (sheet.lines for sheet in sheets):
         keys, levels = list(map(loose_key, header.cells)), defaultdict[str, list[str]](list)
         if keys in _OF_LEVELS:
@@ -36,7 +39,7 @@ def refuse_factors(sheets: Sequence[Sheet]) -> None:
 
 
 def refuse_combinations(table: Table) -> None:
-    """Names that come once with each level of the only other column are the levels of a factor."""
+    """Refuse a list that crosses its names with its only other column, as a factorial does."""
     names = table.texts("treatment")
     others = table.others("treatment", "reps", "control", "group")
     for heading, cells in others.items() if len(others) == 1 else ():
@@ -51,6 +54,6 @@ def _as_factors(levels: Mapping[str, Sequence[str]]) -> InputError:
     each = {name: _Levels(dict.fromkeys(filter(None, own))) for name, own in levels.items()}
     short = sum(map(len, each.values())) <= _MOST_LEVELS
     return InputError(
-        f"this is no list of entries, but has the levels of {joined_by_and(each)}",
+        f"this file is not an entry list, but has the levels of {joined_by_and(each)}",
         ("in its place, give ", Setting("factors", each if short else ...)),
     )

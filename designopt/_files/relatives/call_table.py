@@ -63,7 +63,7 @@ class CallTable:
                     rows.append(found[1])
             calls.count = len(rows) * (len(header) - first)
         if not rows:
-            raise InputError("has no calls")
+            raise InputError("has no calls (marker genotypes) below its header")
         return cls(header[label], header[first:], side, rows, header[:first], bool(plates))
 
     @property
@@ -75,10 +75,11 @@ class CallTable:
         return self.top if self.by_line else self.side
 
     def oriented(self, entries: Sequence[str]) -> "CallTable":
-        """The same table, knowing on which side its lines are."""
+        """Return the table with `by_line` set, which says if the lines run down the side."""
         if set(self.top) == set(self.side) and not are_placeholders(self.top):
             raise InputError(
-                "has the same names on both sides, like relationships",
+                "has the same names across the top and down the side, like relationships in a "
+                "kinship matrix",
                 ("use ", Setting("kinship", ...)),
             )
         top, wanted = as_entries_spell(self.top, entries, families=True), set(entries)
@@ -106,7 +107,7 @@ class CallTable:
         return replace(self, side=names, rows=[self.rows[k] for k in kept])
 
     def blocks(self) -> Iterator[Singles]:
-        """[marker, line]"""
+        """Yield the calls in blocks of markers, each as an array [marker, line]."""
         for band in bands(len(self.markers), _AT_A_TIME):
             if self.by_line:
                 yield np.array([row[band] for row in self.rows]).T
@@ -136,7 +137,7 @@ def _head(lines: Iterator[AnyLine]) -> tuple[list[AnyLine], list[AnyLine]]:
 def _row(
     line: AnyLine, calls: Calls, width: int, label: int, first: int, among_calls: bool
 ) -> tuple[str, Singles] | None:
-    """Its label and its calls; None for a line that says where the markers lie."""
+    """Return a line's label and calls, or None for a line of map positions or without a label."""
     parts = line.parted(first) if isinstance(line, LongLine) else None
     cells = parts[0] if parts else line.cells + [""] * (first - len(line.cells))
     if loose_key(cells[label]) in _ROWS_OF_A_MAP or not cells[label].strip():
@@ -151,24 +152,31 @@ def _row(
         row = calls.row(cells[first:] + [""] * (width - len(cells)) * isinstance(line, Line))
     if len(row) != width - first:
         raise InputError(
-            f"it has {len(row):,} calls, and the header has room for {width - first:,}"
+            f"it has {len(row):,} calls, and the header has room for {width - first:,}",
+            "give one call for each heading, and NA for a missing call",
         )
     return cells[label].strip(), row
 
 
 def _holds_words(lines: Sequence[AnyLine], column: int) -> bool:
-    """One word at the top of a column of calls is a slip, which is refused in its turn."""
+    """Return whether a column holds words, and so is not a column of calls.
+
+    A single word above a column of calls is taken as a typing error, which is reported when the
+    calls are read.
+    """
     first, *others = ("".join(line.cells[column : column + 1]) for line in lines)
     if column >= _MOST_LEADING or is_call(first):
         return False
     slip = sum(map(bool, others)) > 2 and all(map(is_call, others))
-    return not (slip and mended("a column of calls is left out for one word in it"))
+    return not (
+        slip and mended("a column of calls is left out because one of its cells holds a word")
+    )
 
 
 def _leading_columns(
     header: Sequence[str], lines: Sequence[AnyLine], plates: Sequence[list[str]]
 ) -> tuple[int, int]:
-    """The column of the labels, and the first of the calls."""
+    """Return the positions of the column of labels and of the first column of calls."""
     keys, known = list(map(loose_key, header)), f"{_MARKERS} {_LINES} {_NO_CALLS}".split()
     if header[0] == OF_A_VCF:  # whose samples may be called anything
         return 0, 1
@@ -188,5 +196,8 @@ def _leading_columns(
     if of_dart:  # whose markers may go by numbers
         labels = labels[:1]
     if first > 1 and keys[0] != "rs":
-        report(f"the columns {listed(map(repr, header[:first]), 8)} are taken to hold no calls")
+        report(
+            f"the columns {listed(map(repr, header[:first]), 8)} are taken to hold no calls, and "
+            "are skipped"
+        )
     return labels[-1] if "".join(lines[0].cells[labels[0] :][:1]).isdecimal() else labels[0], first

@@ -68,7 +68,7 @@ def _of_alleles(table: CallTable, calls: Calls, numbers: Singles, ploidy: int | 
 
 
 def _without_dominance(table: CallTable) -> CallTable:
-    """After each marker's dosage, PLINK's AD format has whether it is heterozygous."""
+    """Drop the _HET column that PLINK's AD format has after the dosage of each marker."""
     names = table.markers
     kept = [
         k
@@ -81,12 +81,14 @@ def _without_dominance(table: CallTable) -> CallTable:
     ]
     if len(kept) == len(names) or not mended("PLINK's _HET columns count as markers"):
         return table
-    report(f"the {len(names) - len(kept):,} columns that end in _HET are no markers, and not used")
+    report(
+        f"the {len(names) - len(kept):,} columns that end in _HET are not markers, and are not used"
+    )
     return table.only(kept)
 
 
 def _of_a_vcf(table: CallTable, calls: Calls, ploidy: int | None) -> Coded:
-    """Its lines of GT hold alleles, even where a call is one number, and those of DS dosages."""
+    """Decode the calls of a VCF. GT holds alleles, even as a single number, and DS dosages."""
     gt, ds = (table.only([k for k, x in enumerate(table.side) if x == f]) for f in ("GT", "DS"))
     if not gt.rows:
         scale = _as_they_run(*calls_among(calls.numbers(ds.rows), ploidy), ploidy)
@@ -121,7 +123,10 @@ def _of_numbers(
     used = numbers[~np.isin(numbers, missing)]
     like_dart = bool(np.isin(used, (0, 1, 2)).all()) and ploidy in (None, 2)
     if told == "dart" and not like_dart:
-        raise InputError("is not in DArT's coding, which has only 0, 1 and 2, for diploids")
+        raise InputError(
+            "is not in DArT's coding, which has only 0, 1 and 2, for diploids",
+            "choose another marker coding, or check the ploidy",
+        )
     if told in (None, "dart") and like_dart and (found := _of_dart(table, kept[-1], bool(told))):
         return found
     if told == "from-one":
@@ -152,7 +157,11 @@ def _from_one(kept: list[float], missing: list[float], ploidy: int | None) -> Do
 
 
 def _of_dart(table: CallTable, highest: float, told: bool) -> Coded | None:
-    """Other programs keep DArT's headings and recode its calls, so headings settle nothing."""
+    """Decode the calls as a DArT report, or return None if they are not in DArT's coding.
+
+    The headings alone do not decide this, because other programs keep DArT's headings and recode
+    its calls.
+    """
     headed = dart.is_dart_header(table.leading)
     if (
         highest <= 1
@@ -173,7 +182,7 @@ def _of_dart(table: CallTable, highest: float, told: bool) -> Coded | None:
 
 
 def _question(table: CallTable, used: Singles, highest: float, ploidy: int | None) -> None:
-    """Refuse numbers that may as well be something else than dosages, and warn of odd ones."""
+    """Refuse numbers that may not be dosages, and warn about unusual ones."""
     from_one = used.min() >= 1 and ((highest in (2, 3) and ploidy in (None, 2)) or not ploidy)
     if from_one and highest > 1 and mended("calls that start at 1 are taken for dosages"):
         raise InputError(
@@ -188,7 +197,7 @@ def _question(table: CallTable, used: Singles, highest: float, ploidy: int | Non
         doubt(
             "the markers are taken as dosages, though 1 is very common for a heterozygote",
             _IF_DART,
-            ("give ", Setting("marker_coding", "from-one"), " if 0 is no call"),
+            ("give ", Setting("marker_coding", "from-one"), " if 0 means a missing call"),
             _IF_DOSAGES,
         )
 

@@ -42,20 +42,60 @@ def read_kinship(
     inverse: bool | None = None,
     entries: Sequence[str] = (),
 ) -> Kinship:
-    """A matrix that is square, triangular, or lines of row, column and value.
+    r"""Read a kinship (relationship) matrix, as R, TASSEL, GCTA, PLINK or ASReml write it.
 
-    Args:
-        names: a file with the names of its rows. By default they are in the matrix, or in a file
-            beside it that ends in .id.
-        inverse: whether the file holds the inverse. By default, if it says so or ends in .giv.
-        entries: a matrix without any names is taken to be of these, in their order.
+    The file may hold the whole square matrix, one triangle of it, or one line for each cell with
+    its row, column and value. It may be gzipped, or binary with a name that ends in ``.bin``.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The matrix.
+    names : str or path-like, optional
+        A file with the name of each row of the matrix, one on each line. By default the names are
+        taken from the matrix. If it has none, they are taken from a file in the same folder with
+        the same name and an ending such as ``.id``.
+    inverse : bool, optional
+        Whether the file holds the inverse of the relationship matrix, which is then inverted. By
+        default this is assumed if the file says so, or if its name ends in ``.giv``.
+    entries : sequence of str, optional
+        The names of the trial's entries. If no names are found for the matrix, its rows are taken
+        to be these entries, in this order.
+
+    Returns
+    -------
+    Kinship
+        The relationships, for the ``kinship`` of a :class:`Model` or of :func:`fit`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a symmetric matrix, if the names do not match its size, or
+        if it has over 20,000 rows.
+
+    See Also
+    --------
+    read_markers : Compute the matrix from marker data.
+    read_pedigree : Compute the matrix from a pedigree.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("kinship.csv").write_text("name,A,B,C\nA,1,0.5,0\nB,0.5,1,0\nC,0,0,1\n")
+    >>> kinship = do.read_kinship("kinship.csv")
+    >>> kinship.names, kinship.matrix[0].tolist()
+    (('A', 'B', 'C'), [1.0, 0.5, 0.0])
     """
     with read_as("kinship", path) as file:
         beside = names or (file_beside(Path(file)) if source_of(file) else None)
         binary = Path(file).suffix.lower() == ".bin"
         matrix = _binary(file, beside) if binary else _from_text(file)
         if not matrix.values.diagonal().any():
-            raise InputError("has zeros on its diagonal, like distances", "give relationships")
+            raise InputError(
+                "has zeros on its diagonal, like distances",
+                "give a matrix of relationships instead",
+            )
         unnamed = matrix.names is None or are_placeholders(matrix.names)
         own, origin = _names(matrix, beside if names or unnamed else None, entries)
         kinship = Kinship(own, matrix.values, source=source_of(file))
@@ -86,11 +126,11 @@ def _from_text(file: TableFile) -> Matrix:
 
 
 def _binary(file: TableFile, beside: PathLike | None) -> Matrix:
-    """Only its size tells whether it is a triangle or a square, and in which precision."""
+    """Read a binary matrix. Its size in bytes shows its precision, and if it is a triangle."""
     if file.path.lower().endswith(".n.bin"):
         raise InputError("holds counts of markers", "give the file that ends in .grm.bin")
     if beside is None:
-        raise InputError("is binary, and needs its .id file beside it")
+        raise InputError("is binary, and needs its .id file in the same folder")
     size, data = len(read_names(beside)), read_measured(Path(file), MOST_MATRIX_BYTES)
     for kind in ("<f4", "<f8"):
         count = len(data) / np.dtype(kind).itemsize
@@ -101,7 +141,10 @@ def _binary(file: TableFile, beside: PathLike | None) -> Matrix:
             values[lower] = cells.reshape(size, size)[lower] if count == size * size else cells
             values.T[lower] = values[lower]
             return Matrix(values, None, "binary numbers")
-    raise InputError(f"has {len(data):,} bytes, which make no matrix of the {size:,} in {beside}")
+    raise InputError(
+        f"has {len(data):,} bytes, which make no matrix of the {size:,} names in {beside}",
+        "check that the two files belong together",
+    )
 
 
 def _names(
@@ -112,7 +155,10 @@ def _names(
     if beside is not None:
         if len(names := read_names(beside)) != size:
             hint = ", as it would without its diagonal" if len(names) == size + 1 else ""
-            raise InputError(f"has {size:,} rows{hint}, but {beside} has {len(names):,} names")
+            raise InputError(
+                f"has {size:,} rows{hint}, but {beside} has {len(names):,} names",
+                "give one name for each row",
+            )
         return names, f"names from {beside}"
     if not are_placeholders(own):
         return as_entries_spell(own, entries), "names from the matrix"
@@ -143,13 +189,16 @@ def _is_inverse(file: TableFile, matrix: Matrix) -> bool:
     sparse = (matrix.values == 0).mean() > 0.3 and matrix.values.min() < -0.3
     if _LIKE_AN_INVERSE.search(name) or sparse:
         doubt(
-            f"{file} may hold an inverse, but is taken as it stands",
-            ("if so, give ", Setting("inverse", True)),
+            f"{file} may hold an inverse, but is used without being inverted",
+            ("if it is the inverse, give ", Setting("inverse", True)),
         )
     return False
 
 
 def _inverted(matrix: Floats) -> Floats:
     if invert(inverse := matrix.copy()) is None:
-        raise InputError("is not positive definite, so it cannot be the inverse of relationships")
+        raise InputError(
+            "is not positive definite, so it cannot be the inverse of relationships",
+            "check that the file holds a complete inverse matrix",
+        )
     return inverse

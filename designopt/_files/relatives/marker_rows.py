@@ -29,12 +29,13 @@ _HEAD, _MOST_IN_THE_HEAD = 50, 10_000_000  # lines and characters that show the 
 
 def too_many_calls() -> InputError:
     return InputError(
-        f"has over {MOST_CALLS:,} calls or {MOST_MARKERS:,} markers", "thin the markers out"
+        f"has over {MOST_CALLS:,} calls or {MOST_MARKERS:,} markers",
+        "thin the markers out",
     )
 
 
 def rows_of(file: TableFile, advanced: Callable[[float], None]) -> Iterator[Line | LongLine]:
-    """`advanced` hears the share of the file that has been read."""
+    """Yield the lines of a marker file, and call `advanced` with the share that has been read."""
     if isinstance(file, FrameTable):
         yield from _of_frame(file.frame, advanced)
         return

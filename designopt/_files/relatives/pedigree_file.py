@@ -32,9 +32,43 @@ Parents = tuple[str, str | None, str | None]
 
 
 def read_pedigree(path: TableSource) -> Pedigree:
-    """Lines of a name and its two parents, or of a name and a cross like A/B//C.
+    r"""Read a pedigree, and return its additive (numerator) relationship matrix.
 
-    An unknown parent is empty, 0 or NA. A column selfing has generations, or words like F4 and DH.
+    Each line of the table has a name and either two parents (columns such as ``parent1`` and
+    ``parent2``) or a cross in Purdy's notation, such as ``A/B//C`` (a column ``pedigree`` or
+    ``cross``). Write an unknown parent as an empty cell, 0 or NA. A parent that has no line in the
+    table is a founder.
+
+    An optional column ``selfing`` says how far each individual is inbred. It holds the number of
+    generations of selfing, or a word such as F4 or DH. A number between 0 and 1 is taken as an
+    inbreeding coefficient.
+
+    Parameters
+    ----------
+    path : str, path-like, TableFile or data frame
+        The pedigree, as a text file, a workbook or a data frame.
+
+    Returns
+    -------
+    Pedigree
+        The relationships, for the ``kinship`` of a :class:`Model` or of :func:`fit`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if an individual has two sets of parents or is its own
+        ancestor, or if there are over 20,000 individuals.
+
+    Examples
+    --------
+    Two full sibs have an additive relationship of one half.
+
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("pedigree.csv").write_text("name,parent1,parent2\nL1,Ada,Bo\nL2,Ada,Bo\n")
+    >>> pedigree = do.read_pedigree("pedigree.csv")
+    >>> float(pedigree.matrix[pedigree.names.index("L1"), pedigree.names.index("L2")])
+    0.5
     """
     with read_as("pedigree", path) as file:
         table = pedigree_table(file)
@@ -55,13 +89,14 @@ def read_pedigree(path: TableSource) -> Pedigree:
 
 
 def _doubt_accents(names: set[str]) -> None:
-    """An accent may be a part of its letter or a sign of its own, and the two look the same."""
+    """Warn of names that look the same, but store their accents in different Unicode forms."""
     joined = {
         unicodedata.normalize("NFC", x) for x in names if not unicodedata.is_normalized("NFC", x)
     }
     if twins := sorted(joined & names):
         doubt(
-            f"the pedigree stores the accents of {listed(twins)} in two ways, which are kept apart",
+            f"the pedigree stores the accents of {listed(twins)} in two ways, so each spelling is "
+            "taken as a different individual",
             "retype the name",
         )
 
@@ -71,7 +106,7 @@ def _has_parents(table: Table) -> bool:
 
 
 def _selfed(table: Table) -> set[str]:
-    """Those that Breedbase's column type says come from selfing their female parent."""
+    """Return the individuals whose type is "self", as Breedbase marks a selfed female parent."""
     columns = [k for k, cell in enumerate(table.header.cells) if loose_key(cell) in _VAGUE]
     each = zip(names_in(table), table.lines, strict=True)
     return {name for name, line in each if any(line.cells[k].lower() == "self" for k in columns)}
@@ -80,7 +115,10 @@ def _selfed(table: Table) -> set[str]:
 def _from_one_parent(
     lines: Iterable[Parents], selfing: dict[str, float], selfed: set[str]
 ) -> Iterator[Parents]:
-    """An inbred line with one parent was drawn from it, in its first generation of selfing."""
+    """Yield the lines, taking an inbred line with one known parent as a self of that parent.
+
+    That self counts as its first generation, so its entry in `selfing` is lowered by 1.
+    """
     drawn = []
     for name, first, second in lines:
         if bool(first) != bool(second) and (name in selfed or selfing.get(name, 0) >= 1):
@@ -89,11 +127,18 @@ def _from_one_parent(
             drawn.append(name)
         yield name, first, second
     if drawn:
-        doubt(f"{listed(drawn)}: an inbred line with one parent is taken as drawn from that parent")
+        doubt(
+            f"{listed(drawn)}: an inbred line with one parent is taken as drawn from that parent "
+            "by selfing"
+        )
 
 
 class _Family:
-    """Each cross within a cross is an individual, which all lines that have it share."""
+    """Turns the lines of a pedigree into individuals with two parents.
+
+    A cross within a cross, such as A/B in A/B//C, becomes one individual that all lines with that
+    cross share.
+    """
 
     def __init__(self, names: list[str]) -> None:
         self.named = set(names)
@@ -132,7 +177,11 @@ class _Family:
         return None if text in UNKNOWN and text not in self._own else text
 
     def _parent(self, text: str | None) -> str | None:
-        """Names like 12/98 have a slash too, so here it is a cross only of known individuals."""
+        """Return the individual that a parent's cell names.
+
+        Names like 12/98 also have a slash, so the text is taken as a cross only if all its parts
+        are known individuals.
+        """
         if text and "/" in text and text not in self._own:
             parts = {part.strip() for part in re.split(r"/\d+/|/+", text)}
             if parts <= self.named:
@@ -140,19 +189,25 @@ class _Family:
                 return self._individual(parse_cross(text))
             if parts & self.named:
                 doubt(
-                    f"the parent {text} is taken as a founder", "if it is a cross, give it a line"
+                    f"the parent {text} is taken as a founder",
+                    "if it is a cross, add a line for it to the pedigree",
                 )
             self.named.add(text)
         return text
 
     def _of_cross(self, name: str, text: str) -> tuple[str | None, str | None]:
-        """A single name is a selection from that individual, if the pedigree has it."""
+        """Return the two parents in a cross.
+
+        A single name means a selection from that individual, if the pedigree has a line for it.
+        """
         cross = text if text in self._own else parse_cross(text)
         if isinstance(cross, Cross):
             return self._individual(cross.female), self._individual(cross.male)
         if cross != name and cross not in self._own:
             doubt(
-                f"'{cross}' is no cross and has no line of its own, so it is not used as a parent"
+                f"'{cross}' is not a cross and has no line of its own, so it is not used as a "
+                "parent",
+                "to use it, add a line for it to the pedigree",
             )
         return (cross, cross) if cross != name and cross in self._own else (None, None)
 
@@ -166,7 +221,10 @@ class _Family:
             if self._letters > _MOST_LETTERS:
                 raise too_long()
             if len(self._between) > MOST_INDIVIDUALS:
-                raise InputError(f"the crosses so far pass the limit of {MOST_INDIVIDUALS:,}")
+                raise InputError(
+                    f"the crosses so far pass the limit of {MOST_INDIVIDUALS:,} individuals",
+                    "remove the lines that are not ancestors of the entries",
+                )
         return name
 
 
@@ -192,7 +250,10 @@ def _selfing(table: Table) -> tuple[dict[str, float], str | None]:
 
 
 def _generations(text: str, heading: str, numbers: bool) -> float | None:
-    """Of selfing, after the cross. A share below 1 is an inbreeding coefficient, as in ASReml."""
+    """Return the generations of selfing that a cell gives, or None if it is not understood.
+
+    A number between 0 and 1 is an inbreeding coefficient, as in ASReml.
+    """
     word = loose_key(text)
     if word in _WHOLLY_INBRED or (heading == "dh" and word in ("1", "yes", "true")):
         return inf

@@ -32,11 +32,13 @@ class Cross:
 
 
 def too_long() -> InputError:
-    return InputError("the cross is too long to follow", "name some of its parents instead")
+    return InputError(
+        "the cross is too long to follow", "give the crosses within it their own names and lines"
+    )
 
 
 def parse_cross(text: str, depth: int = 0) -> Cross | str:
-    """A name, if there is no cross in it."""
+    """Return the cross that a text describes, or the name if the text holds no cross."""
     text = text.strip()
     if len(text) > _LONGEST or depth > _DEEPEST:
         raise too_long()
@@ -51,7 +53,8 @@ def parse_cross(text: str, depth: int = 0) -> Cross | str:
     *others, mark = (mark for order, mark in marks if order == last)
     if others:
         doubt(
-            f"{text} does not say in which order it was crossed, so it is read from left to right"
+            f"{text} does not say in which order it was crossed, so it is read from left to right",
+            "to choose the order, write it like A/B//C",
         )
     return _crossed(text[: mark.start()].strip(), text[mark.end() :].strip(), depth)
 
@@ -69,7 +72,11 @@ def _outer_marks(text: str) -> list[tuple[int, re.Match[str]]]:
 
 
 def _crossed(left: str, right: str, depth: int) -> Cross:
-    """A recurrent parent's dose stands beside the sign of the cross, or else beyond its name."""
+    """Return the cross of two sides, with any backcrosses.
+
+    The dose of a recurrent parent is written next to the slash (A*2/B), or on the far side of its
+    name (2*A/B).
+    """
     sides, doses = [left, right], [1, 1]
     for side, patterns in enumerate(((_DOSE_AFTER, _DOSE_BEFORE), (_DOSE_BEFORE, _DOSE_AFTER))):
         for pattern in patterns[: 1 if _outer_marks(sides[side]) else 2]:

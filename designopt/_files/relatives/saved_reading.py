@@ -11,7 +11,10 @@ _faults: ContextVar[list[str] | None] = ContextVar("faults", default=None)
 
 
 def mended(fault: str) -> bool:
-    """Whether to avoid a fault with which earlier versions read the file at hand."""
+    """Record that earlier versions misread this file, and return whether to read it correctly.
+
+    The result is False only while `as_when_saved` repeats the earlier reading.
+    """
     if (found := _faults.get()) is not None:
         found.append(fault)
     return not _as_before.get()
@@ -30,7 +33,7 @@ def as_when_saved(read: Callable[[], Kinship]) -> Kinship:
             doubt(
                 f"to keep the saved trial's figures, {earlier.source} is read as earlier versions "
                 f"read it, which may be wrong: {faults[0]}",
-                "to have it read anew, delete the first line of the trial file",
+                "to read it in the corrected way, delete the first line of the trial file",
             )
     for note in notes:
         say(note)

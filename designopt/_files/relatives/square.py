@@ -27,7 +27,7 @@ class Matrix:
 
 @dataclass(frozen=True)
 class _Frame:
-    """Where the numbers are."""
+    """Where the numbers of a matrix lie among the lines and cells of its file."""
 
     header: Line | None
     rows: Sequence[Line]
@@ -49,7 +49,8 @@ def read_square(lines: Sequence[Line], decimal: str | None) -> Matrix:
         widths = [len(line.cells) for line in lines]
         raise InputError(
             f"has {counted(len(lines), 'line')} of up to {counted(max(widths), 'cell')}, which is "
-            "neither a square matrix nor one triangle of it"
+            "neither a square matrix nor one triangle of it",
+            "give a row and a column for each individual",
         )
     _require_enough_cells(frame)
     values, form = _numbers(frame, decimal)
@@ -64,7 +65,7 @@ def read_square(lines: Sequence[Line], decimal: str | None) -> Matrix:
 
 
 def _frames(lines: Sequence[Line]) -> Iterator[_Frame]:
-    """The ways in which the counts of lines and cells fit, below any title."""
+    """Yield each position of the matrix that fits the numbers of lines and cells."""
     for start in range(min(_MOST_TITLES, len(lines) - 1)):
         first = lines[start]
         for header, rows in ((None, lines[start:]), (first, lines[start + 1 :])):
@@ -92,7 +93,7 @@ def _require_enough_cells(frame: _Frame) -> None:
 
 
 def _numbers(frame: _Frame, decimal: str | None) -> tuple[Floats, str]:
-    """NaN stands where one triangle is left out."""
+    """Return the values, with NaN in a triangle that is left out, and the form in words."""
     size, values = len(frame.rows), np.full((len(frame.rows),) * 2, np.nan)
     pushed_left = all(len(row.cells) == frame.side + size - k for k, row in enumerate(frame.rows))
     for k, row in enumerate(frame.rows):
@@ -138,6 +139,6 @@ def _order(top: Sequence[str], left: Sequence[str]) -> list[int]:
             f"{listed(map(repr, sorted(odd)))} must be both across the top and down the side"
         )
     if len(set(top)) < len(top):
-        raise InputError("a name stands twice across the top", "list each once")
+        raise InputError("a name appears twice across the top", "list each once")
     column = {name: k for k, name in enumerate(top)}
     return [column[name] for name in left]

@@ -71,7 +71,10 @@ def _other_names(table: Table, file: TableFile, alone: bool) -> dict[str, str]:
     if len(lacking) == 1 and "range" in headings and (alone or set(headings) >= _DIGGER_HEADINGS):
         named[lacking[0]] = headings["range"]
         what = "row" if lacking == ["row"] else "column"
-        doubt(f"{file}: '{headings['range']}' is taken as the {what}, since no other column is")
+        doubt(
+            f"{file}: '{headings['range']}' is taken as the {what}, since no other heading gives "
+            f"the {what}"
+        )
     if "treatment" not in named and not table.candidates("treatment"):
         # agricolae heads this column with the name of the user's own variable.
         others = [x for x in table.header.cells if x and x not in named.values() and x != "r"]
@@ -99,7 +102,10 @@ def with_numbers_as_places(table: Table) -> Table:
 
 
 def without_copy_numbers(table: Table) -> Table:
-    """A column like REP is no block if its values are mixed along the plot numbers."""
+    """Rename a column like REP to "copy" if its values are mixed along the plot numbers.
+
+    Such a column numbers the copies of each entry, and does not define blocks.
+    """
     numbers = list(map(as_whole, table.texts("plot")))
     if not all(map(str.isdecimal, numbers)) or len(set(numbers)) < len(numbers):
         return table
@@ -108,7 +114,10 @@ def without_copy_numbers(table: Table) -> Table:
     for k, heading in enumerate(header):
         runs = [cell for cell, _ in groupby(line.cells[k] for line in lines)]
         if loose_key(heading) in REPLICATES and len(runs) > 2 * len(set(runs)):
-            doubt(f"'{heading}' is mixed along the plot numbers, so it counts copies and no blocks")
+            doubt(
+                f"'{heading}' is mixed along the plot numbers, so it is taken to number the copies "
+                "of each entry, and defines no blocks"
+            )
             header[k] = "copy"
     return replace(table, header=Line(table.header.number, header))
 
@@ -140,7 +149,7 @@ def places_by_block(table: Table) -> list[tuple[int, int]]:
 
 
 def with_lines_as_blocks(table: Table) -> Table:
-    """Rows and columns that start again in each replicate are those of a row-column design."""
+    """Add the block factors rep_row and rep_col, where row and col restart in each replicate."""
     each = zip(table.lines, table.texts("row"), table.texts("col"), strict=True)
     return replace(
         table,

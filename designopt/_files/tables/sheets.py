@@ -67,9 +67,10 @@ class Sheet:
 def read_sheets(
     file: TableFile, most: int = MOST_BYTES, spaced: int | None = None, *, comments: bool = False
 ) -> list[Sheet]:
-    """Every reading that holds anything. `spaced` is so many columns as show a cut at spaces.
+    """Return every reading of a file that holds anything: its sheets, or its splits into cells.
 
-    With `comments`, a text that is cut at spaces may have some, after a #.
+    A text with at least `spaced` columns between spaces is split at the spaces. With `comments`,
+    such a text may have comments after a #.
     """
     if isinstance(file, FrameTable):
         return [frame_sheet(lines_of(file.frame, has_row_names(file.frame)))]
@@ -145,7 +146,7 @@ def text_sheets(text: str, delimiter: str | None, spaced: int | None = None) -> 
     if named := re.match(r'"?sep=([^"\n])"?(?=\n)', text):  # as Excel may write
         text, delimiter = text[named.end() :], delimiter or named[1]
     if delimiter == " " or (delimiter is None and not is_older() and is_spaced(text, spaced)):
-        differs("the cut at spaces")
+        differs("the splitting of the lines at spaces")
         lines = enumerate(map(cut_at_spaces, io.StringIO(text)), start=1)
         return _not_empty([Sheet(_tidied(lines), delimiter=" ")])
     sheets = []

@@ -65,15 +65,63 @@ Section = dict[str, Any]
 def read_trial(
     path: PathLike, changes: Mapping[str, object] | None = None, *, progress: Progress = silent
 ) -> AnyTrial:
-    """The trial in a TOML file, or in a workbook that designopt wrote.
+    """Read a trial from a trial file (TOML), or from a workbook that designopt wrote.
 
-    It is a `MultiSite` if it has sites. Files that it names are looked for beside it. `changes`
-    replace values in it, as {"minimax.alpha": 0.2} or {"treatments.1.reps": 3} do.
+    If the trial names other files, such as an entry list, their paths are relative to the folder
+    of the trial file.
+
+    Parameters
+    ----------
+    path : str, path-like or TableFile
+        The trial file or the workbook.
+    changes : mapping of str to object, optional
+        Values that replace those in the file, such as ``{"minimax.alpha": 0.2}``. Each key is a
+        path with dots. Repeated tables are counted from 1, as in ``"treatments.1.reps"``. The
+        file itself is not changed.
+    progress : callable, optional
+        A function that is called while marker data are read, with the name of the stage and the
+        share of it that is done, from 0 to 1. By default no progress is shown.
+
+    Returns
+    -------
+    Trial or MultiSite
+        A :class:`MultiSite` if the file has sites, and otherwise a :class:`Trial`.
+
+    Raises
+    ------
+    InputError
+        If the file or a file that it names cannot be read, or if the trial is not valid. The
+        message names the file and the key.
+
+    See Also
+    --------
+    write_trial : Write a trial file.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> from pathlib import Path
+    >>> _ = Path("trial.toml").write_text('''
+    ... [field]
+    ... rows = 3
+    ... cols = 4
+    ... [[treatments]]
+    ... count = 4
+    ... reps = 3
+    ... ''')
+    >>> do.read_trial("trial.toml").field.rows
+    3
+    >>> larger = do.read_trial("trial.toml", {"field.rows": 5, "treatments.1.reps": 5})
+    >>> larger.treatments[0].reps
+    5
     """
     with read_as("trial", path) as file:
         sheet = sheet_in(file)
         if sheet is None and is_book(file):
-            raise InputError("is a workbook without designopt's sheet Trial, and so holds no trial")
+            raise InputError(
+                "is a workbook without designopt's sheet Trial, and so holds no trial",
+                "give a trial file, or a workbook that designopt wrote",
+            )
         text = sheet.text if sheet else decode(read_bytes(Path(file)), file, file.encoding)
         try:
             document = tomllib.loads(text)
@@ -106,7 +154,7 @@ def _turns_on_checks(trial: AnyTrial) -> bool:
 
 
 def _put_tables(document: Section, tables: Mapping[str, Attachment]) -> None:
-    """Those that a workbook holds, in place of their names. Others are looked for beside it."""
+    """Replace the names of tables by the tables that a workbook stores. Other names are files."""
     sites = document.get("sites")
     for owner in [document, *(sites.values() if isinstance(sites, dict) else ())]:
         for section in owner.values() if isinstance(owner, dict) else ():
@@ -148,7 +196,7 @@ def _trial(document: Section, beside: TableFile) -> Trial:
 
 
 def _sites(document: Section, beside: TableFile) -> MultiSite:
-    """The tables at the top hold for every site, but for the keys that a site has of its own."""
+    """Build a series. The tables at the top apply to every site, unless a site overrides a key."""
     require_known(document, (*_KEYS, "sites", "entry_by_site", "response"))
     sites, shared = {}, {key: document[key] for key in _OF_A_SITE if key in document}
     for name, section in _section(document["sites"]).items():
@@ -226,13 +274,20 @@ def _numbered(document: Section, key: str) -> Iterator[tuple[str, object]]:
 
 
 def _file(section: Section, key: str, beside: TableFile) -> TableFile:
-    """A file's name, or a table with its path and settings. Otherwise the trial file's apply."""
+    """Take the file under `key` out of a section, as a path relative to the trial file.
+
+    The value is a file name, which gets the trial file's reading settings, or a table with a path
+    and its own settings.
+    """
     value = section.pop(key)
     with located(key):
         file = build(TableFile, value) if isinstance(value, dict) else replace(beside, path=value)
         path, folder = Path(beside).parent / file.path, _folder.get()
         if folder and Path(os.path.abspath(path)).parent != folder:
-            raise InputError(f"{file.path} is not among the files that were given with the trial")
+            raise InputError(
+                f"{file.path} is not among the files that were given with the trial",
+                "give that file too",
+            )
     return replace(file, path=str(path))
 
 
@@ -257,7 +312,9 @@ def _columns_of_rules(part: object) -> Iterator[object]:
 
 def _listed(section: Section, beside: TableFile) -> ListedEntries:
     if "each_site" in section:
-        raise InputError("each_site is for the lists at the top of a trial with [sites]")
+        raise InputError(
+            "each_site is for the lists at the top of a trial with [sites]", "remove it here"
+        )
     if "file" not in section:
         return [build(Treatments, section, also=["file", "each_site"])]
     if clash := {"names", "count", "prefix", "factors"} & set(section):
@@ -309,7 +366,7 @@ def _with_relatives(
 
 
 def _entry_names(owners: Iterable[Section], beside: TableFile) -> Roster:
-    """As far as they can be read. What is wrong with a list is said when its turn comes."""
+    """Return the entries of all lists that can be read. Errors in a list are reported later."""
     lists: list[list[Treatments]] = []
     for owner in owners:
         lists.append([])

@@ -36,10 +36,37 @@ KEYS: Mapping[type, str] = {Pedigree: "pedigree", Genomic: "markers"}
 def write_trial(
     trial: AnyTrial, path: PathLike, *, force: bool = False, copies: bool = False
 ) -> None:
-    """Write a trial file. An existing file needs `force`.
+    """Write a trial as a trial file (TOML), which :func:`read_trial` reads back.
 
-    A table that no file holds, such as a kinship matrix made in Python, is written beside it.
-    With `copies`, all tables are.
+    A trial may use tables, such as a field map or a kinship matrix. If a table was read from a
+    file that has not changed since, the trial file refers to that file. Any other table is written
+    as a CSV file in the folder of the trial file.
+
+    Parameters
+    ----------
+    trial : Trial or MultiSite
+        The trial to write.
+    path : str or path-like
+        The file to write. Its name usually ends in ``.toml``.
+    force : bool, default False
+        Whether to replace files that already exist.
+    copies : bool, default False
+        Write a copy of every table in the folder of the trial file, so that the trial does not
+        depend on files elsewhere.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be written or exists without ``force``, or if the trial's covariance or
+        criterion is a Python function, which a file cannot hold.
+
+    Examples
+    --------
+    >>> import designopt as do
+    >>> trial = do.designs.rcbd(do.Field(3, 4), do.Treatments(count=4, reps=3))
+    >>> do.write_trial(trial, "trial.toml")
+    >>> do.read_trial("trial.toml") == trial
+    True
     """
     path, files = Path(path), dict[Path, bytes]()
 
@@ -170,7 +197,7 @@ def _coding_of(table: Attachment) -> dict[str, str]:
 
 
 def _read_again(table: Attachment, source: Path) -> Attachment | None:
-    """As the saved trial will read it."""
+    """Read a table from its source file in the way that the saved trial will read it."""
     if not isinstance(table, Kinship):
         return _READERS[type(table)](source)
     said = {KEYS.get(type(table), "kinship"): source, **_coding_of(table)}
@@ -187,7 +214,7 @@ def _unchanged_source(table: Attachment) -> Path | None:
 
 
 def own_bytes(table: Attachment) -> bytes:
-    """A pedigree stays one, and any other table is written as its numbers."""
+    """Return a table as CSV. A pedigree is written as parents, and not as its matrix."""
     if not isinstance(table, Pedigree):
         return table_bytes(table)
     selfing = {name: "DH" if x > 999 else _generations(x) for name, x in table.selfing.items()}
@@ -200,7 +227,7 @@ def own_bytes(table: Attachment) -> bytes:
 
 
 def _generations(count: float) -> str:
-    """A number below 1 is read as an inbreeding coefficient."""
+    """Write generations of selfing. Below 1, write the inbreeding coefficient, as it is read."""
     return f"{1 - 0.5**count if count < 1 else count:.17f}".rstrip("0").rstrip(".") or "0"
 
 

@@ -33,7 +33,10 @@ def record_of(plan: Plan, groups: Sequence[Treatments]) -> list[list[Any]]:
 
 
 def as_written(sheets: Sequence[Sheet]) -> Plan | None:
-    """The plan before any edit. Format 1 did not keep it."""
+    """Return the plan as designopt wrote it, or None if the workbook has no record of it.
+
+    Workbooks of format 1 have no such record.
+    """
     sheet = TrialSheet.among(sheets)
     try:
         record = (sheet.stored(STORED_PLAN) if sheet else None) or ()
@@ -70,14 +73,14 @@ def with_changes(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
     if edited := _unlike_the_maps(sheets, written):
         doubt(
             f"a map has been edited ({listed(edited, 3)}), but only the sheet Field book counts",
-            "change it there, or use amend",
+            "make the change on that sheet, or use amend",
         )
     edits = (x for at, old in before.items() for x in _edits(old, now.get(at), at in changed))
     return without_lost_sites(noted(replace(plan, plots=plots, changes=written.changes), *edits))
 
 
 def _without_a_record(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
-    """Only its maps can show that a workbook of format 1 has been edited."""
+    """Return the plan, and warn if the maps of a format 1 workbook show that it was edited."""
     ours = TrialSheet.among(sheets) and not any(plot.levels for plot in plan)
     names = {plot.number: " ".join(plot.treatment.split()) for plot in plan}
     if ours and len(names) > 1 and not any(PLOT_ID in plot.details for plot in plan):
@@ -85,10 +88,10 @@ def _without_a_record(plan: Plan, sheets: Sequence[Sheet]) -> Plan:
         # A map shows the levels of a response surface after the name, or in its place.
         if edited := [x[0] for x in cells if len(x) == 2 and x[1] in names.values()]:
             doubt(
-                f"the field book and the map differ at plot {listed(edited, 3)}. The field book "
-                "counts",
-                "but this workbook stores no plot IDs, so an edit there changes them all. To keep "
-                "them, undo it and use amend",
+                f"the field book and the map differ at plot {listed(edited, 3)}. The field book is "
+                "used, but this workbook stores no plot IDs, so an edit in the field book changes "
+                "all the IDs",
+                "to keep them, undo the edit and use amend",
             )
     return plan
 
@@ -116,7 +119,7 @@ def _at_their_sites(plan: Plan, written: Plan) -> Iterator[Plot]:
 
 
 def _renamed(plot: Plot, old: Plot) -> Plot:
-    """A level that is typed into its factor's column names another combination."""
+    """Rename a factorial plot's treatment if another level was typed into a factor's column."""
     levels, cells = old.treatment.split(":"), list(old.details.items())[1:]
     if plot.treatment != old.treatment or [x for _, x in cells[: len(levels)]] != levels:
         return plot
@@ -160,7 +163,11 @@ def _with_id(plot: Plot, old: Plot | None) -> Plot:
 
 
 def _mended(plot: Plot, old: Plot, copy: Plot | None, of_entries: set[str]) -> Plot:
-    """A name that is typed over leaves the old entry's role and seed lot standing beside it."""
+    """Return a plot whose treatment was typed over, without the old entry's details.
+
+    Its seed lot and similar cells come from `copy`, another plot of the new entry, unless they were
+    typed too.
+    """
     columns = (of_entries | set(old.details)) - {PLOT_ID, "site", *old.levels}
     kept = {key: x for key, x in _with_id(plot, old).details.items() if key not in columns}
     kept |= {key: x for key, x in (copy.details if copy else {}).items() if key in columns}

@@ -11,7 +11,10 @@ from designopt._files.workbooks.sheet_cells import SheetCells
 def copy_types(
     book: OpenBook, old: LocatedBook, new: OpenBook, texts: Mapping[PlotKey, Mapping[str, str]]
 ) -> None:
-    """A plan holds only text, so each value is taken from the cell that it was read from."""
+    """Copy the cells that hold numbers, dates or truth values from the old field book.
+
+    A plan holds only text, so these cells would otherwise lose their types.
+    """
     sheet = new.sheet(new.names[0])
     if book.counts_from_1904:
         child(new.tree, "workbookPr", 0).set("date1904", "1")
@@ -35,7 +38,7 @@ def left_behind(book: OpenBook, old: LocatedBook, ours: Mapping[str, object]) ->
         ),
         "comments": any(book.has(x, "comments") for x in sheets),
         "charts and pictures": any(map(book.has_drawings, sheets)),
-        "the lines that are no plots": _has_other_lines(old),
+        "the lines that are not plots": _has_other_lines(old),
         "conditional formats": _has(old.sheet, "conditionalFormatting"),
         "validations": _has(old.sheet, "dataValidations"),
         "links": _has(old.sheet, "hyperlinks"),

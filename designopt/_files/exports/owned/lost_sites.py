@@ -11,12 +11,15 @@ from designopt._values.names import is_heading
 
 
 def move_lost_sites(book: OpenBook, old: LocatedBook, lost: Collection[str]) -> None:
-    """Each gets a sheet of its own. No other line moves, since formulas may refer to it."""
+    """Move the lines of each lost site to a new sheet.
+
+    No other line moves, because formulas may refer to it.
+    """
     for site in lost:
         if rows := sorted(row for key, row in old.rows.items() if key[0] == site):
             name = _move(book, old, rows, f"Lost {site}")
             doubt(
-                f"nothing is left at {site}, so its lines on the sheet '{old.sheet.name}' are "
+                f"no plots are left at {site}, so its lines on the sheet '{old.sheet.name}' are "
                 f"emptied. Their values are on the sheet '{name}', without any formulas"
             )
 

@@ -29,7 +29,7 @@ def add_changes(
 
 
 def update_trial(book: OpenBook, old: SheetCells, new: SheetCells) -> None:
-    """The text stays as it is, with any remarks in it, unless it describes another trial."""
+    """Update the sheet Trial. Its text and remarks are kept unless the trial has changed."""
     (col, before), (_, after) = _lines(old), _lines(new)
     ours = {row: x for row, x in before.items() if x[0] == STORED_PLAN}
     if _meaning(before) == _meaning(after):
@@ -78,7 +78,7 @@ def _name_remarks(
 ) -> None:
     kept = {text for _, text in after.values()}
     if lost := [f"'{x:.40}'" for _, x in before.values() if "#" in x and x not in kept]:
-        doubt(f"the sheet {sheet.name} is written anew, without the remarks in {listed(lost, 3)}")
+        doubt(f"the sheet {sheet.name} is rewritten, and loses the remarks in {listed(lost, 3)}")
 
 
 def _state_version(old: SheetCells, new: SheetCells) -> None:
