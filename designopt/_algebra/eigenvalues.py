@@ -1,4 +1,4 @@
-"""The largest eigenvalue of a product of two symmetric matrices, without making that product."""
+"""The largest eigenvalue of a product of two symmetric matrices, without forming the product."""
 
 from collections.abc import Callable
 from math import sqrt
@@ -7,36 +7,43 @@ import numpy as np
 
 from designopt._algebra.arrays import Floats
 
-_TOLERANCE = 1e-7  # of the residual; the eigenvalue's own error is about the square of that
-_BETWEEN_TESTS, _MOST_STEPS = 8, 400
+# The relative size of the residual. The error of the eigenvalue is about the square of this.
+_TOLERANCE = 1e-7
+_STEPS_BETWEEN_TESTS = 8
+_MOST_STEPS = 400
 
 
-def largest_of_product(times_l: Callable[[Floats], Floats], m: Floats, rank: int) -> float:
-    """Return the largest eigenvalue of L M, for a positive semi-definite L of this rank, and M.
+def largest_of_product(times_l: Callable[[Floats], Floats], matrix: Floats, rank: int) -> float:
+    """Return the largest eigenvalue of L M, by Lanczos's method.
 
-    This is Lanczos's method. L M is not symmetric, but it is so for the inner product x'My, which
-    SciPy's solver cannot use without an inverse of M. Each step takes one product with M.
+    `matrix` is M, of shape (v, v). `times_l` multiplies a vector of shape (v,) by L, which is
+    positive semi-definite and has the given `rank`. Each step needs one product with M.
+
+    L M is symmetric only for the inner product x'M y. SciPy's solver would need the inverse of M to
+    use that inner product.
     """
-    most = min(rank, _MOST_STEPS)
-    basis, images = np.empty((2, most, len(m)))  # the vectors, and M times each
-    tridiagonal = np.zeros((most, most))
-    vector = times_l(np.random.default_rng(0).standard_normal(len(m)))
+    most_steps = min(rank, _MOST_STEPS)
+    basis, images = np.empty((2, most_steps, len(matrix)))  # the Lanczos vectors, and M times each
+    tridiagonal = np.zeros((most_steps, most_steps))
+    vector = times_l(np.random.default_rng(0).standard_normal(len(matrix)))
     largest = 0.0
-    for k in range(most + 1):
-        image = np.asarray(m @ vector.astype(m.dtype), np.float64)
+    for step in range(most_steps + 1):
+        image = np.asarray(matrix @ vector.astype(matrix.dtype), np.float64)
         length = sqrt(max(float(vector @ image), 0))
-        exhausted = k == most or length <= _TOLERANCE * tridiagonal[0, 0]
-        if k and (exhausted or k % _BETWEEN_TESTS == 0):
-            values, vectors = np.linalg.eigh(tridiagonal[:k, :k])
+        finished = step == most_steps or length <= _TOLERANCE * tridiagonal[0, 0]
+        if step and (finished or step % _STEPS_BETWEEN_TESTS == 0):
+            values, vectors = np.linalg.eigh(tridiagonal[:step, :step])
             largest = float(values[-1])
-            exhausted |= length * abs(vectors[-1, -1]) <= _TOLERANCE * largest
-        if exhausted:
+            finished |= length * abs(vectors[-1, -1]) <= _TOLERANCE * largest
+        if finished:
             break
-        if k:
-            tridiagonal[k, k - 1] = length
-        basis[k], images[k] = vector / length, image / length
-        vector = times_l(images[k])
-        tridiagonal[k, k] = vector @ images[k]
-        for _ in range(2):  # once leaves too much rounding error
-            vector = vector - (images[: k + 1] @ vector) @ basis[: k + 1]
+        if step:
+            tridiagonal[step, step - 1] = length
+        basis[step] = vector / length
+        images[step] = image / length
+        vector = times_l(images[step])
+        tridiagonal[step, step] = vector @ images[step]
+        # Orthogonalise twice, because once leaves too much rounding error.
+        for _ in range(2):
+            vector = vector - (images[: step + 1] @ vector) @ basis[: step + 1]
     return largest

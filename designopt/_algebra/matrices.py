@@ -1,19 +1,19 @@
-"""Invert large symmetric matrices in place, and other work on them that needs no copy."""
+"""Invert and update large symmetric matrices in place, and build orthonormal bases."""
 
 import numpy as np
 
 from designopt._algebra.arrays import Floats, bands
 from designopt._algebra.lapack import in_place
 
-# Beyond this ratio of a variance to its pivot, rounding would reach the reported digits: in
-# double precision, and in single.
+# The limit on (largest diagonal element of a matrix) * (largest of its inverse), in double ("d")
+# and single ("f") precision. Beyond this limit, rounding errors would reach the reported digits.
 _WORST_CONDITION = {"d": 1e10, "f": 1e2}
 
 
 def invert(matrix: Floats) -> float | None:
     """Replace a C-contiguous symmetric matrix by its inverse, and return its log determinant.
 
-    None means that it is not safely positive definite, and leaves it spoilt.
+    Return None if the matrix is not safely positive definite. Its contents are then destroyed.
     """
     assert matrix.flags.c_contiguous
     largest = matrix.diagonal().max()
@@ -28,63 +28,68 @@ def invert(matrix: Floats) -> float | None:
 
 
 def invert_with_negative_part(matrix: Floats, negative: int) -> float | None:
-    """Do as `invert` does, where the first so many rows and columns are the negative part.
+    """Invert a symmetric indefinite matrix in place, and return log(abs(determinant)).
 
-    The rest must be positive definite, and that part negative definite once the rest is eliminated.
-    The result is the log of the determinant's size.
+    Write the matrix as [[A, B'], [B, D]], where A has `negative` rows. Both D and B'D^-1 B - A
+    (minus the Schur complement) must be safely positive definite. Otherwise the result is None.
     """
     if not negative:
         return invert(matrix)
-    first, rest = slice(negative), slice(negative, None)
+    first = slice(negative)
+    rest = slice(negative, None)
     positive = matrix[rest, rest].copy()
-    if (logs := invert(positive)) is None:
+    if (log_det_positive := invert(positive)) is None:
         return None
     solved = positive @ matrix[rest, first]
-    remainder = matrix[first, rest] @ solved - matrix[first, first]
-    if (more := invert(remainder)) is None:
+    schur = matrix[first, rest] @ solved - matrix[first, first]
+    if (log_det_schur := invert(schur)) is None:
         return None
-    matrix[rest, first] = across = solved @ remainder
+    across = solved @ schur
+    matrix[rest, first] = across
     matrix[first, rest] = across.T
-    matrix[first, first] = -remainder
+    matrix[first, first] = -schur
     matrix[rest, rest] = positive - across @ solved.T
-    return logs + more
+    return log_det_positive + log_det_schur
 
 
 def mirror(matrix: Floats) -> None:
-    """Copy the upper triangle (Fortran's lower one) onto the lower."""
-    for band in bands(len(matrix), len(_BELOW)):
+    """Copy the upper triangle of a square matrix onto the lower triangle, in place."""
+    for band in bands(len(matrix), len(_BELOW_DIAGONAL)):
         corner = matrix[band, band]
-        np.copyto(corner, corner.T, where=_BELOW[: len(corner), : len(corner)])
+        np.copyto(corner, corner.T, where=_BELOW_DIAGONAL[: len(corner), : len(corner)])
         matrix[band.stop :, band] = matrix[band, band.stop :].T
 
 
-_BELOW = np.tri(128, k=-1, dtype=bool)
+_BELOW_DIAGONAL = np.tri(128, k=-1, dtype=bool)
 
 
 def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
-    """matrix -= left' right, for a product known to be symmetric: half the work, and no copy."""
+    """Do matrix -= left' @ right in place, where the product is known to be symmetric.
+
+    `matrix` has the shape (n, n), and the other two (any, n). Only one triangle is computed.
+    """
     for band in bands(len(matrix)):
         matrix[band, band.start :] -= left[:, band].T @ right[:, band.start :]
     mirror(matrix)
 
 
 def orthonormal_basis(columns: Floats) -> Floats:
-    """Orthonormal columns with the same span, however dependent the given ones are."""
+    """Return orthonormal columns (n, rank) that span the given columns, which may be dependent."""
     lengths = np.linalg.norm(columns, axis=0)
-    unit = columns[:, lengths > 0] / lengths[lengths > 0]
-    values, vectors = np.linalg.eigh(unit.T @ unit)
+    normalised = columns[:, lengths > 0] / lengths[lengths > 0]
+    values, vectors = np.linalg.eigh(normalised.T @ normalised)
     kept = values > 1e-11 * values.max(initial=0)
-    return np.asarray(unit @ (vectors[:, kept] / np.sqrt(values[kept])))
+    return np.asarray(normalised @ (vectors[:, kept] / np.sqrt(values[kept])))
 
 
 def left_over(design: Floats, values: Floats) -> Floats:
-    """The residuals of ordinary least squares."""
-    unit = design / np.linalg.norm(design, axis=0)
-    return np.asarray(values - unit @ np.linalg.lstsq(unit, values)[0])
+    """Return the residuals of ordinary least squares, for a design (n, p) and values (n,)."""
+    normalised = design / np.linalg.norm(design, axis=0)
+    return np.asarray(values - normalised @ np.linalg.lstsq(normalised, values)[0])
 
 
 def helmert(count: int) -> Floats:
-    """Return orthonormal rows, of which the first is constant and the others are contrasts."""
+    """Return the Helmert matrix (count, count): a constant row, then orthonormal contrasts."""
     rows = np.tri(count, k=-1) - np.diag(np.arange(count))
     rows[0] = 1
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))

@@ -14,14 +14,21 @@ def indicators(codes: Ints) -> Floats:
 
 
 def nuisance_columns(trends: Floats, blocks: Iterable[Ints], baseline: bool = False) -> Floats:
-    """Return W without the mean. With `baseline`, each factor's first block has no column."""
+    """Return W without the mean: the trends, and then a column for each block of each factor.
+
+    `trends` has the shape (n, trends). With `baseline`, each factor's first block has no column.
+    """
     return np.hstack([trends, *(indicators(codes)[:, baseline:] for codes in blocks)])
 
 
 def nuisance_basis(
     trends: Floats, blocks: Iterable[Ints], mean: bool = True, centred: bool = True
 ) -> Floats:
-    """Return orthonormal columns that span the trends, the blocks and, if asked, the `mean`."""
+    """Return orthonormal columns, of shape (n, rank), that span the trends and the blocks.
+
+    With `mean`, they span the overall mean too. Without it, `centred` says whether each column has
+    its mean subtracted first.
+    """
     columns = nuisance_columns(trends, blocks)
     if centred or mean:
         # A constant column must become exactly zero, not the rounding error of its mean.

@@ -16,29 +16,37 @@ from designopt._resolved.trial import ResolvedTrial
 
 
 def plot_effects(trial: ResolvedTrial, blocks: Mapping[str, Ints], trends: Floats) -> Effects:
-    """Take each block factor of some plots as fixed, as random or as absent, as the trial says."""
+    """Return the effects of some plots, with each block factor fixed, random or left out.
+
+    The trial says which. `blocks` has each factor's codes on those plots.
+    """
     return Effects(
         trends,
-        fixed={name: x for name, x in blocks.items() if trial.factors[name].fixed},
-        random={name: x for name, x in blocks.items() if trial.factors[name].variance},
+        fixed={name: codes for name, codes in blocks.items() if trial.factors[name].fixed},
+        random={name: codes for name, codes in blocks.items() if trial.factors[name].variance},
         trend_names=trial.model.trend,
     )
 
 
 def planned_effects(trial: ResolvedTrial, layout: Ints | None = None) -> Effects:
-    """The effects on the plots that hold entries. Without a layout, there are no treatments."""
-    effects = plot_effects(trial, {x: f.block for x, f in trial.factors.items()}, trial.trends)
+    """Return the effects on the plots that hold entries.
+
+    `layout` has the number of the entry on each plot. Without it, the effects have no treatments.
+    """
+    effects = plot_effects(
+        trial, {name: factor.block for name, factor in trial.factors.items()}, trial.trends
+    )
     if layout is None:
         return effects
     names = trial.entries.names
-    every = np.arange(len(names))
-    factors = TreatmentFactors.of(trial.factorial, every) if trial.factorial else None
+    all_entries = np.arange(len(names))
+    factors = TreatmentFactors.of(trial.factorial, all_entries) if trial.factorial else None
     effects = replace(effects, treatment=layout, names=names, factors=factors)
     return effects.with_genetics(trial.genetics)
 
 
 def planned_variance(trial: ResolvedTrial, effects: Effects) -> VarianceModel:
-    """The errors' covariance with its minimax inflation, and the random ones among the effects."""
+    """Return V: the trial's covariance, with any minimax inflation, plus the random effects."""
     separations = Separations.between_plots(trial.places, steps_of(trial.field))
     variances = {name: factor.variance for name, factor in trial.factors.items()}
     if trial.genetic_variance and effects.related is not None:
@@ -47,22 +55,22 @@ def planned_variance(trial: ResolvedTrial, effects: Effects) -> VarianceModel:
 
 
 def covariance_matrix(trial: ResolvedTrial) -> Floats:
-    """V, without any variance of the entries: the part that is the same for every layout."""
+    """Return V, of shape (n, n), without the entries' variance. No layout changes this matrix."""
     return planned_variance(trial, planned_effects(trial)).matrix()
 
 
 def nuisance(trial: ResolvedTrial) -> Floats:
-    """W: an orthonormal basis of the mean, the fixed blocks and the trends."""
+    """Return W, of shape (n, rank): an orthonormal basis of the mean, fixed blocks and trends."""
     blocks = planned_effects(trial).fixed.values()
     return nuisance_basis(trial.trends, blocks, trial.has_mean, trial.model.centre_trend)
 
 
 def treatment_df(trial: ResolvedTrial) -> int:
-    """The degrees of freedom that the fixed treatments take, beside the mean."""
+    """Return the degrees of freedom of the fixed treatments, not counting the mean."""
     return len(trial.genetics.fixed) if trial.genetics else len(trial.estimated) - 1
 
 
 def residual_df(trial: ResolvedTrial) -> int:
-    """The degrees of freedom that all the fixed effects leave."""
+    """Return the residual degrees of freedom: the plots minus the rank of all fixed effects."""
     mean_outside_w = not trial.has_mean
     return len(trial.plots) - len(nuisance(trial).T) - mean_outside_w - treatment_df(trial)

@@ -1,4 +1,4 @@
-"""The terms into which treatments divide, and what each one's test and table are made of."""
+"""The main effects and interactions of a factorial, with their contrasts and tables of means."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,44 +15,55 @@ from designopt._parts.treatments import Treatments
 from designopt._resolved.factorial import Factorial, control_contrasts
 from designopt._values.names import in_name_order
 
-FactorNames = tuple[str, ...]  # of one term: a main effect or an interaction
+FactorNames = tuple[str, ...]  # the factors in one main effect or interaction
 
 
 @dataclass(frozen=True, eq=False)
 class TreatmentFactors:
-    """Each treatment's level of each factor. Some combinations may be absent."""
+    """The factors of v treatments. Some combinations of levels may be absent.
+
+    Attributes:
+        level: for each factor, the level of each treatment, of shape (v,).
+        labels: for each factor, the names of its levels.
+        controls: the treatments that are added to the factorial, such as an untreated control. A
+            control has its name as its label under every factor.
+        time: the factor of repeated readings, if any. Treatments are ranked by their average over
+            this factor.
+    """
 
     level: Mapping[str, Ints]
     labels: Mapping[str, Sequence[str]]
-    controls: Collection[str] = ()  # added treatments, which bear one label under every factor
-    time: str | None = None  # a factor of repeated readings, over which treatments are averaged
+    controls: Collection[str] = ()
+    time: str | None = None
 
     @classmethod
     def found(
         cls, level: Mapping[str, Ints], labels: Mapping[str, Sequence[str]]
     ) -> "TreatmentFactors":
-        """In columns of data, a control is a treatment that shares no level with another."""
-        alone = np.all([np.bincount(own)[own] == 1 for own in level.values()], axis=0)
+        """Build the factors from data. A treatment that shares no level is taken as a control."""
+        alone = np.all([np.bincount(codes)[codes] == 1 for codes in level.values()], axis=0)
         first = next(iter(level))
-        controls = [labels[first][k] for k in level[first][alone]]
+        controls = [labels[first][code] for code in level[first][alone]]
         return cls(level, labels, controls if (~alone).any() else ())
 
     @classmethod
     def of(cls, factorial: Factorial, entries: Ints) -> "TreatmentFactors":
-        """Of these entries of a trial."""
-        level = {name: x[entries] for name, x in factorial.level_of.items()}
+        """Return the factors of those entries of a trial whose numbers are in `entries`."""
+        level = {name: codes[entries] for name, codes in factorial.level_of.items()}
         return cls(level, factorial.labels, factorial.controls)
 
     @classmethod
     def in_details(
         cls, groups: Sequence[Treatments], names: Sequence[str]
     ) -> "TreatmentFactors | None":
-        """Of a factorial that has lost its shape in the field, and is now a list of combinations.
+        """Recover the factors of a factorial that was amended into a plain list of treatments.
 
-        Each is named by its levels, which are among its details. Any other name is a control.
+        Each combination is named by its levels, as in "low:early", and has the same levels as the
+        last of its details. A name without a colon is a control. Return None if the names and the
+        details do not agree on one set of factors.
         """
         details = {
-            name: [(key, own.get(name)) for key, own in group.details.items()]
+            name: [(key, entry_details.get(name)) for key, entry_details in group.details.items()]
             for group in groups
             for name in group.names
         }
@@ -65,15 +76,16 @@ class TreatmentFactors:
         if len(factors) != 1 or {*map(len, cells.values())} != {len(order := factors.pop())}:
             return None
         columns = np.array([cells.get(name, [name] * len(order)) for name in names]).T.tolist()
-        labels = {key: in_name_order(own) for key, own in zip(order, columns, strict=True)}
-        each = zip(order, columns, strict=True)
-        level = {key: np.array([*map(labels[key].index, own)]) for key, own in each}
+        labels = {key: in_name_order(column) for key, column in zip(order, columns, strict=True)}
+        named_columns = zip(order, columns, strict=True)
+        level = {key: np.array([*map(labels[key].index, column)]) for key, column in named_columns}
         return cls(level, labels, [name for name in names if name not in cells])
 
     @cached_property
     def added(self) -> Flags:
+        """For each treatment, whether it is an added control."""
         first = next(iter(self.level))
-        return np.array([self.labels[first][k] in self.controls for k in self.level[first]])
+        return np.array([self.labels[first][code] in self.controls for code in self.level[first]])
 
     @property
     def terms(self) -> list[FactorNames]:
@@ -87,7 +99,7 @@ class TreatmentFactors:
 
     @property
     def basis(self) -> Floats | None:
-        """Columns that span the treatments' means, unless each has a mean of its own."""
+        """Columns that span the treatments' means, or None if every treatment has a free mean."""
         return None
 
     def name(self, term: FactorNames) -> str:
@@ -95,36 +107,40 @@ class TreatmentFactors:
 
     @property
     def complete(self) -> bool:
+        """Whether every combination of the levels is present."""
         sizes = [len(np.unique(level[~self.added])) for level in self.level.values()]
         return bool((~self.added).sum() == np.prod(sizes))
 
     def cell(self, term: FactorNames) -> Ints:
-        """Each treatment's place in a term's table."""
+        """Return each treatment's position in the table of a term, of shape (v,)."""
         return classes(*(self.level[name] for name in term))
 
     def in_order(self) -> "TreatmentFactors":
-        """Return the same with the treatments in the order of their table."""
+        """Return a copy with the treatments sorted as in the table of all factors."""
         order = np.argsort(self.cell(tuple(self.level)))
-        return replace(self, level={name: own[order] for name, own in self.level.items()})
+        return replace(self, level={name: codes[order] for name, codes in self.level.items()})
 
     def hypotheses(self) -> Iterator[tuple[str, Floats]]:
-        """Each term's name, and its contrasts beyond the terms that do not contain it.
+        """Yield each term's name, and the contrasts of shape (df, v) that its F test sets to zero.
 
-        All treatments are weighted alike.
+        A term is adjusted for every term that does not contain it. All treatments have the same
+        weight. The comparisons with added controls come first.
         """
         if not self.added.all():
             yield from control_contrasts(self.added).items()
         for term in self.terms:
-            others = [self.columns(x) for x in self.terms if not set(term) <= set(x)]
+            others = [self.columns(other) for other in self.terms if not set(term) <= set(other)]
             others.append(np.eye(len(self.added))[:, self.added])
-            own = self.columns(term)
-            taken = orthonormal_basis(np.hstack([np.ones((len(own), 1)), *others]))
-            vectors, sizes, _ = np.linalg.svd(own - taken @ (taken.T @ own), full_matrices=False)
-            if (kept := sizes > 1e-6).any():
+            columns = self.columns(term)
+            other_basis = orthonormal_basis(np.hstack([np.ones((len(columns), 1)), *others]))
+            vectors, singular_values, _ = np.linalg.svd(
+                columns - other_basis @ (other_basis.T @ columns), full_matrices=False
+            )
+            if (kept := singular_values > 1e-6).any():
                 yield self.name(term), vectors[:, kept].T
 
     def averages(self, term: FactorNames) -> tuple[list[str], Floats]:
-        """The names in a term's table, and the weights that make its means."""
+        """Return the names in a term's table, and the weights (cells, v) that give its means."""
         labels = (
             np.array(self.labels[name])[level] for name, level in self._in_table(term).items()
         )
@@ -133,15 +149,18 @@ class TreatmentFactors:
         return names, (columns / columns.sum(axis=0)).T
 
     def comparisons(self, term: FactorNames) -> Iterator[tuple[str, Flags]]:
-        """Each kind of comparison in a term's table, in words, and the pairs that are of it."""
-        unlike = {name: level[:, None] != level for name, level in self._in_table(term).items()}
+        """Yield each kind of comparison in a term's table, such as "different a, same b".
+
+        With the words comes a mask of shape (cells, cells), which marks the pairs of that kind.
+        """
+        differs = {name: level[:, None] != level for name, level in self._in_table(term).items()}
         added = self.added[np.unique(self.cell(term), return_index=True)[1]]
         with_a_control = added[:, None] | added
         first, second = np.nonzero(~with_a_control & ~np.eye(len(added), dtype=bool))
-        kinds = np.unique(np.array([unlike[name][first, second] for name in term]), axis=1).T
-        found = [tuple(compress(term, kind)) for kind in kinds[::-1]]
-        for differing in sorted(found, key=len):
-            pairs = np.all([unlike[name] == (name in differing) for name in term], axis=0)
+        kinds = np.unique(np.array([differs[name][first, second] for name in term]), axis=1).T
+        differing_factors = [tuple(compress(term, kind)) for kind in kinds[::-1]]
+        for differing in sorted(differing_factors, key=len):
+            pairs = np.all([differs[name] == (name in differing) for name in term], axis=0)
             pairs &= ~with_a_control
             same = [name for name in term if name not in differing]
             words = f"different {joined_by_and(differing)}"
@@ -150,18 +169,19 @@ class TreatmentFactors:
             yield "a control and any other", with_a_control & ~np.eye(len(added), dtype=bool)
 
     def _in_table(self, term: FactorNames) -> dict[str, Ints]:
+        """Return, for each factor of a term, its level in each cell of the term's table."""
         first = np.unique(self.cell(term), return_index=True)[1]
         return {name: self.level[name][first] for name in term}
 
     def columns(self, term: FactorNames) -> Floats:
-        """Return the term's part of the model, over the treatments."""
+        """Return the term's columns in the model, with one row for each treatment."""
         return indicators(self.cell(term))
 
 
 def name_of(levels: Sequence[str], controls: Collection[str]) -> str:
-    """A control is named once, and not once for each factor."""
+    """Join a treatment's levels with colons. A control gets its name only once."""
     return levels[0] if len(set(levels)) == 1 and levels[0] in controls else ":".join(levels)
 
 
 def _subsets(names: FactorNames) -> list[FactorNames]:
-    return [x for size in range(1, len(names) + 1) for x in combinations(names, size)]
+    return [subset for size in range(1, len(names) + 1) for subset in combinations(names, size)]
