@@ -1,4 +1,4 @@
-"""What an analysis makes of a plan, when the covariance that it assumes is not the true one."""
+"""The errors of an analysis that assumes one covariance when another is true."""
 
 from math import inf
 
@@ -11,7 +11,10 @@ from designopt._parts.functions import OwnFunction
 
 
 def estimator(scorer: Scorer, layout: Ints) -> Floats | None:
-    """B = M X'P, which turns the plots' yields into the entries' estimates."""
+    """Return B = M X'P, of shape (v, n), so that B y holds the entries' estimates.
+
+    Return None if the layout cannot estimate all comparisons.
+    """
     if (variance := scorer.score(layout).variance) is None:
         return None
     totals = np.zeros((len(variance), len(layout)))
@@ -22,22 +25,25 @@ def estimator(scorer: Scorer, layout: Ints) -> Floats | None:
 def true_error(
     scorer: Scorer, layout: Ints, weights: Floats | None, truth: Floats
 ) -> Floats | None:
-    """Return the error covariance of the estimates `weights` @ y, if the plots' is `truth`."""
+    """Return the error covariance (v, v) of the estimates B y, if the true V is `truth`.
+
+    `weights` is B. The result is B V B', plus (B X - I) G (B X - I)' if the entries are random.
+    """
     if weights is None:
         return None
     error = weights @ truth @ weights.T
-    if scorer.genetic_variance:  # predictions shrink, and miss that part of the true effects
+    if scorer.genetic_variance:  # predictions are shrunk, which adds a second error
         v = len(weights)
         missed = weights @ np.eye(v)[layout] - np.eye(v)
-        related = scorer.genetic_factor
-        spread = scorer.genetic_variance**0.5 * (scorer.prior > 0)  # of each entry
-        missed = missed * spread if related is None else missed @ related
+        genetic_factor = scorer.genetic_factor
+        deviations = scorer.genetic_variance**0.5 * (scorer.prior > 0)
+        missed = missed * deviations if genetic_factor is None else missed @ genetic_factor
         error += missed @ missed.T
     return error
 
 
 def criterion_of(scorer: Scorer, criterion: str | OwnFunction, error: Floats | None) -> float:
-    """Return any criterion for an error covariance of the estimates."""
+    """Return the value of a criterion for an error covariance, or infinity if there is none."""
     if error is None:
         return inf
     if criterion == "A":

@@ -1,4 +1,8 @@
-"""Score a choice of levels and places for a response formula: Wiens and Zhou's Theorem 2."""
+"""Score a choice of levels and places for a response formula, by Wiens and Zhou's Theorem 2.
+
+A candidate is one combination of a treatment and levels that a plot may get. Here a layout holds
+each plot's candidate, and Z, of shape (n, coefficients), holds the plots' regressors.
+"""
 
 from dataclasses import dataclass
 
@@ -16,24 +20,34 @@ from designopt._resolved.trial import ResolvedTrial
 
 @dataclass(frozen=True, eq=False)
 class RegressionScorer:
-    """The coefficients are rescaled so that the candidates' regressors are orthonormal.
+    """The parts of a response formula's model that every layout shares.
 
-    That changes no figure, and keeps a polynomial in raw units well conditioned.
+    The coefficients are rescaled so that the candidates' regressors are orthonormal. That changes
+    no figure, and keeps a polynomial in raw units well conditioned.
+
+    Attributes:
+        precision: P, of shape (n, n).
+        ordinary: P for ordinary least squares, which defines what the coefficients mean.
+        regressors: the orthonormal regressors, of shape (candidates, coefficients).
+        root: R with R R' = L for the rescaled coefficients, of shape (coefficients, rank).
+        bias_weight: the minimax gamma times the number of candidates.
+        to_coefficients: the matrix that turns rescaled coefficients into the original ones.
     """
 
     precision: Floats
-    ordinary: Floats  # P for least squares, which defines what the coefficients mean
+    ordinary: Floats
     regressors: Floats
-    root: Floats  # R with R R' = L
+    root: Floats
     comparisons: Comparisons
-    bias_weight: float  # gamma N
+    bias_weight: float
     measures: Measures
-    to_coefficients: Floats  # from the rescaled ones
+    to_coefficients: Floats
 
     @classmethod
     def of(cls, trial: ResolvedTrial) -> "RegressionScorer":
         assert trial.candidates is not None
-        comparisons, fixed = Comparisons.of(trial), nuisance(trial)
+        comparisons = Comparisons.of(trial)
+        fixed = nuisance(trial)
         basis, triangle = np.linalg.qr(trial.candidates.regressors)
         return cls(
             Precision(trial).whole,
@@ -47,7 +61,7 @@ class RegressionScorer:
         )
 
     def estimator(self, layout: Ints, weights: Floats) -> tuple[Floats, Floats] | None:
-        """M and P Z, for either P. None if a coefficient cannot be estimated."""
+        """Return M = (Z'P Z)^-1 and P Z, where `weights` is P, or None if M does not exist."""
         z = self.regressors[layout]
         weighted = weights @ z
         variance = z.T @ weighted
@@ -56,24 +70,31 @@ class RegressionScorer:
         return None if invert(variance) is None else (variance, weighted)
 
     def score(self, layout: Ints) -> Score:
-        best, plain = (self.estimator(layout, p) for p in (self.precision, self.ordinary))
-        if best is None or plain is None:
+        """Return the score, in which A is trace(L M) plus the worst-case squared bias."""
+        generalised = self.estimator(layout, self.precision)
+        ordinary = self.estimator(layout, self.ordinary)
+        if generalised is None or ordinary is None:
             return Score()
-        spread = self.root.T @ best[0] @ self.root
+        variance, weighted = generalised
+        ordinary_variance, ordinary_weighted = ordinary
+        of_comparisons = self.root.T @ variance @ self.root
         # A wrong formula shifts every plot with the same candidate by the same unknown amount.
-        shifts = np.zeros((len(layout), len(spread)))
-        np.add.at(shifts, classes(layout), (plain[1] @ plain[0] - best[1] @ best[0]) @ self.root)
+        difference = ordinary_weighted @ ordinary_variance - weighted @ variance
+        shifts = np.zeros((len(layout), len(of_comparisons)))
+        np.add.at(shifts, classes(layout), difference @ self.root)
         bias = self.bias_weight * float(np.linalg.norm(shifts, 2)) ** 2
-        d = len(spread) * float(np.exp(np.linalg.slogdet(spread)[1] / len(spread)))
-        other = self.measures.value(self.of_coefficients(best[0]))
-        return Score(float(spread.trace()) + bias, d, best[0], bias, other=other)
+        d_value = len(of_comparisons) * float(
+            np.exp(np.linalg.slogdet(of_comparisons)[1] / len(of_comparisons))
+        )
+        other = self.measures.value(self.of_coefficients(variance))
+        return Score(float(of_comparisons.trace()) + bias, d_value, variance, bias, other=other)
 
     def of_coefficients(self, variance: Floats) -> Floats:
         """Return the variance of the coefficients in the units of the levels."""
         return self.to_coefficients @ variance @ self.to_coefficients.T
 
     def extremes(self, score: Score) -> tuple[float, float]:
-        """Return E and MV. Like D, they count no bias."""
+        """Return E and MV. Like D, they do not include the bias."""
         if score.variance is None:
             return np.inf, np.inf
         largest = np.linalg.eigvalsh(self.root.T @ score.variance @ self.root)[-1]

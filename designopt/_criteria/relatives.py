@@ -1,4 +1,4 @@
-"""G: the covariance of related entries, as a factor that exists even where G is singular."""
+"""G, the covariance of related entries, as a factor that exists even if G is singular."""
 
 import numpy as np
 
@@ -6,14 +6,17 @@ from designopt._algebra.arrays import Floats
 from designopt._messages import InputError
 from designopt._resolved.trial import ResolvedTrial
 
-# Printing a singular genomic matrix to three decimals leaves eigenvalues about this far below
-# zero, as a share of its diagonal. Anything lower is a wrong matrix and not rounding.
+# A singular genomic matrix that was rounded to three decimals has eigenvalues down to about this
+# share of its mean diagonal below zero. A lower eigenvalue means that the matrix is wrong.
 _ROUNDING = 0.05
 _NEGLIGIBLE = 1e-9
 
 
 def genetic_factor(trial: ResolvedTrial) -> Floats | None:
-    """F with F F' = G and as many columns as G has rank, or None if G is diagonal."""
+    """Return F, of shape (v, rank of G), with F F' = G, or None if there is no kinship.
+
+    The rows of fixed entries are zero.
+    """
     if (genetics := trial.genetics) is None or not genetics.kinship:
         return None
     names = [name for name in trial.entries.names if name not in genetics.fixed]
@@ -24,24 +27,27 @@ def genetic_factor(trial: ResolvedTrial) -> Floats | None:
 
 
 def _factor(matrix: Floats, variance: float) -> Floats:
-    level = float(np.abs(matrix.diagonal()).mean())
-    if len(matrix) > 1 and np.ptp(matrix) <= _NEGLIGIBLE * level:
+    """Return F with F F' = matrix, by Cholesky's method or, if singular, from the eigenvalues."""
+    mean_diagonal = float(np.abs(matrix.diagonal()).mean())
+    if len(matrix) > 1 and np.ptp(matrix) <= _NEGLIGIBLE * mean_diagonal:
         raise InputError(
-            "the kinship matrix makes all entries identical: nothing to compare", about="kinship"
+            "the kinship matrix makes all entries identical, so there is nothing to compare",
+            "check that it holds the relationships of these entries",
+            about="kinship",
         )
     try:
         factor = np.linalg.cholesky(matrix)
-        if factor.diagonal().min() ** 2 > 1e-6 * level:
+        if factor.diagonal().min() ** 2 > 1e-6 * mean_diagonal:
             return np.asarray(factor, np.float64)
     except np.linalg.LinAlgError:
         pass
     values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -_ROUNDING * level:
+    if values[0] < -_ROUNDING * mean_diagonal:
         raise InputError(
             "the kinship matrix is not positive semi-definite: it has the eigenvalue "
             f"{values[0] / variance:.3g}",
             "check that it holds relationships and not distances",
             about="kinship",
         )
-    kept = values > _NEGLIGIBLE * level
+    kept = values > _NEGLIGIBLE * mean_diagonal
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))

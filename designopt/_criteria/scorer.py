@@ -1,4 +1,4 @@
-"""Score a layout from scratch."""
+"""Compute the criteria of a layout from scratch."""
 
 from dataclasses import dataclass, replace
 from math import exp, inf, log
@@ -17,40 +17,45 @@ from designopt._parts.functions import OwnFunction
 from designopt._parts.model import MEANS, Criterion
 from designopt._resolved.trial import ResolvedTrial
 
+# With more entries than this, a rough score is computed in single precision.
 _MANY_ENTRIES = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Both criteria, and M: the variance of the estimates, valid for the comparisons of interest.
+    """The criteria of one layout, and M as `variance`.
 
-    Where some comparison cannot be estimated, A and D are infinite and there is no M.
+    M is valid only for the comparisons of interest. If some comparison cannot be estimated, A and D
+    are infinite and M is None.
     """
 
     A: float = inf
     D: float = inf
     variance: Floats | None = None
     bias: float = 0.0  # the part of A that is due to a wrong response formula
-    plain_A: float | None = None  # only where it has a weight
-    other: float | None = None  # the trial's criterion, where that is neither A nor D
+    plain_A: float | None = None  # None unless the criterion gives plain means a weight
+    other: float | None = None  # the value of the trial's criterion, if that is not A or D
 
     def of(self, criterion: str | OwnFunction) -> float:
+        """Return the value of a criterion, which must be A, D or the trial's criterion."""
         if criterion in MEANS:
             return self.A if criterion == "A" else self.D
         return inf if self.other is None else self.other
 
     def aim(self, criterion: Criterion) -> float:
-        """Return what the search minimises: the criterion, with any weight on plain means."""
-        value, weight = self.of(criterion.name), criterion.plain_weight
+        """Return what the search minimises: criterion^(1 - weight) * plain_A^weight."""
+        value = self.of(criterion.name)
+        weight = criterion.plain_weight
         if self.plain_A is None or value == inf:
             return value
         return float(value ** (1 - weight) * self.plain_A**weight)
 
     def improves_on(self, other: "Score", criterion: Criterion) -> bool:
-        """Whether its aim is lower, and its criterion no higher."""
+        """Return whether this score has a lower aim than another, and no higher criterion."""
         no_worse = self.of(criterion.name) <= other.of(criterion.name)
-        ours, theirs = self.aim(criterion), other.aim(criterion)
-        return no_worse and ours + 1e-9 * abs(ours) < theirs
+        this_aim = self.aim(criterion)
+        other_aim = other.aim(criterion)
+        return no_worse and this_aim + 1e-9 * abs(this_aim) < other_aim
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +66,9 @@ class Scorer:
     comparisons: Comparisons
     measures: Measures
     genetic_variance: float | None
-    genetic_factor: Floats | None
+    genetic_factor: Floats | None  # F with F F' = G, if the entries are related
     fixed: Ints  # the entries that are fixed although the others are random
-    plain: PlainMeans | None = None  # if they have a weight
+    plain: PlainMeans | None = None  # None unless the criterion gives plain means a weight
 
     @classmethod
     def of(cls, trial: ResolvedTrial) -> "Scorer":
@@ -74,12 +79,13 @@ class Scorer:
         )
         reps = trial.entries.reps
         plain = PlainMeans.of(trial, comparisons, reps) if trial.plain_weight else None
-        measures, variance = Measures(trial, comparisons), trial.genetic_variance
+        measures = Measures(trial, comparisons)
+        variance = trial.genetic_variance
         return cls(Precision(trial), comparisons, measures, variance, factor, fixed, plain)
 
     @property
     def prior(self) -> Floats:
-        """The diagonal of G^-1 for unrelated entries. It is 0 for those that are fixed."""
+        """The diagonal of G^-1 for unrelated entries, of shape (v,). It is 0 for a fixed entry."""
         variance = self.genetic_variance
         prior = np.full(len(self.comparisons.weights), 1 / variance if variance else 0.0)
         prior[self.fixed] = 0
@@ -87,11 +93,14 @@ class Scorer:
 
     @property
     def needs_level(self) -> bool:
-        """Whether the overall level is an eigenvector of C that the comparisons do not see."""
+        """Whether the vector of ones is an eigenvector of C that no comparison depends on.
+
+        A multiple of the all-ones matrix may then be added to C, to make C invertible.
+        """
         return self.comparisons.contrasts and not np.ptp(self.prior)
 
     def information(self, layout: Ints, dtype: DTypeLike = np.float64) -> Floats:
-        """X' P X."""
+        """Return X'P X, of shape (v, v)."""
         v = len(self.comparisons.weights)
         information = np.zeros((v, v), dtype)
         for band in bands(len(layout)):
@@ -112,7 +121,7 @@ class Scorer:
         return self.score(layout)
 
     def score_information(self, information: Floats) -> Score:
-        """From X'PX, which it overwrites."""
+        """Return the score from X'P X, of shape (v, v), which may be overwritten."""
         if self.genetic_factor is None:
             score = self._score_unrelated(information)
         else:
@@ -128,7 +137,9 @@ class Scorer:
         return self.measures.e(score.variance), self.measures.mv(score.variance)
 
     def _score_unrelated(self, information: Floats) -> Score:
-        v, comparisons = len(information), self.comparisons
+        """Return the score from M = (X'P X + diag(prior))^-1."""
+        v = len(information)
+        comparisons = self.comparisons
         typical = self.precision.trace / v
         if information.diagonal()[self.prior == 0].min(initial=inf) <= 1e-9 * typical:
             return Score()
@@ -136,30 +147,31 @@ class Scorer:
         # Adding a multiple of the all-ones matrix makes C invertible, and changes no contrast.
         if self.needs_level:
             information += information.trace() / v**2
-        # D leaves the overall level out.
-        level = log(information.sum(dtype=float) / v) if comparisons.contrasts else 0.0
-        log_determinant = invert(information)
+        # D does not count the overall mean, so take its eigenvalue out of the determinant.
+        log_of_level = log(information.sum(dtype=float) / v) if comparisons.contrasts else 0.0
+        log_determinant = invert(information)  # from here, `information` holds M
         if log_determinant is None:
             return Score()
-        logs = comparisons.log_determinant - log_determinant + level
-        d = comparisons.rank * exp(logs / comparisons.rank)
+        log_det_lm = comparisons.log_determinant - log_determinant + log_of_level
+        d_value = comparisons.rank * exp(log_det_lm / comparisons.rank)
         if comparisons.partial:
-            d = geometric_mean(comparisons.root().T @ information @ comparisons.root())
-        return Score(comparisons.mean_variance(information), d, information)
+            d_value = geometric_mean(comparisons.root().T @ information @ comparisons.root())
+        return Score(comparisons.mean_variance(information), d_value, information)
 
     def _score_relatives(self, information: Floats, factor: Floats) -> Score:
-        """M = F (I + F' X'PX F)^-1 F' needs no inverse of G = F F'.
+        """Return the score from M = F (I + F' X'P X F)^-1 F', which needs no inverse of G = F F'.
 
-        A fixed entry adds a column of its own to F, and nothing to I.
+        `factor` is F, of shape (v, rank). Each fixed entry adds one column to F, and has a 0 in
+        place of the 1 in I.
         """
         prior = np.r_[np.ones(factor.shape[1]), np.zeros(len(self.fixed))]
         if len(self.fixed):
-            own = information[np.ix_(self.fixed, self.fixed)]
-            if np.linalg.eigvalsh(own)[0] <= 1e-9 * information.diagonal().max():
+            of_fixed = information[np.ix_(self.fixed, self.fixed)]
+            if np.linalg.eigvalsh(of_fixed)[0] <= 1e-9 * information.diagonal().max():
                 return Score()
             factor = np.hstack([factor, np.arange(len(factor))[:, None] == self.fixed])
         inner = np.diag(prior) + factor.T @ information @ factor
         root = np.asarray(np.linalg.solve(np.linalg.cholesky(inner), factor.T), np.float64)
-        d = geometric_mean(self.comparisons.between(root))
+        d_value = geometric_mean(self.comparisons.between(root))
         variance = root.T @ root
-        return Score(self.comparisons.mean_variance(variance), d, variance)
+        return Score(self.comparisons.mean_variance(variance), d_value, variance)

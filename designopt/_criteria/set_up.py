@@ -1,4 +1,4 @@
-"""The scorer that suits a trial."""
+"""Choose and build the scorer that suits a trial."""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -14,6 +14,7 @@ SetUp = Callable[[ResolvedTrial], tuple[AnyScorer, Bounds | None]]
 
 
 def set_up(trial: ResolvedTrial, bounded: bool = True) -> tuple[AnyScorer, Bounds | None]:
+    """Return the trial's scorer, with its bounds if they are asked for and exist."""
     if trial.response:
         return RegressionScorer.of(trial), None
     scorer = Scorer.of(trial)
@@ -33,11 +34,12 @@ class SharedSetUp:
     def __call__(self, trial: ResolvedTrial) -> tuple[AnyScorer, Bounds | None]:
         with self._lock:
             if self._last is None or not _alike(self._last[0], trial):
-                self._last = None  # its memory is free before the next is made
+                self._last = None  # free its memory before the next model is built
                 self._last = trial, set_up(trial)
             return self._last[1]
 
 
 def _alike(first: ResolvedTrial, second: ResolvedTrial) -> bool:
+    """Return whether two trials differ in nothing except their names."""
     parts = (part.name for part in fields(first) if part.name != "name")
     return all(getattr(first, part) == getattr(second, part) for part in parts)

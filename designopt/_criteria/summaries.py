@@ -1,4 +1,4 @@
-"""What else people ask of a plan: its standard errors, its neighbours and its spread."""
+"""Descriptive figures of a plan: its standard errors, its neighbours and the spread of copies."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from designopt._resolved.trial import ResolvedTrial
 
 @dataclass(frozen=True)
 class StandardErrors:
-    """Of the differences between two entries: any two, unless the criterion says which."""
+    """The standard errors of a difference (SED), over the pairs of entries of interest."""
 
     smallest: float
     mean: float
@@ -21,18 +21,18 @@ class StandardErrors:
 
 @dataclass(frozen=True)
 class NeighbourBalance:
-    """Neighbour balance. Two plots are neighbours if they share a side."""
+    """How often entries are neighbours. Two plots are neighbours if they share a side."""
 
     self_sides: int  # pairs of neighbours that hold the same entry
-    self_corners: int  # the same for plots that share only a corner
+    self_corners: int  # pairs of plots that share only a corner and hold the same entry
     pairs: int  # pairs of different entries that are neighbours somewhere
-    repeated_pairs: int  # those that are neighbours more than once
+    repeated_pairs: int  # pairs of different entries that are neighbours more than once
     most_meetings: int  # the most times that any two entries are neighbours
 
 
 @dataclass(frozen=True)
 class Copies:
-    """How evenly the copies of replicated entries are spread, in the field's unit."""
+    """How far apart the plots of each replicated entry lie, in the field's unit of distance."""
 
     least_distance: float
     mean_distance: float  # from a copy to the nearest other copy
@@ -41,8 +41,9 @@ class Copies:
 
 
 def pairs_of_interest(trial: ResolvedTrial, band: slice = slice(None)) -> Flags:
-    """Each pair of entries once, or those whose first is in a band."""
-    control, kind = trial.entries.control, trial.criterion.contrasts
+    """Return a mask (v, v), or a band of its rows, that marks each pair of interest once."""
+    control = trial.entries.control
+    kind = trial.criterion.contrasts
     if kind == "control":
         return np.asarray(control[band, None] & ~control)
     pairs = np.arange(len(control))[band, None] < np.arange(len(control))
@@ -50,22 +51,32 @@ def pairs_of_interest(trial: ResolvedTrial, band: slice = slice(None)) -> Flags:
 
 
 def standard_errors(trial: ResolvedTrial, variance: Floats) -> StandardErrors:
-    own = variance.diagonal()
-    smallest, largest, total, count = np.inf, 0.0, 0.0, 0
-    for band in bands(len(own), 32):
+    """Return the smallest, mean and largest SED, given M of shape (v, v)."""
+    diagonal = variance.diagonal()
+    smallest = np.inf
+    largest = 0.0
+    total = 0.0
+    count = 0
+    for band in bands(len(diagonal), 32):
         wanted = pairs_of_interest(trial, band)
-        errors = np.sqrt((own[band, None] + own - 2 * variance[band])[wanted].clip(0))
-        smallest, largest = errors.min(initial=smallest), errors.max(initial=largest)
-        total, count = total + errors.sum(), count + len(errors)
+        errors = np.sqrt((diagonal[band, None] + diagonal - 2 * variance[band])[wanted].clip(0))
+        smallest = errors.min(initial=smallest)
+        largest = errors.max(initial=largest)
+        total = total + errors.sum()
+        count = count + len(errors)
     return StandardErrors(float(smallest), float(total / count), float(largest))
 
 
 def neighbours(ground: Ground, layout: Ints) -> NeighbourBalance:
+    """Count the pairs of neighbouring plots by the entries that they hold."""
     grid = np.full(ground.places.max(axis=0) + 1, -1)
     grid[tuple(ground.places.T)] = layout
 
     def sown(*shifts: tuple[Ints, Ints]) -> Ints:
-        pairs = np.vstack([np.column_stack([a.ravel(), b.ravel()]) for a, b in shifts])
+        """Return the two entries of each pair of sown plots, in order, of shape (pairs, 2)."""
+        pairs = np.vstack(
+            [np.column_stack([first.ravel(), second.ravel()]) for first, second in shifts]
+        )
         return np.sort(pairs[pairs.min(axis=1) >= 0], axis=1)
 
     sides = sown((grid[1:], grid[:-1]), (grid[:, 1:], grid[:, :-1]))
@@ -82,11 +93,13 @@ def neighbours(ground: Ground, layout: Ints) -> NeighbourBalance:
 
 
 def copies(ground: Ground, layout: Ints) -> Copies | None:
-    """None where no entry is replicated."""
+    """Return the spread of the copies of each entry, or None if no entry is replicated."""
     nearest = []
     for plots in members(layout):
+        if len(plots) < 2:
+            continue
         centres = ground.places[plots] * steps_of(ground.field)
-        for band in bands(len(plots) if len(plots) > 1 else 0):
+        for band in bands(len(plots)):
             distances = np.linalg.norm(centres[band, None] - centres, axis=2)
             nearest += np.where(distances > 0, distances, np.inf).min(axis=1).tolist()
     if not nearest:

@@ -1,4 +1,4 @@
-"""Whether a trial's fixed incomplete blocks throw away much of what its harvest can tell."""
+"""Advise random incomplete blocks, if fixed blocks lose much of the information in a harvest."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,44 +12,58 @@ from designopt._mixed_model.fitted import Fitted
 from designopt._mixed_model.solvers import solver_for
 from designopt._model.columns import indicators
 
-_CLEARLY = 0.9  # of the variance of a difference
+# Advice is given if random blocks bring the variance of a difference below this share.
+_VARIANCE_RATIO_FOR_ADVICE = 0.9
 
 
 def advice_on(fitted: Fitted, incomplete: Sequence[str]) -> Iterator[str]:
-    """With the rest of V held, REML for the blocks' variances needs only the blocks' totals."""
-    effects, means = fitted.effects, slice(fitted.effects.estimated)
+    """Yield a note if random incomplete blocks would clearly improve the comparisons.
+
+    The rest of V is held at its estimate. Let Z, of shape (n, blocks), mark the blocks, and let P
+    belong to the model without them. REML for the blocks' variances then needs only Z'P Z and Z'P
+    y. The search is over the log of each block variance divided by the plot variance.
+    """
+    effects = fitted.effects
+    means = slice(fitted.effects.estimated)
     names = [name for name in incomplete if name in effects.fixed]
     if not names or effects.kind != "means" or effects.basis is not None:
         return
     others = {name: codes for name, codes in effects.fixed.items() if name not in names}
-    without = solver_for(replace(effects, fixed=others).design(), fitted.working).solve(
+    without_blocks = solver_for(replace(effects, fixed=others).design(), fitted.working).solve(
         fitted.working
     )
-    if without is None:
+    if without_blocks is None:
         return
     columns = [indicators(effects.fixed[name]) for name in names]
-    blocks, sizes = np.hstack(columns), [column.shape[1] for column in columns]
-    weighted = without.times(blocks)
-    information, totals = blocks.T @ weighted, fitted.y @ weighted
-    unit = fitted.working.covariance.variance
+    blocks = np.hstack(columns)
+    sizes = [column.shape[1] for column in columns]
+    weighted = without_blocks.times(blocks)
+    information = blocks.T @ weighted
+    totals = fitted.y @ weighted
+    plot_variance = fitted.working.covariance.variance
 
-    def equations(logs: Floats) -> Floats:
-        return np.asarray(information + np.diag(np.repeat(np.exp(-logs) / unit, sizes)))
+    def equations(log_ratios: Floats) -> Floats:
+        return np.asarray(
+            information + np.diag(np.repeat(np.exp(-log_ratios) / plot_variance, sizes))
+        )
 
-    def deviance(logs: Floats) -> float:
-        matrix = equations(logs)
+    def deviance(log_ratios: Floats) -> float:
+        matrix = equations(log_ratios)
         explained = totals @ np.linalg.solve(matrix, totals)
-        return float(np.linalg.slogdet(matrix)[1] + logs @ sizes - explained)
+        return float(np.linalg.slogdet(matrix)[1] + log_ratios @ sizes - explained)
 
-    from scipy.optimize import minimize  # which is slow to import
+    from scipy.optimize import minimize  # SciPy's optimisers are slow to import
 
-    logs = minimize(deviance, np.zeros(len(names)), bounds=[(-7, 7)] * len(names)).x
-    through = without.estimates(blocks, means)
-    variance = without.variance(means) + through @ np.linalg.solve(equations(logs), through.T)
+    log_ratios = minimize(deviance, np.zeros(len(names)), bounds=[(-7, 7)] * len(names)).x
+    effect_on_means = without_blocks.estimates(blocks, means)
+    variance = without_blocks.variance(means) + effect_on_means @ np.linalg.solve(
+        equations(log_ratios), effect_on_means.T
+    )
     share = mean_over_differences(variance) / mean_over_differences(fitted.estimates.plain)
-    if share < _CLEARLY:
+    if share < _VARIANCE_RATIO_FOR_ADVICE:
         lines = (
-            f"effect = {unit * x:.2g} for {n}" for n, x in zip(names, np.exp(logs), strict=True)
+            f"effect = {plot_variance * ratio:.2g} for {name}"
+            for name, ratio in zip(names, np.exp(log_ratios), strict=True)
         )
         yield (
             f"random blocks would lower the variance of a difference by about {1 - share:.0%}; "

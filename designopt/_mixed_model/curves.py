@@ -1,4 +1,4 @@
-"""The slopes of covariates, and the shape of the response to quantitative levels."""
+"""The slopes of covariates, and the response curves of factors whose levels are amounts."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,9 @@ from designopt._mixed_model.results import Covariate, ResponseCurve
 from designopt._mixed_model.targets import Targets
 from designopt._values.names import is_heading, loose_key
 
-_FEWEST_LEVELS, _MOST_LEVELS = 3, 20
+_FEWEST_LEVELS = 3
+_MOST_LEVELS = 20
+# Headings that suggest amounts, and headings that suggest numbers which are only labels.
 _OF_AN_AMOUNT = re.compile(
     r"dose|rate|level|amount|dens|spac|depth|conc|nitro|week|day|time|^[npk]$"
 )
@@ -21,20 +23,23 @@ _OF_A_LABEL = re.compile(r"year|season|site|loc|code|id$|strain|isolate|family|c
 
 
 def covariates(fitted: Fitted) -> Iterator[Covariate]:
-    """Each is tested beyond all the other effects."""
+    """Yield each covariate's slope, with its F test adjusted for all other effects."""
     if not (slopes := fitted.design.slopes) or not fitted.effects.trend_names:
         return
-    first, last = min(slopes.values()), max(slopes.values())
+    first = min(slopes.values())
+    last = max(slopes.values())
     estimates = fitted.estimate(Targets(fitted.solution, slice(first, last + 1)))
     for number, column in slopes.items():
-        own = estimates.combined(np.eye(last + 1 - first)[[column - first]])
-        test = own.test(fitted.effects.trend_names[number])
-        error = float(own.variances[0] ** 0.5)
-        yield Covariate(test.term, float(own.values[0]), error, test.F, test.denominator_df, test.p)
+        slope = estimates.combined(np.eye(last + 1 - first)[[column - first]])
+        test = slope.test(fitted.effects.trend_names[number])
+        error = float(slope.variances[0] ** 0.5)
+        yield Covariate(
+            test.term, float(slope.values[0]), error, test.F, test.denominator_df, test.p
+        )
 
 
 def amounts(factor: str, labels: Sequence[str]) -> Floats | None:
-    """Return a factor's levels as numbers, unless they are words or only number the treatments."""
+    """Return a factor's levels as numbers, or None if they are words or seem to be only labels."""
     try:
         levels = np.array([float(label.replace(",", ".")) for label in labels])
     except ValueError:
@@ -53,8 +58,14 @@ def amounts(factor: str, labels: Sequence[str]) -> Floats | None:
 
 
 def response_curve(factor: str, levels: Floats, means: Estimates, level: float) -> ResponseCurve:
-    """Split the test of a factor's means by orthogonal polynomials, weighted by their precision."""
-    centre, spread = levels.mean(), levels.std()
+    """Split the test of a factor's means by orthogonal polynomials, and fit a parabola.
+
+    `levels` holds the amounts, of shape (t,), and `level` is the significance level. The fit is by
+    generalised least squares, as a + b z + c z^2 in the standardised amount z. The turning point is
+    at z = -b / (2 c), and its standard error comes from the delta method.
+    """
+    centre = levels.mean()
+    spread = levels.std()
     powers = np.vander((levels - centre) / spread, 3, increasing=True)
     whitener = np.linalg.inv(np.linalg.cholesky(means.plain))
     contrasts = np.linalg.qr(whitener @ powers, mode="complete")[0].T @ whitener
@@ -67,9 +78,11 @@ def response_curve(factor: str, levels: Floats, means: Estimates, level: float) 
     curve = ResponseCurve(factor, tests, tuple(map(float, coefficients)))
     if (
         not tests[1].p < level
-        or not levels.min() <= (top := centre - spread * b / (2 * c)) <= levels.max()
+        or not levels.min() <= (turning_point := centre - spread * b / (2 * c)) <= levels.max()
     ):
         return curve
-    slopes = spread * np.array([0, -1 / (2 * c), b / (2 * c**2)])
-    error = float(slopes @ parabola.variance @ slopes) ** 0.5
-    return replace(curve, optimum=float(top), standard_error=error, at_optimum=a - b**2 / (4 * c))
+    gradient = spread * np.array([0, -1 / (2 * c), b / (2 * c**2)])
+    error = float(gradient @ parabola.variance @ gradient) ** 0.5
+    return replace(
+        curve, optimum=float(turning_point), standard_error=error, at_optimum=a - b**2 / (4 * c)
+    )

@@ -1,4 +1,4 @@
-"""Figures of a fit that take long and are seldom wanted, so are worked out on first use."""
+"""Matrices of a fit that are slow to compute and seldom used, and so are computed on first use."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,10 @@ class AllPairs:
 
 
 class MatrixOfPairs:
-    """A field that holds a matrix, or else the `AllPairs` that gives it when it is read."""
+    """A descriptor for an attribute of `Fit` that holds a matrix or an `AllPairs`.
+
+    Reading the attribute always gives a matrix. `which` is its position in `AllPairs.matrices`.
+    """
 
     def __init__(self, name: str, which: int):
         self._name = name
@@ -30,8 +33,8 @@ class MatrixOfPairs:
     def __get__(self, owner: object, _: object = None) -> Any:
         if owner is None:
             return self
-        held = vars(owner)[self._name]
-        return held.matrices[self._which] if isinstance(held, AllPairs) else held
+        stored = vars(owner)[self._name]
+        return stored.matrices[self._which] if isinstance(stored, AllPairs) else stored
 
     def __set__(self, owner: object, value: object) -> None:
         vars(owner)[self._name] = value

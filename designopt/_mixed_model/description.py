@@ -1,4 +1,4 @@
-"""Say in one plain sentence what a unit is, how many there are, and what is fixed and random."""
+"""Describe a model in one sentence: its experimental unit, and its fixed and random effects."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from designopt._observations.sample import Sample
 
 
 def of_plots(fitted: Fitted, sample: Sample, units: Readings | None) -> str:
-    """Return the sentence about one site, from the words that follow "is analysed"."""
+    """Return the description of one site, as the words that follow "yield is analysed with"."""
     count = len(units.first_readings(sample.data, sample.at) if units else sample)
     how = "one reading each"
     if units and units.time:
@@ -26,13 +26,14 @@ def of_plots(fitted: Fitted, sample: Sample, units: Readings | None) -> str:
 
 
 def of_sites(fitted: Fitted, plots: int, trials: int, sites: int, years: int) -> str:
-    """Return the same about a series."""
+    """Return the description of a series, as the words that follow "yield is analysed with"."""
     where = f"{trials} trials at {sites} sites in {years} years" if years > 1 else f"{trials} sites"
     unit = f"a treatment's mean in one trial as the unit ({where}, with {plots:,} plots in all)"
     return f"{unit}; {_effects(fitted.effects)}"
 
 
 def _effects(effects: Effects) -> str:
+    """Return the words that say which effects are fixed and which are random."""
     random = [name.replace("_by_", " by ") for name in effects.random]
     random = [name.replace(" by both", " by site by year") for name in random]
     if effects.kind == "coefficients":
@@ -50,6 +51,7 @@ def _effects(effects: Effects) -> str:
 
 
 def _are(names: Sequence[str]) -> str:
+    """Return the names followed by "is" or "are". A long list is shortened."""
     if len(names) > 12:
         names = [*names[:9], f"{len(names) - 9} more terms"]
     return f"{joined_by_and(names)} {'are' if names[1:] else 'is'}"

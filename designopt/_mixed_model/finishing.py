@@ -1,4 +1,4 @@
-"""What is added to a fitted analysis: curves, the outliers' plots, and back-transformed means."""
+"""The last steps of `fit`: response curves, outliers' names, back-transformation and warnings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -37,9 +37,11 @@ def curves_of_amounts(
 ) -> tuple[ResponseCurve, ...]:
     """Return the response curves of doses that are in the model only as a formula or a trend.
 
-    A test of lack of fit needs a mean for each dose, so the data are fitted once more with those.
+    A test of lack of fit needs a mean for each dose, so the data are fitted once more with the
+    doses as a factor.
     """
-    model, at = request.model, observed(data, request.response)
+    model = request.model
+    at = observed(data, request.response)
     if trial and best.kind == "coefficients":
         model = replace(model, levels_as_factors=True)
     elif not trial and not model.treatments:
@@ -61,7 +63,7 @@ def curves_of_amounts(
     try:
         with quietly():
             return analysed(data, replace(request, model=model), trial, over)[0].curves
-    except InputError:  # too few plots repeat a level
+    except InputError:  # too few levels are replicated to fit a mean for each
         return ()
 
 
@@ -69,16 +71,24 @@ def with_plot_names(outliers: Sequence[Outlier], data: Data) -> tuple[Outlier, .
     """Give each outlier the name by which its plot can be excluded."""
     lines = np.array(data.lines)
     named = []
-    for one in outliers:
-        own = np.flatnonzero(lines == one.line).tolist()
-        if own[1:] and one.col is not None:  # a line of a grid holds a whole row
-            own = [k for k in own if data.numbers("col")[k] == one.col]
-        named.append(replace(one, plot=name_of_line(data, own[0])) if len(own) == 1 else one)
+    for outlier in outliers:
+        positions = np.flatnonzero(lines == outlier.line).tolist()
+        if (
+            positions[1:] and outlier.col is not None
+        ):  # in a file laid out as a map, a line has many plots
+            positions = [
+                position for position in positions if data.numbers("col")[position] == outlier.col
+            ]
+        named.append(
+            replace(outlier, plot=name_of_line(data, positions[0]))
+            if len(positions) == 1
+            else outlier
+        )
     return tuple(named)
 
 
 def finished(fit: Fit, request: Request, data: Data, trial: AnyTrial | None) -> Fit:
-    """Return the fit with its opening sentence completed, and any transformation undone."""
+    """Return the fit with its description completed, and with any back-transformed means."""
     scale = f" on the {request.transform.name} scale" if request.transform else ""
     fit = _described(fit, f"{request.response} is analysed{scale} with ")
     if request.transform is None:
@@ -93,19 +103,22 @@ def finished(fit: Fit, request: Request, data: Data, trial: AnyTrial | None) -> 
 
 
 def _described(fit: Fit, beginning: str) -> Fit:
-    sites = {name: _described(own, beginning) for name, own in fit.sites.items()}
+    """Put the opening words before the description of a fit, and before that of each site."""
+    sites = {name: _described(at_site, beginning) for name, at_site in fit.sites.items()}
     return changed(fit, description=f"{beginning}{fit.description}.", sites=sites)
 
 
 def warn_about(fit: Fit, request: Request) -> None:
+    """Warn of outliers, and of a request for Tukey's method that cannot be met."""
     if request.significance.letters == "tukey" and fit.kind != "means":
-        doubt(f"{fit.kind} get no letters, so Tukey's method is not used")
+        doubt(f"Tukey's method is not used, because {fit.kind} get no grouping letters")
     if outliers := fit.outliers:
         named = "; ".join(map(str, outliers[:5])) + (" and more" if outliers[5:] else "")
-        plots = ",".join(one.plot for one in outliers[:5] if one.plot)
+        plots = ",".join(outlier.plot for outlier in outliers[:5] if outlier.plot)
+        kept = "These possible outliers are" if outliers[1:] else "This possible outlier is"
         remedies: tuple[Phrase, ...] = (
-            "check it, and correct it or empty its cell",
+            "check the data, and correct the value or empty its cell",
             *([("give ", Setting("exclude", plots))] if plots else []),
             ("give ", Setting("drop_outliers", True)),
         )
-        doubt(f"{request.response}: {named}. It is in the analysis", *remedies)
+        doubt(f"{request.response}: {named}. {kept} still in the analysis", *remedies)

@@ -1,4 +1,4 @@
-"""Fit one covariance model by REML, and work out the estimates under it."""
+"""Fit one covariance model by REML, and compute the estimates under that model."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -31,16 +31,28 @@ INDEPENDENT = Setting("covariances", ["nugget()"])
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """One fitted model, with the large matrices that a `Fit` does not keep.
+
+    Attributes:
+        y: the observations, of shape (n,).
+        freedom: the degrees of freedom on which the estimated variances rest.
+        model: V at the optimum, as it is reported.
+        working: the V that the estimates use. It differs from `model` if it has a negative variance
+            from ANOVA, or a minimax inflation.
+        solution: P and H for the working V.
+        only_scale: whether the only thing estimated was a multiplier of the working V.
+    """
+
     effects: Effects
     y: Floats
     design: Design
-    freedom: int  # the degrees of freedom on which the variances rest
+    freedom: int
     optimum: Optimum
-    model: VarianceModel  # at the optimum
-    working: VarianceModel  # as the estimates use it: unbounded if classical, or inflated
+    model: VarianceModel
+    working: VarianceModel
     solution: LeastSquares
     uncertainty: Uncertainty
-    only_scale: bool  # whether all that was estimated is a multiplier of the working V
+    only_scale: bool
     parameters: tuple[Estimate, ...]
     notes: tuple[str, ...]
     with_prior: bool
@@ -55,15 +67,18 @@ class Fitted:
         inflation: Inflation | None = None,
         beliefs: Mapping[str, Belief] | None = None,
     ) -> "Fitted":
-        """`form` leaves out what is to be estimated. With `beliefs`, there is a prior."""
-        _require_enough(design, form, with_prior=beliefs is not None)
+        """Fit the model. `form` is V without the values that are to be estimated.
+
+        If `beliefs` is not None, the variances are estimated with the prior.
+        """
+        _require_enough_observations(design, form, with_prior=beliefs is not None)
         solver = solver_for(design, form)
         require_memory(len(y), solver.size, effects.estimated)
         with threads_for(solver.size):
-            return cls._of(y, effects, Likelihood(y, solver, form), inflation, beliefs)
+            return cls._by_reml(y, effects, Likelihood(y, solver, form), inflation, beliefs)
 
     @classmethod
-    def _of(
+    def _by_reml(
         cls,
         y: Floats,
         effects: Effects,
@@ -71,42 +86,59 @@ class Fitted:
         inflation: Inflation | None,
         beliefs: Mapping[str, Belief] | None,
     ) -> "Fitted":
+        """Find the optimum, settle the working V, and compute the parameters' uncertainty."""
         if likelihood.scale < 1e-20 * y.var():
             raise InputError(
-                "the fixed effects explain the data exactly", "no error is left to fit"
+                "the fixed effects explain the data exactly, so no error variance can be estimated",
+                "check that the response holds the values of single plots, and not means",
             )
         solver = likelihood.solver
         posterior = None if beliefs is None else Posterior.of(likelihood, beliefs)
         optimum = posterior.mode() if posterior else maximise(likelihood)
         from_prior = posterior.information(optimum.x) if posterior else 0
-        model, notes = likelihood.model(optimum.x), list(_boundaries(likelihood, optimum))
+        model = likelihood.model(optimum.x)
+        notes = list(_boundary_notes(likelihood, optimum))
         working = inflation.applied_to(model) if inflation else model
         inflated = working is not model
-        every, active = _parameters(likelihood, optimum)
-        if working is model and (unbounded := _classical(likelihood, model, effects, y)):
+        estimated, active = _parameters(likelihood, optimum)
+        # An orthogonal design gets the tests of ANOVA, even if they need a negative variance.
+        if working is model and (unbounded := _anova_variances(likelihood, model, effects, y)):
             working = unbounded
-            every = active = classical.parameters(unbounded)
-            if negative := [_below_zero(one) for one in every if one.value < 0]:
+            estimated = classical.parameters(unbounded)
+            active = estimated
+            if negative := [
+                _negative_variance_note(parameter) for parameter in estimated if parameter.value < 0
+            ]:
                 notes += negative
             else:
-                model, notes = unbounded, []
+                model = unbounded
+                notes = []
         tell_stage("standard errors")
         solution = (solver if working is model else solver_for(solver.design, working)).solve(
             working
         )
         if solution is None or optimum.deviance >= IMPOSSIBLE:
             remedy = () if "nugget()" in str(likelihood.form.covariance) else ("add + nugget()",)
-            raise InputError("it is not positive definite on these data", *remedy)
+            raise InputError(
+                "this covariance is not positive definite on these data, so it cannot be fitted",
+                *remedy,
+                "try another covariance model",
+            )
         if only_scale := working is model and likelihood.only_scale:
-            uncertainty = Uncertainty.of_scale(every[0], likelihood.freedom)
+            uncertainty = Uncertainty.of_scale(estimated[0], likelihood.freedom)
         else:
             uncertainty = Uncertainty.of(active, solution, y, from_prior)
         of_parameters = uncertainty
         if inflated and (as_fitted := solver.solve(model)):
-            # Protection changes the estimates of the means, and not those of the parameters.
+            # Minimax inflation applies to the means, and not to the parameters' standard errors.
             of_parameters = Uncertainty.of(active, as_fitted, y, from_prior)
         errors = dict(zip(of_parameters.parameters, of_parameters.standard_errors, strict=True))
-        found = (Estimate(x.name, x.value, errors.get(x) if x.value else None) for x in every)
+        reported = (
+            Estimate(
+                parameter.name, parameter.value, errors.get(parameter) if parameter.value else None
+            )
+            for parameter in estimated
+        )
         return cls(
             effects,
             y,
@@ -118,17 +150,21 @@ class Fitted:
             solution,
             uncertainty,
             only_scale,
-            tuple(found),
+            tuple(reported),
             tuple(notes),
             with_prior=posterior is not None,
         )
 
     @classmethod
     def under(cls, y: Floats, effects: Effects, model: VarianceModel, freedom: int) -> "Fitted":
-        """Estimate no variance, but take a V whose scale came from so many degrees of freedom."""
+        """Fit the effects under a given V, whose scale has `freedom` degrees of freedom."""
         design = effects.design()
         if (solution := solver_for(design, model).solve(model)) is None:
-            raise InputError("the variance of the means is not positive definite")
+            raise InputError(
+                "the variance matrix of the sites' means is not positive definite, so the sites "
+                "cannot be combined",
+                "analyse each site separately",
+            )
         return cls(
             effects,
             y,
@@ -147,15 +183,17 @@ class Fitted:
 
     @property
     def genetic(self) -> float:
+        """The variance of the entries, or 0 if they are fixed."""
         return self.working.variances.get(self.effects.entries_variance, 0)
 
     @cached_property
     def estimates(self) -> Estimates:
-        """With the variance of every pair, which takes long for many random entries."""
+        """The treatments' estimates, with a full variance matrix. Many entries make this slow."""
         estimates = self.estimate(Targets.of(self.solution, self.effects, self.genetic))
         return estimates if self.effects.basis is None else estimates.combined(self.effects.basis)
 
     def estimate(self, targets: Targets) -> Estimates:
+        """Return the estimates of any targets, with Kenward and Roger's variance."""
         if self.only_scale:
             return scaled(targets, self.y, self.freedom)
         return corrected(targets, self.y, self.uncertainty)
@@ -170,25 +208,35 @@ class Fitted:
         return (self.estimates if self.effects.related is None else self.predictions).values
 
     def untestable(self) -> Iterator[str]:
-        """Yield a note if the treatments leave nothing from which to estimate a block variance."""
-        each = zip(self.uncertainty.parameters, self.uncertainty.absorbed, strict=True)
-        names = [one.name for one, absorbed in each if absorbed and one.of_blocks]
+        """Yield a note if the fixed effects leave no information on a block variance."""
+        pairs = zip(self.uncertainty.parameters, self.uncertainty.absorbed, strict=True)
+        names = [
+            parameter.name for parameter, absorbed in pairs if absorbed and parameter.of_blocks
+        ]
         if names and not self.estimates.testable:
             yield (
-                f"the treatments absorb {listed(names)}, so its variance is unknown: comparisons "
-                "between its levels cannot be tested, and their standard errors mean nothing"
+                f"the treatments are confounded with {listed(names)}, so that variance cannot be "
+                "estimated. Comparisons between its levels cannot be tested, and you should not "
+                "use their standard errors"
             )
         elif names and not self.with_prior:
-            yield f"the fixed effects absorb {listed(names)}, so its variance means nothing"
+            yield (
+                f"the fixed effects already account for {listed(names)}, so that variance cannot "
+                "be estimated, and you should ignore its value"
+            )
 
     @property
     def confounded(self) -> bool:
-        """Whether unrelated random entries, each on one plot, are just another nugget."""
-        related, names = self.effects.related, [parameter.name for parameter in self.parameters]
+        """Whether the entries' variance cannot be separated from the nugget.
+
+        That happens if the entries are random and unrelated, and each has only one plot.
+        """
+        related = self.effects.related
+        names = [parameter.name for parameter in self.parameters]
         if related is None or "nugget" not in names or len(related) < len(self.y):
             return False
-        own = related if related.ndim == 1 else related.diagonal()
-        return bool(np.count_nonzero(related) == len(own) and np.ptp(own) == 0)
+        diagonal = related if related.ndim == 1 else related.diagonal()
+        return bool(np.count_nonzero(related) == len(diagonal) and np.ptp(diagonal) == 0)
 
 
 def count_unknowns(design: Design, covariance: Covariance, random_factors: int) -> int:
@@ -197,18 +245,24 @@ def count_unknowns(design: Design, covariance: Covariance, random_factors: int) 
     return design.width + random_factors + of_terms
 
 
-def _require_enough(design: Design, form: VarianceModel, with_prior: bool) -> None:
+def _require_enough_observations(design: Design, form: VarianceModel, with_prior: bool) -> None:
+    """Raise InputError if there are too few observations to estimate the model."""
     needed = count_unknowns(design, form.covariance, len(form.random))
     spatial = bool(form.covariance.spatial.terms)
     # A variance can be estimated from one degree of freedom, but a correlation needs some to spare.
     if len(design) < max(0 if with_prior else needed + spatial, design.width + 1):
         simpler = "simplify the model", (", as with ", INDEPENDENT) if spatial else ""
-        raise InputError(f"{len(design)} observations are too few for {needed} unknowns", simpler)
+        raise InputError(
+            f"{len(design)} observations are too few for {needed} unknowns "
+            "(the fixed effects, variances and covariance parameters)",
+            simpler,
+        )
 
 
-def _classical(
+def _anova_variances(
     likelihood: Likelihood, model: VarianceModel, effects: Effects, y: Floats
 ) -> VarianceModel | None:
+    """Return V with the variances of ANOVA, or None unless the design is orthogonal."""
     independent = [term.model for term in model.covariance.terms] == ["nugget"] and likelihood.free
     blocked = model.random and effects.names and effects.related is None
     if independent and blocked and classical.is_orthogonal(model, likelihood.solver.design):
@@ -219,39 +273,53 @@ def _classical(
 def _parameters(
     likelihood: Likelihood, optimum: Optimum
 ) -> tuple[list[Parameter], list[Parameter]]:
-    """All that were estimated, and those whose errors are allowed for.
+    """Return all estimated parameters, and those whose uncertainty the tests allow for.
 
-    A variance that ends at 0 is among them: its truth may well be above, and without it tests in
-    small trials fire twice as often as they should. A parameter at the end of its range is not.
+    The second list includes a variance that was estimated as 0. Its true value may well be
+    positive, and without it the tests in small trials reject twice as often as they should. The
+    second list leaves out any other parameter that is at a limit of its range.
     """
     model = likelihood.model(optimum.x)
-    every, at_an_end = [model.term_variance(k) for k in likelihood.free], []
-    for one, x in likelihood.in_use(optimum.x):
-        every.append(model.term_parameter(one.term, one.name))
-        at_an_end += every[-1:] if one.at_an_end(x) else []
-    every += model.factor_variances()
-    return every, [one for one in every if one not in at_an_end]
+    estimated = [model.term_variance(number) for number in likelihood.free]
+    at_an_end = []
+    for unknown, x in likelihood.in_use(optimum.x):
+        estimated.append(model.term_parameter(unknown.term, unknown.name))
+        if unknown.at_an_end(x):
+            at_an_end.append(estimated[-1])
+    estimated += model.factor_variances()
+    return estimated, [parameter for parameter in estimated if parameter not in at_an_end]
 
 
-def _below_zero(parameter: Parameter) -> str:
+def _negative_variance_note(parameter: Parameter) -> str:
     return (
-        f"the tests take the variance of {parameter.name} as {parameter.value:.4g}, as the "
-        "classical analysis of variance does, and do not pool its stratum with another"
+        f"the variance of {parameter.name} has a negative estimate, {parameter.value:.4g}. The "
+        "tests use this value, as the classical analysis of variance (ANOVA) does, and do not pool "
+        "its stratum with another"
     )
 
 
-def _boundaries(likelihood: Likelihood, optimum: Optimum) -> Iterator[str]:
+def _boundary_notes(likelihood: Likelihood, optimum: Optimum) -> Iterator[str]:
+    """Yield a note for each estimate that lies at a limit of its allowed values."""
     model = likelihood.model(optimum.x)
     terms = model.covariance.terms
-    for name, variance in [*((t.model, t.variance) for t in terms), *model.variances.items()]:
+    for name, variance in [
+        *((term.model, term.variance) for term in terms),
+        *model.variances.items(),
+    ]:
         if variance == 0:
-            yield f"the variance of {name} is on its boundary, 0"
-    for one, x in likelihood.in_use(optimum.x):
-        if one.at_an_end(x):
+            what = (
+                "the nugget (plot-to-plot noise)" if name == "nugget" else f"the variance of {name}"
+            )
+            yield f"{what} was estimated as zero"
+    for parameter, x in likelihood.in_use(optimum.x):
+        if parameter.at_an_end(x):
             yield (
-                f"{one.name} of {terms[one.term].model} "
-                f"ran to the end of its range, {one.value(x):.4g}"
+                f"the parameter '{parameter.name}' of {terms[parameter.term].model} reached a "
+                f"limit of the values that are searched, {parameter.value(x):.4g}, so it has no "
+                "standard error"
             )
     if optimum.beyond is not None:
-        lowest = f"{optimum.beyond:.3f}"
-        yield f"the deviance falls to {lowest} as a range grows without end; try a trend"
+        yield (
+            f"the deviance falls to {optimum.beyond:.3f} if the spatial range may grow without "
+            "limit. This suggests a gradient across the field, so try adding a trend to the model"
+        )

@@ -1,4 +1,4 @@
-"""The effects of an analysis, as the user names them among the columns."""
+"""Build the effects of an analysis from the columns that the user names."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from designopt._observations.sample import Sample, unobserved
 from designopt._values.names import heading_key, is_summary, usual_words
 from designopt._values.numbers import is_absent
 
-_ENTRIES = (*usual_words("treatment"), "family", "cross")
+_HEADINGS_OF_ENTRIES = (*usual_words("treatment"), "family", "cross")
 _WITHIN_A_TRIAL = re.compile(r"row|col|rep|bl[ok]|range|pass")
 _PART_OF_A_LAYOUT = re.compile(
     rf"{_WITHIN_A_TRIAL.pattern}|site|loc|env|year|season|trial|exp|field|plot|strip|bed|tier|unit"
@@ -27,17 +27,23 @@ _PART_OF_A_LAYOUT = re.compile(
 
 
 def random_entries(model: AskedModel) -> str | None:
-    """The random factor that is to be predicted: the treatments, or else one that is no block."""
-    treatments, random = model.treatments, model.random
+    """Return the random factor whose levels are to be predicted, or None.
+
+    That is the treatment column, if it is also random. Without a treatment column, it is the only
+    random factor whose heading suggests entries, or else the only one that does not suggest blocks.
+    """
+    treatments = model.treatments
+    random = model.random
     if both := [name for name in random if name.lower() in map(str.lower, treatments)]:
         if treatments[1:]:
             raise InputError(
-                f"{both[0]} is random, so it must be the only treatment", "make the others fixed"
+                f"{both[0]} is random, so it must be the only treatment",
+                "name the other treatment columns as fixed factors",
             )
         return both[0]
     if treatments:
         return None
-    usual = [name for name in random if heading_key(name) in _ENTRIES]
+    usual = [name for name in random if heading_key(name) in _HEADINGS_OF_ENTRIES]
     others = [name for name in random if not _PART_OF_A_LAYOUT.search(heading_key(name))]
     if len(likely := usual or others) > 1:
         doubt(
@@ -51,7 +57,10 @@ def random_entries(model: AskedModel) -> str | None:
 
 
 def effects_of(sample: Sample, model: AskedModel) -> Effects:
-    """A treatment that is also among the random factors is predicted."""
+    """Return the effects of the observations, and warn of labels that look like mistakes.
+
+    A treatment that is also among the random factors is predicted.
+    """
     treatments = model.treatments
     entries = random_entries(model)
     effects = Effects(
@@ -69,49 +78,64 @@ def effects_of(sample: Sample, model: AskedModel) -> Effects:
         and has_columns(sample.data, "treatment")
         and "treatment" not in model.factors
     ):
-        remedy = "if it matters, name it as treatment", Aside("treatment"), " or give the trial"
+        remedy = (
+            "to compare the treatments, name that column",
+            Aside("treatment"),
+            " or give the trial",
+        )
         doubt("the column treatment is not in the model", remedy)
     for name in model.factors:
         labels = sample.factor(name)[1]
         doubt_twins(labels, f"in {name}")
         if summaries := [label for label in labels if is_summary(label)]:
             doubt(
-                f"'{summaries[0]}' is taken as a level of {name}", "if it is none, delete its lines"
+                f"'{summaries[0]}' is taken as a level of {name}",
+                "if those lines hold totals or means, delete them",
             )
         if absent := [label for label in labels if is_absent(label)]:
             doubt(
-                f"'{absent[0]}' is taken as a level of {name}", "if it is unknown, delete the line"
+                f"'{absent[0]}' is taken as a level of {name}",
+                "if it marks a missing value, delete those lines",
             )
-    for name in (x for x in treatments if has_columns(sample.data, x) and not model.kinship):
+    for name in (
+        column for column in treatments if has_columns(sample.data, column) and not model.kinship
+    ):
         if lost := unobserved(sample.data.labels(name), sample.factor(name)[1]):
             doubt(f"{sample.name} has no value for {name} {listed(lost)}, which is left out")
     if not sample.grid.any():
         return effects
     return replace(
         effects,
-        fixed={name: _nested(name, codes, sample) for name, codes in effects.fixed.items()},
-        random={name: _nested(name, codes, sample) for name, codes in effects.random.items()},
+        fixed={
+            name: _nested_in_trials(name, codes, sample) for name, codes in effects.fixed.items()
+        },
+        random={
+            name: _nested_in_trials(name, codes, sample) for name, codes in effects.random.items()
+        },
         **_trends_by_grid(model.trend, effects.trends, sample),
     )
 
 
 def with_treatments(effects: Effects, sample: Sample, columns: Sequence[str]) -> Effects:
-    """Several columns are the factors of a factorial."""
-    level, labels = {}, {}
+    """Add the treatments in these columns. Several columns are the factors of a factorial."""
+    level = {}
+    labels = {}
     for name in columns:
         level[name], labels[name] = sample.factor(name)
     if len(level) == 1:
         return replace(effects, treatment=level[name], names=labels[name], term=name)
     cell = classes(*level.values())
     one_each = np.unique(cell, return_index=True)[1]
-    factors = TreatmentFactors.found({name: x[one_each] for name, x in level.items()}, labels)
+    factors = TreatmentFactors.found(
+        {name: codes[one_each] for name, codes in level.items()}, labels
+    )
     return replace(
         effects, treatment=cell, names=factors.averages(tuple(level))[0], factors=factors
     )
 
 
-def _nested(name: str, codes: Ints, sample: Sample) -> Ints:
-    """Block 1 of one trial is not block 1 of another."""
+def _nested_in_trials(name: str, codes: Ints, sample: Sample) -> Ints:
+    """Nest a block factor in the trials, so that block 1 of each trial is a different block."""
     if not _WITHIN_A_TRIAL.search(heading_key(name)) or constant_within(sample.grid, codes):
         return codes
     doubt(f"{name} is taken to start again in each of {listed(sample.grids)}")
@@ -119,10 +143,11 @@ def _nested(name: str, codes: Ints, sample: Sample) -> Ints:
 
 
 def _trends_by_grid(names: Sequence[str], trends: Floats, sample: Sample) -> dict[str, Any]:
-    """A slope along the rows of one trial is not that of another."""
-    columns, called = [trends[:, :0]], []
+    """Give each trial a separate slope for each trend in row, col, x or y."""
+    columns = [trends[:, :0]]
+    new_names = []
     for name, column in zip(names, trends.T[:, :, None], strict=True):
         of_place = set(name.lower().replace(" ", "").split("*")) <= {"row", "col", "x", "y"}
         columns.append(column * indicators(sample.grid) if of_place else column)
-        called += [f"{name} at {grid}" for grid in sample.grids] if of_place else [name]
-    return {"trends": np.hstack(columns), "trend_names": called}
+        new_names += [f"{name} at {grid}" for grid in sample.grids] if of_place else [name]
+    return {"trends": np.hstack(columns), "trend_names": new_names}

@@ -1,10 +1,14 @@
-"""Allow for having estimated the covariance (Kenward and Roger, 1997).
+"""Correct the variance of estimates for the uncertainty in V (Kenward and Roger, 1997).
 
-The estimates are H'y. With V_i the slope of V in parameter i, they move with it by -y'P V_i H, and
-so gain the variance Lambda = sum W_ij H'V_i P V_j H, where W is the inverse of the expected
-information. Their plain variance is also estimated too low by about Lambda, so twice that is added.
-Second derivatives of V are left out: they depend on how a model is written, and can make a
-variance negative. For predictions the same terms are Prasad and Rao's (1990).
+The estimates are H'y. Their derivative in parameter i of V is -y'P V_i H. Estimating the parameters
+therefore adds this variance:
+
+    Lambda = sum over i and j of W[i, j] H'V_i P V_j H
+
+Here W is the variance matrix of the parameters, which is the inverse of their expected information.
+The plain variance of the estimates is itself estimated too low by about Lambda, so 2 Lambda is
+added. Second derivatives of V are left out, because they depend on how a model is written and can
+make a variance negative. For predictions, the same terms are those of Prasad and Rao (1990).
 """
 
 from collections.abc import Sequence
@@ -20,21 +24,32 @@ from designopt._mixed_model.solution import LeastSquares
 from designopt._mixed_model.targets import Targets
 from designopt._model.variance import Parameter, Part
 
-# A combination of parameters with less than this share of the information that each has on its own
-# is one that the data cannot tell apart, such as two variances that always add up.
+# The data cannot estimate a combination of parameters that has less than this share of the
+# information of each parameter alone. An example is two variances of which only the sum matters.
 _LEAST_INFORMATION = 1e-9
-MOST_FOR_EXPECTED = 5000  # observations; it takes a matrix of their size for each parameter
-_WORTH_SHARING = 300_000  # numbers in H
+# The expected information needs an (n, n) matrix for each parameter. With more observations than
+# this, the average information is used.
+MOST_FOR_EXPECTED = 5000
+# The work is shared between threads if H has more elements than this.
+_MOST_ELEMENTS_FOR_ONE_THREAD = 300_000
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Of the parameters: W = root root', over the combinations that the data can tell apart."""
+    """W, the variance matrix of the estimated parameters of V.
+
+    Attributes:
+        root: a matrix of shape (parameters, rank) with W = root @ root'. The rank counts the
+            combinations of parameters that the data can estimate.
+        identified: for each parameter, whether the data can separate it from the others.
+        absorbed: for each parameter, whether the fixed effects absorb it, so that the data have no
+            information on it.
+    """
 
     parameters: Sequence[Parameter]
     root: Floats
     identified: list[bool]
-    absorbed: list[bool]  # by the fixed effects, so that the data say nothing of it
+    absorbed: list[bool]
 
     @classmethod
     def of(
@@ -44,42 +59,52 @@ class Uncertainty:
         y: Floats,
         from_prior: Floats | float = 0,
     ) -> "Uncertainty":
-        slopes = [parameter.slope for parameter in parameters]
-        matrix = information(slopes, solution, y) + from_prior
-        # The order that each one's information has if nothing cancels.
+        """Invert the information, to which a prior may add a matrix `from_prior`."""
+        derivatives = [parameter.slope for parameter in parameters]
+        matrix = information(derivatives, solution, y) + from_prior
+        # Estimate how large each parameter's information would be if nothing cancelled.
         probe = np.random.default_rng(0).standard_normal((len(y), 1))
-        sizes = np.array([np.square(slope.times(probe)).sum() for slope in slopes])
-        sizes *= solution.diagonal().max() ** 2
-        # One that the fixed effects absorb has only rounding error for its information.
-        seen = matrix.diagonal() > 1e-14 * sizes
-        unit = np.where(seen, 1 / np.sqrt(np.where(seen, matrix.diagonal(), 1)), 0)
-        values, vectors = np.linalg.eigh(matrix * np.outer(unit, unit))
-        kept = values > _LEAST_INFORMATION
-        root = unit[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-        identified = (vectors[:, ~kept] ** 2).sum(axis=1) < 1e-6
-        return cls(parameters, root, identified.tolist(), (~seen).tolist())
+        magnitudes = np.array(
+            [np.square(derivative.times(probe)).sum() for derivative in derivatives]
+        )
+        magnitudes *= solution.diagonal().max() ** 2
+        # If the fixed effects absorb a parameter, its information is only rounding error.
+        informed = matrix.diagonal() > 1e-14 * magnitudes
+        scales = np.where(informed, 1 / np.sqrt(np.where(informed, matrix.diagonal(), 1)), 0)
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix * np.outer(scales, scales))
+        kept = eigenvalues > _LEAST_INFORMATION
+        root = scales[:, None] * eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])
+        identified = (eigenvectors[:, ~kept] ** 2).sum(axis=1) < 1e-6
+        return cls(parameters, root, identified.tolist(), (~informed).tolist())
 
     @classmethod
     def of_scale(cls, parameter: Parameter, freedom: int) -> "Uncertainty":
-        """Where the only parameter multiplies all of V."""
+        """Return W = 2 variance^2 / freedom, for a single variance that multiplies all of V."""
         return cls(
             [parameter], np.array([[parameter.value * (2 / freedom) ** 0.5]]), [True], [False]
         )
 
     @property
     def standard_errors(self) -> list[float | None]:
+        """The standard error of each parameter, or None for one that is not identified."""
         errors = np.linalg.norm(self.root, axis=1).tolist()
-        return [x if known else None for x, known in zip(errors, self.identified, strict=True)]
+        return [
+            error if known else None for error, known in zip(errors, self.identified, strict=True)
+        ]
 
 
 def information(slopes: Sequence[Part], solution: LeastSquares, y: Floats) -> Floats:
-    """Return the expected information, trace(P V_i P V_j)/2, or for a vast trial the average."""
+    """Return the information on the parameters, of shape (parameters, parameters).
+
+    `slopes` holds each V_i. The expected information is trace(P V_i P V_j) / 2. A very large trial
+    gets the average information, y'P V_i P V_j P y / 2, which needs no (n, n) matrix.
+    """
     if not slopes:
         return np.empty((0, 0))
     py = solution.times((y - y.mean())[:, None])
     if len(solution.reduced(py)) > MOST_FOR_EXPECTED:
-        moves = np.hstack([slope.times(py) for slope in slopes])
-        return solution.crossed(solution.reduced(moves)) / 2
+        working_variates = np.hstack([slope.times(py) for slope in slopes])
+        return solution.crossed(solution.reduced(working_variates)) / 2
     products = solution.products(slopes)
     matrix = np.zeros((len(products), len(products)))
     for band in bands(len(products[0]), 32):
@@ -90,41 +115,58 @@ def information(slopes: Sequence[Part], solution: LeastSquares, y: Floats) -> Fl
 
 
 def scaled(targets: Targets, y: Floats, freedom: int) -> Estimates:
-    """Where only a multiplier of V is estimated, nothing needs adding."""
+    """Return the estimates when only a multiplier of V was estimated, so that Lambda is 0."""
     plain = targets.variance()
     values = targets.estimates(y[:, None])[:, 0]
     return Estimates(values, plain, plain, [plain * (2 / freedom) ** 0.5])
 
 
 def corrected(targets: Targets, y: Floats, uncertainty: Uncertainty) -> Estimates:
-    """Return means, predictions or slopes, with their corrected variance."""
+    """Return means, predictions or slopes, with the variance plain + 2 Lambda.
+
+    For t targets, `moves[i]` is V_i H in the solver's reduced form, of shape (at most n, t).
+    `slopes[i]` is H'V_i H, of shape (t, t), which is the derivative of the plain variance.
+    Predictions add a direct term to both: see `Targets`.
+    """
     solution = targets.solution
-    weights, plain = targets.weights, targets.variance()
-    count, parameters = len(plain), uncertainty.parameters
+    weights = targets.weights
+    plain = targets.variance()
+    count = len(plain)
+    parameters = uncertainty.parameters
     slopes = np.empty((len(parameters), count, count))
     moves = np.empty((len(parameters), len(solution.reduced(y)), count))
 
     def fill(band: slice) -> None:
         tell_stage(f"standard errors, {band.start / count:.0%} done")
-        own = np.ascontiguousarray(weights[:, band])
-        for k, parameter in enumerate(parameters):
-            move = parameter.slope.times(own) - targets.direct_move(parameter, band)
-            moves[k, :, band] = solution.reduced(move)
-            slopes[k, :, band] = targets.estimates(move) + targets.direct_slope(parameter, band)
+        band_weights = np.ascontiguousarray(weights[:, band])
+        for number, parameter in enumerate(parameters):
+            move = parameter.slope.times(band_weights) - targets.direct_move(parameter, band)
+            moves[number, :, band] = solution.reduced(move)
+            slopes[number, :, band] = targets.estimates(move) + targets.direct_slope(
+                parameter, band
+            )
 
-    side_by_side(fill, [*bands(count, 128)], weights.size > _WORTH_SHARING)
-    lost = zip(slopes, parameters, uncertainty.absorbed, strict=True)
-    unknown = [slope for slope, one, absorbed in lost if absorbed and one.of_blocks]
-    untestable = np.sum(unknown, axis=0) if unknown else None
+    side_by_side(fill, [*bands(count, 128)], weights.size > _MOST_ELEMENTS_FOR_ONE_THREAD)
+    each_parameter = zip(slopes, parameters, uncertainty.absorbed, strict=True)
+    of_absorbed_blocks = [
+        slope for slope, parameter, absorbed in each_parameter if absorbed and parameter.of_blocks
+    ]
+    untestable = np.sum(of_absorbed_blocks, axis=0) if of_absorbed_blocks else None
     variance = plain.copy()
-    for move in _independent(moves, uncertainty.root):
+    for move in _for_independent_errors(moves, uncertainty.root):
         variance += 2 * solution.crossed(move)
     values = targets.estimates(y[:, None])[:, 0]
-    return Estimates(values, variance, plain, _independent(slopes, uncertainty.root), untestable)
+    return Estimates(
+        values, variance, plain, _for_independent_errors(slopes, uncertainty.root), untestable
+    )
 
 
-def _independent(each: Floats, root: Floats) -> list[Floats]:
-    """Turn a matrix for each parameter into one for each independent error, in the same memory."""
-    for band in bands(each.shape[1], 16):
-        each[: root.shape[1], band] = np.tensordot(root.T, each[:, band], 1)
-    return list(each[: root.shape[1]])
+def _for_independent_errors(matrices: Floats, root: Floats) -> list[Floats]:
+    """Combine one matrix for each parameter into one for each column of `root`, in place.
+
+    Result k is the sum over i of root[i, k] * matrices[i]. Because W = root @ root', a double sum
+    weighted by W becomes a single sum over these results.
+    """
+    for band in bands(matrices.shape[1], 16):
+        matrices[: root.shape[1], band] = np.tensordot(root.T, matrices[:, band], 1)
+    return list(matrices[: root.shape[1]])

@@ -1,7 +1,8 @@
-"""The effects of a model as a few columns A, beside errors whose inverse is known.
+"""The columns A of all effects, for the solver in `woodbury`.
 
-V = B + A diag(variances) A', where B holds the errors. A fixed effect is a column of endless
-variance. So is an empty place in the rectangle, which then tells nothing.
+V = B + A diag(variances) A', where B is the covariance of the errors and has a known inverse. A
+fixed effect is a column with an infinite variance. Each empty cell of the rectangle also gets such
+a column, so that the cell has no influence on the fit.
 """
 
 from dataclasses import dataclass
@@ -18,111 +19,140 @@ from designopt._model.variance import RandomTerm, VarianceModel
 
 @dataclass(frozen=True, eq=False)
 class FactorColumns:
-    """Z G Z' = shift I + columns diag(sizes) columns', over the cells."""
+    """One random factor, written as Z G Z' = shift * I + columns @ diag(sizes) @ columns'.
+
+    `columns` has the shape (cells, any), and `sizes` has one element for each column.
+    """
 
     shift: float
     columns: sparse.csc_array
     sizes: Floats
 
     @classmethod
-    def of(cls, term: RandomTerm, cells: Ints, count: int) -> "FactorColumns":
-        """Return whichever of the two forms has fewer columns."""
-        own, plots = term.own_variances, np.bincount(term.level, minlength=len(term.own_variances))
-        levels = np.flatnonzero(own * plots)
-        like_a_nugget = (plots == 1) & (own == own.max())
+    def of(cls, term: RandomTerm, cells: Ints, cell_count: int) -> "FactorColumns":
+        """Return the factor with one column for each level, or as a shifted nugget if shorter."""
+        variances = term.own_variances
+        plots = np.bincount(term.level, minlength=len(term.own_variances))
+        levels = np.flatnonzero(variances * plots)
+        like_a_nugget = (plots == 1) & (variances == variances.max())
         if plots[~like_a_nugget].sum() < len(levels):
-            return cls._beyond_a_nugget(term, np.flatnonzero(~like_a_nugget * plots), cells, count)
-        return cls(0.0, _indicators(term.level, cells, count)[:, levels], own[levels])
+            return cls._relative_to_a_nugget(
+                term, np.flatnonzero(~like_a_nugget * plots), cells, cell_count
+            )
+        return cls(0.0, _indicators(term.level, cells, cell_count)[:, levels], variances[levels])
 
     @classmethod
-    def _beyond_a_nugget(
-        cls, term: RandomTerm, levels: Ints, cells: Ints, count: int
+    def _relative_to_a_nugget(
+        cls, term: RandomTerm, levels: Ints, cells: Ints, cell_count: int
     ) -> "FactorColumns":
-        """A line on one plot only adds to the nugget, and so needs no column.
+        """Write a factor whose levels are mostly unreplicated as a nugget plus corrections.
 
-        The copies of any other entry get one for their sum, and one for each of Helmert's contrasts
-        between them. The contrasts have a negative size: they take back what the nugget has gained.
+        An entry with one plot only adds to the nugget, and so needs no column. Each entry in
+        `levels` gets one column for the sum of its plots, and one for each Helmert contrast between
+        them. The contrasts have a negative size, which cancels what was added to the nugget.
         """
-        shift, copies = float(term.own_variances.max()), members(term.level)
-        rows, columns, values = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+        shift = float(term.own_variances.max())
+        copies = members(term.level)
+        rows = [np.empty(0, np.int64)]
+        columns = [np.empty(0, np.int64)]
+        values = [np.empty(0)]
         sizes: list[float] = []
         for level in levels.tolist():
-            own = cells[copies[level]]
-            basis = helmert(len(own))
+            level_cells = cells[copies[level]]
+            basis = helmert(len(level_cells))
             column, row = np.nonzero(basis)
-            rows.append(own[row])
+            rows.append(level_cells[row])
             columns.append(column + len(sizes))
             values.append(basis[column, row])
-            sizes += [len(own) * term.own_variances[level] - shift] + [-shift] * (len(own) - 1)
+            sizes += [len(level_cells) * term.own_variances[level] - shift] + [-shift] * (
+                len(level_cells) - 1
+            )
         places = np.concatenate(rows), np.concatenate(columns)
-        matrix = sparse.csc_array((np.concatenate(values), places), (count, len(sizes)))
+        matrix = sparse.csc_array((np.concatenate(values), places), (cell_count, len(sizes)))
         return cls(shift, matrix, np.array(sizes))
 
 
-def _indicators(level: Ints, cells: Ints, count: int) -> sparse.csc_array:
-    return sparse.csc_array((np.ones(len(cells)), (cells, level)), (count, level.max() + 1))
+def _indicators(level: Ints, cells: Ints, cell_count: int) -> sparse.csc_array:
+    """Return Z as a sparse matrix of shape (cells, levels)."""
+    return sparse.csc_array((np.ones(len(cells)), (cells, level)), (cell_count, level.max() + 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """A: the columns of negative size, the other random ones, the empty places, and the design.
+    """The matrix A, of shape (cells, effects).
 
     Attributes:
-        few: all but the last, which have only a few values each.
-        full: the last, which are the design's blocks and trends.
-        sizes, factor: of each random column, its size and the number of its factor.
-        shifts: what each factor adds to the nugget, for a variance of 1.
+        sparse_part: all columns except the design's blocks and trends. They are mostly zero.
+        dense_part: the design's blocks and trends, which are the last columns.
+        sizes: the variance of each random column, if its factor had a variance of 1.
+        factor: the number of the factor to which each random column belongs.
+        shifts: what each factor adds to the nugget, if it had a variance of 1.
     """
 
-    few: sparse.csc_array
-    full: Floats
+    sparse_part: sparse.csc_array
+    dense_part: Floats
     sizes: Floats
     factor: Ints
     shifts: Floats
 
     @classmethod
-    def of(cls, design: Design, form: VarianceModel, cells: Ints, count: int) -> "Columns":
-        """`cells` says where each observation lies, among so many."""
-        factors = [FactorColumns.of(term, cells, count) for term in form.random.values()]
-        sizes = np.concatenate([np.empty(0), *(own.sizes for own in factors)])
-        factor = np.repeat(np.arange(len(factors)), [len(own.sizes) for own in factors])
-        empty = sparse.eye_array(count, format="csc")[:, np.setdiff1d(np.arange(count), cells)]
-        groups = [] if design.group is None else [_indicators(design.group, cells, count)]
-        few = sparse.hstack([*(own.columns for own in factors), empty, *groups], format="csc")
+    def of(cls, design: Design, form: VarianceModel, cells: Ints, cell_count: int) -> "Columns":
+        """Build A. `cells`, of shape (n,), holds the cell of each observation.
+
+        The columns are in this order: random ones of negative size, the other random ones, the
+        empty cells, and the design.
+        """
+        factors = [FactorColumns.of(term, cells, cell_count) for term in form.random.values()]
+        sizes = np.concatenate([np.empty(0), *(term.sizes for term in factors)])
+        factor = np.repeat(np.arange(len(factors)), [len(term.sizes) for term in factors])
+        empty = sparse.eye_array(cell_count, format="csc")[
+            :, np.setdiff1d(np.arange(cell_count), cells)
+        ]
+        groups = [] if design.group is None else [_indicators(design.group, cells, cell_count)]
+        sparse_part = sparse.hstack(
+            [*(term.columns for term in factors), empty, *groups], format="csc"
+        )
         order = np.argsort(sizes >= 0, kind="stable")
-        full = np.zeros((count, design.rest.shape[1]))
-        full[cells] = design.rest
-        shifts = np.array([own.shift for own in factors])
-        few = few[:, np.r_[order, len(sizes) : few.shape[1]]]
-        return cls(few, full, sizes[order], factor[order], shifts)
+        dense_part = np.zeros((cell_count, design.rest.shape[1]))
+        dense_part[cells] = design.rest
+        shifts = np.array([term.shift for term in factors])
+        sparse_part = sparse_part[:, np.r_[order, len(sizes) : sparse_part.shape[1]]]
+        return cls(sparse_part, dense_part, sizes[order], factor[order], shifts)
 
     def __len__(self) -> int:
-        return int(self.few.shape[1] + self.full.shape[1])
+        return int(self.sparse_part.shape[1] + self.dense_part.shape[1])
 
     @cached_property
     def _by_row(self) -> sparse.csr_array:
-        return self.few.tocsr()
+        return self.sparse_part.tocsr()
 
     @cached_property
-    def _turned(self) -> sparse.csr_array:
-        return self.few.T
+    def _transposed(self) -> sparse.csr_array:
+        return self.sparse_part.T
 
     def band(self, band: slice) -> Floats:
-        """Return some of the columns in full."""
-        last = self.few.shape[1]
-        of_few = self.few[:, min(band.start, last) : min(band.stop, last)].toarray(order="C")
-        if band.stop <= last:
-            return np.asarray(of_few)
-        return np.hstack([of_few, self.full[:, max(band.start - last, 0) : band.stop - last]])
+        """Return A[:, band] as a dense array."""
+        sparse_count = self.sparse_part.shape[1]
+        from_sparse = self.sparse_part[
+            :, min(band.start, sparse_count) : min(band.stop, sparse_count)
+        ].toarray(order="C")
+        if band.stop <= sparse_count:
+            return np.asarray(from_sparse)
+        return np.hstack(
+            [
+                from_sparse,
+                self.dense_part[:, max(band.start - sparse_count, 0) : band.stop - sparse_count],
+            ]
+        )
 
     def times(self, coefficients: Floats) -> Floats:
-        """Return A times the coefficients."""
-        last = self.few.shape[1]
-        product = self._by_row @ coefficients[:last]
-        if self.full.size:
-            product += self.full @ coefficients[last:]
+        """Return A @ coefficients: from shape (effects, any) to shape (cells, any)."""
+        sparse_count = self.sparse_part.shape[1]
+        product = self._by_row @ coefficients[:sparse_count]
+        if self.dense_part.size:
+            product += self.dense_part @ coefficients[sparse_count:]
         return np.asarray(product)
 
     def totals(self, columns: Floats) -> Floats:
-        """Return A' times columns over the cells."""
-        return np.vstack([self._turned @ columns, self.full.T @ columns])
+        """Return A' @ columns: from shape (cells, any) to shape (effects, any)."""
+        return np.vstack([self._transposed @ columns, self.dense_part.T @ columns])

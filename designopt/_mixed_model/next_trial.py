@@ -1,4 +1,4 @@
-"""What a fit's blocks and trends are called in a trial file, so that its lines run as printed."""
+"""Describe a fit's blocks and trends as a trial file does, for `Fit.trial_lines`."""
 
 from dataclasses import replace
 
@@ -13,17 +13,22 @@ from designopt._observations.sample import Sample
 
 
 def for_a_trial(fitted: Fitted, sample: Sample, plots: Ints) -> ForATrial:
-    """`plots` numbers each observation's plot."""
-    first = np.unique(plots, return_index=True)[1]
+    """Return the shapes of the random blocks, the trends, and the covariance of whole plots.
+
+    `plots`, of shape (n,), numbers each observation's plot.
+    """
+    first_readings = np.unique(plots, return_index=True)[1]
     blocks = {
-        name: _shape(classes(level[first]), sample, first)
+        name: _shape(classes(level[first_readings]), sample, first_readings)
         for name, level in fitted.effects.random.items()
         if are_alike(classes(level, plots), plots) and not are_alike(level, plots)
     }
-    axes = {"row": "row", "col": "col"} | {x: {"x": "col", "y": "row"}[x] for x in sample.axes}
+    axes = {"row": "row", "col": "col"} | {
+        axis: {"x": "col", "y": "row"}[axis] for axis in sample.axes
+    }
     named = (name.partition(" at ")[0].lower() for name in fitted.effects.trend_names)
     trends = list(dict.fromkeys(axes[name] for name in named if name in axes))
-    if len(first) == len(plots):
+    if len(first_readings) == len(plots):
         return ForATrial(blocks, trends)
     nugget = nugget_of_a_plot(fitted.model, plots)
     terms = (
@@ -33,14 +38,14 @@ def for_a_trial(fitted: Fitted, sample: Sample, plots: Ints) -> ForATrial:
     return ForATrial(blocks, trends, str(Covariance(terms)))
 
 
-def _shape(level: Ints, sample: Sample, first: Ints) -> list[str]:
-    """Return the rectangle that the blocks have, or else runs of their usual size."""
+def _shape(level: Ints, sample: Sample, first_readings: Ints) -> list[str]:
+    """Return the trial file's lines for the blocks' rectangle, or else for their median size."""
     runs = [f"sizes = [{int(np.median(np.bincount(level)))}]"]
     if sample.places is None:
         return runs
-    places = sample.places[first] - sample.places.min(axis=0)
-    size = np.max([np.ptp(places[own], axis=0) + 1 for own in members(level)], axis=0)
-    if not are_alike(level, classes(sample.grid[first], *(places // size).T)):
+    places = sample.places[first_readings] - sample.places.min(axis=0)
+    size = np.max([np.ptp(places[block], axis=0) + 1 for block in members(level)], axis=0)
+    if not are_alike(level, classes(sample.grid[first_readings], *(places // size).T)):
         return runs
-    each = zip(("rows", "cols"), size.tolist(), places.max(axis=0) + 1, strict=True)
-    return [f"{axis} = {count}" for axis, count, extent in each if count < extent] or runs
+    sides = zip(("rows", "cols"), size.tolist(), places.max(axis=0) + 1, strict=True)
+    return [f"{axis} = {count}" for axis, count, extent in sides if count < extent] or runs

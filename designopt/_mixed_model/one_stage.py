@@ -1,4 +1,4 @@
-"""Analyse plots: those of one site, or of several trials under one model."""
+"""Analyse plots in one stage: the plots of one site, or of several trials under one model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -41,22 +41,28 @@ from designopt._observations.data import (
 from designopt._observations.sample import Sample
 from designopt._resolved.structure import incomplete_blocks
 
-_WORTH_SHARING = range(300, 3000)  # plots: fewer leave NumPy too little, and more take the memory
-_PLOTS_A_PARAMETER, _FEWEST_DF = 5, 5
-_GROSS = 10  # standard errors
+# Fits of this many plots run in parallel. Smaller fits gain nothing from threads, and larger fits
+# need too much memory.
+_PLOTS_FOR_PARALLEL_FITS = range(300, 3000)
+# A spatial model is overfitted if it has fewer residual degrees of freedom than this for each
+# parameter, and a difference between two means has fewer than `_FEWEST_DF`.
+_FEWEST_DF_PER_PARAMETER = 5
+_FEWEST_DF = 5
+# An outlier is a gross error if it lies at least this many standard errors from its expected value.
+_T_OF_A_GROSS_ERROR = 10
 
 
 def analyse(harvest: Harvest) -> tuple[list[Fit], Fitted]:
-    """The fits, the best first, and all that is known of the best."""
-    fits, best = _fit_each(harvest)
-    fits[0] = _without_echoes(harvest, fits[0])
+    """Return a `Fit` for each covariance, the best first, and the `Fitted` model of the best."""
+    fits, best = _fit_each_covariance(harvest)
+    fits[0] = _without_false_outliers(harvest, fits[0])
     if harvest.request.drop_outliers and fits[0].outliers:
-        fits, best = _without_outliers(harvest, fits)
+        fits, best = _refit_without_outliers(harvest, fits)
     if _overfitted(fits[0], best):
         note = Message(
-            f"{best.freedom} spare plots are too few to estimate this covariance, so these means "
-            "and tests are unreliable",
-            ("give ", INDEPENDENT),
+            f"{best.freedom} residual degrees of freedom are too few to estimate this spatial "
+            "covariance, so the means and tests are unreliable",
+            ("for independent errors, give ", INDEPENDENT),
         )
         doubt(note.after(f"{fits[0].response}: "))
         fits[0] = changed(fits[0], notes=(note, *fits[0].notes))
@@ -64,20 +70,25 @@ def analyse(harvest: Harvest) -> tuple[list[Fit], Fitted]:
 
 
 def _overfitted(fit: Fit, fitted: Fitted) -> bool:
-    """In such trials independent errors gave better means on real fields, and honest tests."""
-    few = fitted.freedom < _PLOTS_A_PARAMETER * len(fitted.optimum.x)
+    """Return whether a spatial model has too few degrees of freedom to be trusted.
+
+    In such trials on real fields, independent errors gave better means and more reliable tests.
+    """
+    few_df = fitted.freedom < _FEWEST_DF_PER_PARAMETER * len(fitted.optimum.x)
     spatial = bool(fitted.model.covariance.spatial.terms)
     uncertain = bool(fit.comparison and fit.comparison.df < _FEWEST_DF)
-    return few and spatial and uncertain and not fit.prior
+    return few_df and spatial and uncertain and not fit.prior
 
 
-def _without_echoes(harvest: Harvest, fit: Fit) -> Fit:
-    """Return the fit with only those outliers that remain once a gross one is left out.
+def _without_false_outliers(harvest: Harvest, fit: Fit) -> Fit:
+    """Return the fit with only those outliers that remain once a gross error is left out.
 
-    A gross error bends the estimated covariance, under which good plots may then look wrong.
+    A gross error distorts the estimated covariance, and good plots may then look like outliers.
     """
-    far = (outlier for outlier in fit.outliers if abs(outlier.t) >= _GROSS)
-    worst = max(far, key=lambda outlier: abs(outlier.value - outlier.expected), default=None)
+    gross_errors = (outlier for outlier in fit.outliers if abs(outlier.t) >= _T_OF_A_GROSS_ERROR)
+    worst = max(
+        gross_errors, key=lambda outlier: abs(outlier.value - outlier.expected), default=None
+    )
     if len(fit.outliers) < 2 or worst is None:
         return fit
     assert fit.residuals is not None
@@ -86,39 +97,46 @@ def _without_echoes(harvest: Harvest, fit: Fit) -> Fit:
     gross = positions[fit.outliers.index(worst)]
     try:
         with quietly():
-            again = _without(harvest, [gross])
-            rest = _without_echoes(again, _fit_each(again)[0][0])
-    except InputError:  # too little is left to judge by
+            reduced = _without_observations(harvest, [gross])
+            refitted = _without_false_outliers(reduced, _fit_each_covariance(reduced)[0][0])
+    except InputError:  # too few plots are left to fit the model again
         return fit
-    assert rest.residuals is not None
-    flagged = np.isin(at, [gross, *again.sample.at[rest.residuals.flagged]])
-    outliers = tuple(sorted((worst, *rest.outliers), key=lambda outlier: outlier.line))
+    assert refitted.residuals is not None
+    flagged = np.isin(at, [gross, *reduced.sample.at[refitted.residuals.flagged]])
+    outliers = tuple(sorted((worst, *refitted.outliers), key=lambda outlier: outlier.line))
     return changed(fit, outliers=outliers, residuals=replace(fit.residuals, flagged=flagged))
 
 
-def _without(harvest: Harvest, observations: list[int]) -> Harvest:
+def _without_observations(harvest: Harvest, observations: list[int]) -> Harvest:
+    """Return the harvest without the observations at these positions in the data."""
     sample = harvest.sample
     data = left_out(sample.data, sample.name, observations)
     again = Harvest.of(data, harvest.request, harvest.planned, sample.grid_column)
     return replace(again, predicted=harvest.predicted)
 
 
-def _without_outliers(harvest: Harvest, fits: list[Fit]) -> tuple[list[Fit], Fitted]:
-    sample, dropped = harvest.sample, fits[0].outliers
+def _refit_without_outliers(harvest: Harvest, fits: list[Fit]) -> tuple[list[Fit], Fitted]:
+    """Fit every covariance again without the outliers of the best fit, and note them."""
+    sample = harvest.sample
+    dropped = fits[0].outliers
     assert fits[0].residuals is not None
-    fits, best = _fit_each(_without(harvest, sample.at[fits[0].residuals.flagged].tolist()))
+    fits, best = _fit_each_covariance(
+        _without_observations(harvest, sample.at[fits[0].residuals.flagged].tolist())
+    )
     note = f"left out as outliers: {'; '.join(map(str, dropped))}"
-    return [changed(one, notes=(note, *one.notes)) for one in fits], best
+    return [changed(fit, notes=(note, *fit.notes)) for fit in fits], best
 
 
-def _fit_each(harvest: Harvest) -> tuple[list[Fit], Fitted]:
+def _fit_each_covariance(harvest: Harvest) -> tuple[list[Fit], Fitted]:
+    """Fit each covariance that the data can support, and return as `analyse` does."""
     sample = harvest.sample
     if sample.placed and sample.places is None:  # every pair of points has a lag of its own
         require_memory(len(sample), 2 * len(sample))
-    separations, plots = Separations.of(sample), harvest.plots
-    whole, notes = harvest.modelled()
-    model = Attempt(whole, harvest.covariances, harvest.with_prior)
-    if harvest.needs_a_prior and model.fault():  # so no earlier version had figures to keep
+    separations = Separations.of(sample)
+    plots = harvest.plots
+    full_effects, notes = harvest.modelled()
+    model = Attempt(full_effects, harvest.covariances, harvest.with_prior)
+    if harvest.needs_a_prior and model.fault():  # version 0.1 could not fit this at all
         model = replace(model, with_prior=True)
     if not harvest.request.model.covariances:
         model = affordable(within_reach(model, harvest.planned) if harvest.planned else model)
@@ -126,12 +144,14 @@ def _fit_each(harvest: Harvest) -> tuple[list[Fit], Fitted]:
         doubt(note.after(f"{sample.name}: "))
     design = model.effects.design()
     notes += [*model.notes, *_absorbed_trends(harvest, model.effects, design)]
-    classical = harvest.planned and not (harvest.request.units or whole.basis is not None)
-    anova = harvest.planned.anova(whole, sample.values) if harvest.planned and classical else ()
+    classical = harvest.planned and not (harvest.request.units or full_effects.basis is not None)
+    anova = (
+        harvest.planned.anova(full_effects, sample.values) if harvest.planned and classical else ()
+    )
     row_one = harvest.planned.trial.numbering.row_one if harvest.planned else "top"
     inflation = Inflation.of(harvest.request.model.minimax, harvest.planned, sample)
     beliefs = prior.beliefs_about(model.effects, sample) if model.with_prior else None
-    best: dict[tuple[float, int], Fitted] = {}  # the others are let go, since each is large
+    best: dict[tuple[float, int], Fitted] = {}  # only the best is kept, as each is large
 
     def fit_one(text: str) -> Fit:
         form = VarianceModel(separations, parse(text), model.effects.random_terms())
@@ -141,52 +161,56 @@ def _fit_each(harvest: Harvest) -> tuple[list[Fit], Fitted]:
             with threads_for(len(sample)):
                 fit = summarise(fitted, text, harvest.request.significance, harvest.checks)
                 fit = with_plots(fit, fitted, sample, plots, row_one)
-                more = *_notes(harvest, fitted), *inflation.notes(fitted.model)
+                later_notes = *_notes(harvest, fitted), *inflation.notes(fitted.model)
         best[fit.aic, model.covariances.index(text)] = fitted
         for worse in sorted(best)[1:]:
             best.pop(worse, None)
         return changed(
             fit,
             anova=anova,
-            notes=(*notes, *fit.notes, *more),
+            notes=(*notes, *fit.notes, *later_notes),
             description=of_plots(fitted, sample, harvest.request.units),
             for_a_trial=for_a_trial(fitted, sample, plots),
         )
 
     fits = side_by_side(fit_one, model.covariances, worth_sharing(len(sample)))
-    return sorted(fits, key=lambda one: one.aic), best[min(best)]
+    return sorted(fits, key=lambda fit: fit.aic), best[min(best)]
 
 
 def _absorbed_trends(harvest: Harvest, effects: Effects, design: Design) -> Iterator[Message]:
-    lost = [name for k, name in enumerate(effects.trend_names) if k not in design.slopes]
+    """Yield a note on any trend that the other fixed effects already account for."""
+    lost = [name for number, name in enumerate(effects.trend_names) if number not in design.slopes]
     if lost and not harvest.planned:
         yield Message(
-            f"the other fixed effects already account for {listed(lost)}, so it has no slope"
+            f"the other fixed effects already account for {listed(lost)}, so no slope is "
+            "estimated for it"
         )
 
 
 def worth_sharing(plots: int) -> bool:
-    """Return whether several fits of so many plots each are best run side by side."""
-    return plots in _WORTH_SHARING
+    """Return whether several fits, each of this many plots, should run in parallel."""
+    return plots in _PLOTS_FOR_PARALLEL_FITS
 
 
 def _require_places(form: VarianceModel, sample: Sample) -> None:
+    """Raise InputError if the covariance needs places that the data do not have."""
     if not sample.placed and form.covariance.spatial.terms:
         models = listed(term.model for term in form.covariance.spatial.terms)
         raise InputError(
             f"{models} needs the columns row and col, or x and y",
             NAME_THE_PLACES,
-            ("without them give ", INDEPENDENT),
+            ("for independent errors, give ", INDEPENDENT),
         )
     if sample.places is None:
         form.covariance.require_points("data placed by x and y", *counting_remedy(sample.data))
 
 
 def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
+    """Yield the notes on the choices that were made for one fitted model."""
     random_checks = fitted.effects.related is not None and not fitted.effects.held.any()
     if random_checks and harvest.checks and not harvest.planned and harvest.predicted is None:
         yield Message(
-            "the checks are random like the other entries, and so add to their variance",
+            "the checks are random like the other entries, so they count in the genetic variance",
             ("to keep them fixed, give ", Setting("fixed_checks", True)),
         )
     if harvest.needs_a_prior and harvest.keeps_its_figures and not fitted.with_prior:
@@ -198,8 +222,12 @@ def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
     if fitted.with_prior:
         yield Message(
             "too few entries are replicated to estimate the variances well, so the estimates also "
-            "lean on a prior from real fields. The standard errors allow for their uncertainty",
-            ("for the estimates of this harvest alone, give ", Setting("plain_reml", True)),
+            "use a prior from real fields. The standard errors allow for the uncertainty of the "
+            "variances",
+            (
+                "to estimate the variances from this harvest alone, give ",
+                Setting("plain_reml", True),
+            ),
         )
     if not (harvest.sample.placed or harvest.request.model.covariances or harvest.planned):
         yield Message(
@@ -208,9 +236,9 @@ def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
     if harvest.planned and fitted.model.variances.get(fitted.effects.entries_variance) == 0:
         yield Message(
             "the entries' variance is estimated as zero, so their predictions cannot rank them",
-            ("for means that are not shrunk, fit a CSV file without the trial", Aside("treatment")),
+            ("for fixed entries (BLUEs), analyse a CSV file without the trial", Aside("treatment")),
         )
     if harvest.planned:
         if harvest.planned.trial.model.plot_variance is not None:
-            yield "the trial's plot_variance served the plan, and is not in this analysis"
+            yield "the trial's plot_variance is used only for planning, and not in this analysis"
         yield from advice_on(fitted, incomplete_blocks(harvest.planned.trial.ground))

@@ -1,8 +1,8 @@
-"""Lean on what real fields are like, where a harvest says little about its variances.
+"""Estimate the variances with a prior from real fields, when a harvest says little about them.
 
-The estimates are the mode of the residual likelihood times a prior. The prior is normal and
+The estimates are the mode of the residual likelihood times the prior. The prior is normal and
 independent in the log of each ratio of variances, and in Fisher's z of each correlation. It says
-nothing about the scale. `benchmarks/field_prior.py` estimates it from uniformity trials.
+nothing about the overall scale. `benchmarks/field_prior.py` estimates it from uniformity trials.
 """
 
 from collections.abc import Mapping
@@ -20,18 +20,20 @@ from designopt._observations.sample import Sample
 COVARIANCE = "ar1() + nugget()"
 Belief = tuple[float, float]  # a mean and a standard deviation
 
-# From real fields. The plots' variance is that of ar1 and the nugget together.
-PATCHES = (0.13, 1.17)  # the log of the variance of ar1 over the nugget
-CORRELATION = (0.99, 0.54)  # in each direction
-ROWS_OR_COLUMNS = (-4.61, 1.2)  # the log of their variance over the plots'
-# Uniformity trials cannot tell these two, so they are wide. The second puts nine heritabilities
-# of a single plot in ten between 0.14 and 0.86.
+# These three were estimated from real fields. The "plot variance" is that of ar1 plus the nugget.
+PATCHES = (0.13, 1.17)  # log(variance of ar1 / nugget)
+CORRELATION = (0.99, 0.54)  # Fisher's z of the correlation between neighbours, in each direction
+ROWS_OR_COLUMNS = (-4.61, 1.2)  # log(variance of rows or of columns / plot variance)
+# Uniformity trials have no information on the next two ratios, so their priors are wide. The prior
+# of the entries gives a 90% chance that the heritability of a single plot is from 0.14 to 0.86.
 _OTHER_BLOCKS = (-2.5, 2.0)
 _ENTRIES = (0.0, 1.1)
 
-_MOST_COPIES = 100  # plots beyond the first of each entry; more can speak for themselves
-_LEAST_UNREPLICATED = 1 / 3  # of the entries
-_MOST_ROUNDS = 4
+# The prior is used if fewer than this many plots repeat an entry,
+_MOST_REPEATED_PLOTS = 100
+# and if at least this share of the entries have only one plot.
+_LEAST_UNREPLICATED_SHARE = 1 / 3
+_MOST_ROUNDS = 4  # calls of `newton`
 
 
 def says_little(effects: Effects) -> bool:
@@ -40,31 +42,42 @@ def says_little(effects: Effects) -> bool:
         return False
     plots = np.bincount(effects.treatment)
     plots = plots[plots > 0]
-    return bool((plots - 1).sum() < _MOST_COPIES and (plots == 1).mean() >= _LEAST_UNREPLICATED)
+    return bool(
+        (plots - 1).sum() < _MOST_REPEATED_PLOTS
+        and (plots == 1).mean() >= _LEAST_UNREPLICATED_SHARE
+    )
 
 
 def beliefs_about(effects: Effects, sample: Sample) -> dict[str, Belief]:
-    """Return one for each random factor."""
+    """Return the prior of log(variance / plot variance) for each random factor, by name."""
     assert sample.places is not None
-    lines = [classes(sample.grid, own) for own in sample.places.T]
+    rows_and_columns = [classes(sample.grid, coordinate) for coordinate in sample.places.T]
     beliefs = {
         name: ROWS_OR_COLUMNS
-        if any(constant_within(line, classes(level)) for line in lines)
+        if any(constant_within(line, classes(level)) for line in rows_and_columns)
         else _OTHER_BLOCKS
         for name, level in effects.random.items()
     }
     if entries := effects.random_terms().get(effects.entries_variance):
-        usual = entries.own_variances[~effects.held].mean()  # a kinship may have any scale
-        beliefs[effects.entries_variance] = (_ENTRIES[0] - float(np.log(usual)), _ENTRIES[1])
+        # A kinship matrix may have any scale, so allow for its mean diagonal.
+        mean_diagonal = entries.own_variances[~effects.held].mean()
+        beliefs[effects.entries_variance] = (
+            _ENTRIES[0] - float(np.log(mean_diagonal)),
+            _ENTRIES[1],
+        )
     return beliefs
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The deviance plus the prior's, as a function of u.
+    """The deviance plus the prior's penalty, as a function of u.
 
-    u has the logs of the likelihood's variances, and then the z of its correlations. The first two
-    variances are those of ar1 and of the nugget.
+    The vector u holds the logs of the likelihood's variances, and then Fisher's z of its
+    correlations. The first two variances are those of ar1 and of the nugget.
+
+    Attributes:
+        means, deviations: the prior's means and standard deviations, each of shape (len(u) - 1,).
+            They are for log(ar1 / nugget), then each factor's log ratio, and then each z.
     """
 
     likelihood: Likelihood
@@ -78,55 +91,66 @@ class Posterior:
         return cls(likelihood, *np.transpose(beliefs))
 
     def mode(self) -> Optimum:
-        """Return it with the deviance of the data alone."""
-        share = 1 / (1 + np.exp(-self.means[0]))
-        likeliest = self._x(np.r_[np.log([share, 1 - share]), self.means[1:]])
-        u = self._u(self.likelihood.rescaled(likeliest)[1])
-        variances = self.likelihood.variances
-        bounds = [(-40.0, 20.0)] * variances + [(-3.5, 3.5)] * (len(u) - variances)
+        """Return the posterior mode. Its deviance is that of the data, without the penalty."""
+        ar1_share = 1 / (1 + np.exp(-self.means[0]))
+        prior_mode = self._x_from_u(np.r_[np.log([ar1_share, 1 - ar1_share]), self.means[1:]])
+        u = self._u_from_x(self.likelihood.rescaled(prior_mode)[1])
+        variance_count = self.likelihood.variances
+        bounds = [(-40.0, 20.0)] * variance_count + [(-3.5, 3.5)] * (len(u) - variance_count)
         for _ in range(_MOST_ROUNDS):
-            point, settled = newton(self, u, bounds)
+            point, converged = newton(self, u, bounds)
             u = point.x
-            if settled:
+            if converged:
                 break
-        return Optimum(self.likelihood.at(self._x(u)).deviance, self._x(u), settled)
+        return Optimum(self.likelihood.at(self._x_from_u(u)).deviance, self._x_from_u(u), converged)
 
     def at(self, u: Floats) -> Point:
-        x = self._x(u)
-        point, stretch = self.likelihood.at(x), self._stretch(x)
-        distances, slopes = self._distances(u)
+        """Return the deviance plus the sum of squared `_distances`, with its derivatives in u."""
+        x = self._x_from_u(u)
+        point = self.likelihood.at(x)
+        dx_du = self._dx_du(x)
+        distances, jacobian = self._distances(u)
         return Point(
             u,
             point.deviance + float(distances @ distances),
-            point.gradient * stretch + 2 * distances @ slopes,
-            point.curvature * np.outer(stretch, stretch) + 2 * slopes.T @ slopes,
+            point.gradient * dx_du + 2 * distances @ jacobian,
+            point.curvature * np.outer(dx_du, dx_du) + 2 * jacobian.T @ jacobian,
         )
 
     def information(self, x: Floats) -> Floats:
-        """Return the prior's, in the order: the two terms, the correlations, the factors."""
-        variances = self.likelihood.variances
-        unit = np.where(np.arange(len(x)) < variances, self.likelihood.scale, 1)
-        slopes = self._distances(self._u(x))[1] / (self._stretch(x) * unit)
-        slopes = slopes[:, np.r_[:2, variances : len(x), 2:variances]]
-        return np.asarray(slopes.T @ slopes)
+        """Return the information that the prior adds, of shape (len(x), len(x)).
+
+        The order is that of a fit's parameters: ar1, the nugget, the correlations, the factors.
+        """
+        variance_count = self.likelihood.variances
+        units = np.where(np.arange(len(x)) < variance_count, self.likelihood.scale, 1)
+        jacobian = self._distances(self._u_from_x(x))[1] / (self._dx_du(x) * units)
+        jacobian = jacobian[:, np.r_[:2, variance_count : len(x), 2:variance_count]]
+        return np.asarray(jacobian.T @ jacobian)
 
     def _distances(self, u: Floats) -> tuple[Floats, Floats]:
-        """Return how many deviations each quantity lies from its mean, and the slopes in u."""
-        of_plots, factors = np.logaddexp(u[0], u[1]), slice(1, self.likelihood.variances - 1)
-        values, slopes = u[1:].copy(), np.eye(len(u))[1:]
-        values[0], slopes[0, :2] = u[0] - u[1], (1, -1)
-        values[factors] -= of_plots
-        slopes[factors, :2] = -np.exp(u[:2] - of_plots)
-        return (values - self.means) / self.deviations, slopes / self.deviations[:, None]
+        """Return (value - mean) / deviation for each quantity that has a prior.
 
-    def _x(self, u: Floats) -> Floats:
+        Also return the derivatives of those distances in u, of shape (len(u) - 1, len(u)).
+        """
+        log_plot_variance = np.logaddexp(u[0], u[1])
+        factors = slice(1, self.likelihood.variances - 1)
+        values = u[1:].copy()
+        jacobian = np.eye(len(u))[1:]
+        values[0] = u[0] - u[1]
+        jacobian[0, :2] = (1, -1)
+        values[factors] -= log_plot_variance
+        jacobian[factors, :2] = -np.exp(u[:2] - log_plot_variance)
+        return (values - self.means) / self.deviations, jacobian / self.deviations[:, None]
+
+    def _x_from_u(self, u: Floats) -> Floats:
         variances, correlations = np.split(u, [self.likelihood.variances])
         return np.concatenate([np.exp(variances), np.tanh(correlations)])
 
-    def _u(self, x: Floats) -> Floats:
+    def _u_from_x(self, x: Floats) -> Floats:
         variances, correlations = np.split(x, [self.likelihood.variances])
         return np.concatenate([np.log(variances), np.arctanh(correlations)])
 
-    def _stretch(self, x: Floats) -> Floats:
-        """Return the slope of each part of x in its part of u."""
+    def _dx_du(self, x: Floats) -> Floats:
+        """Return the derivative of each element of x in the matching element of u."""
         return np.where(np.arange(len(x)) < self.likelihood.variances, x, 1 - x**2)

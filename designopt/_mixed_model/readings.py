@@ -1,7 +1,7 @@
-"""Give several readings of each plot their place in the model.
+"""Add subsamples and repeated measures to the model.
 
 The plots become a random factor, against which their treatments are tested. Time is crossed with
-the treatments, as the subplots of a split-plot are.
+the treatments, like the sub-plot factor of a split-plot design.
 """
 
 from dataclasses import replace
@@ -19,6 +19,7 @@ from designopt._values.names import distinct
 
 
 def with_readings(effects: Effects, sample: Sample, units: Readings) -> Effects:
+    """Return the effects with a random factor for the plots, and with any effects of time."""
     plots = units.plots(sample.data, sample.at)
     _require_one_plot_at_a_place(sample, units, np.unique(plots, return_index=True)[1])
     effects = _with_random(effects, "plot", plots)
@@ -30,11 +31,11 @@ def with_readings(effects: Effects, sample: Sample, units: Readings) -> Effects:
     treatments = list(effects.factors.level) if effects.factors else [effects.term]
     if len(labels) < 2 or units.time.lower() in map(str.lower, treatments):
         return effects
-    is_random = any(are_alike(time, own) for own in effects.random.values())
+    is_random = any(are_alike(time, codes) for codes in effects.random.values())
     if effects.treatment is not None and effects.kind == "means" and not is_random:
-        fixed = {name: own for name, own in effects.fixed.items() if not are_alike(time, own)}
-        return _crossed(replace(effects, fixed=fixed), units.time, time, labels)
-    if not (is_random or any(are_alike(time, own) for own in effects.fixed.values())):
+        fixed = {name: codes for name, codes in effects.fixed.items() if not are_alike(time, codes)}
+        return _crossed_with_time(replace(effects, fixed=fixed), units.time, time, labels)
+    if not (is_random or any(are_alike(time, codes) for codes in effects.fixed.values())):
         effects = replace(effects, fixed={**effects.fixed, units.time: time})
     if effects.treatment is None:
         return effects
@@ -42,11 +43,16 @@ def with_readings(effects: Effects, sample: Sample, units: Readings) -> Effects:
 
 
 def _require_one_plot_at_a_place(sample: Sample, units: Readings, first_readings: Ints) -> None:
-    """A mistyped name makes two plots of one."""
-    place, data = classes(sample.grid, *sample.xy.T)[first_readings], sample.data
+    """Raise InputError if two plots have one place, which usually means a mistyped name."""
+    place = classes(sample.grid, *sample.xy.T)[first_readings]
+    data = sample.data
     if (counts := np.bincount(place)).max() > 1:
         one, other = sorted(sample.at[first_readings][place == counts.argmax()].tolist())[:2]
-        name = next(x for x in units.key if data.labels(x)[one] != data.labels(x)[other])
+        name = next(
+            heading
+            for heading in units.key
+            if data.labels(heading)[one] != data.labels(heading)[other]
+        )
         raise error_in(
             data,
             f"{line_of(data, one)} and {line_of(data, other)} are at the same place, but {name} "
@@ -61,34 +67,46 @@ def are_alike(first: Ints, second: Ints) -> bool:
 
 
 def nugget_of_a_plot(model: VarianceModel, plots: Ints) -> float:
-    """Return the variance that the mean of a plot's readings shares with no other plot."""
-    own = (model.variances[name] for name, x in model.random.items() if _is_of_plots(x, plots))
-    return max(0.0, sum(own) + model.nugget * float(plots.max() + 1) / len(plots))
+    """Return the independent variance of a plot's mean: plot variance + nugget / readings."""
+    of_plots = (
+        model.variances[name] for name, term in model.random.items() if _is_of_plots(term, plots)
+    )
+    return max(0.0, sum(of_plots) + model.nugget * float(plots.max() + 1) / len(plots))
 
 
 def _is_of_plots(term: RandomTerm, plots: Ints) -> bool:
+    """Return whether a random factor has exactly one level for each plot."""
     return term.related is None and are_alike(term.level, plots)
 
 
 def _with_random(effects: Effects, name: str, level: Ints) -> Effects:
-    if level.max() + 1 == len(level) or any(are_alike(level, x) for x in effects.random.values()):
+    """Add a random factor, unless it would repeat the nugget or another random factor."""
+    if level.max() + 1 == len(level) or any(
+        are_alike(level, codes) for codes in effects.random.values()
+    ):
         return effects
     return replace(effects, random={**effects.random, distinct(name, effects.random): level})
 
 
-def _crossed(effects: Effects, name: str, time: Ints, labels: list[str]) -> Effects:
-    """A factorial with added controls counts as one factor, since those too were read each time."""
+def _crossed_with_time(effects: Effects, name: str, time: Ints, labels: list[str]) -> Effects:
+    """Return the effects with time as a further treatment factor.
+
+    A factorial with added controls becomes a single factor, because the controls too were read at
+    every time.
+    """
     assert effects.treatment is not None
-    own = effects.factors
-    if own is None or own.controls:
-        own = TreatmentFactors(
+    without_time = effects.factors
+    if without_time is None or without_time.controls:
+        without_time = TreatmentFactors(
             {effects.term: np.arange(len(effects.names))}, {effects.term: effects.names}
         )
     cell = classes(effects.treatment, time)
     one_each = np.unique(cell, return_index=True)[1]
-    level = {factor: codes[effects.treatment[one_each]] for factor, codes in own.level.items()}
+    level = {
+        factor: codes[effects.treatment[one_each]] for factor, codes in without_time.level.items()
+    }
     factors = TreatmentFactors(
-        level | {name: time[one_each]}, {**own.labels, name: labels}, time=name
+        level | {name: time[one_each]}, {**without_time.labels, name: labels}, time=name
     )
     every = tuple(factors.level)
     return replace(

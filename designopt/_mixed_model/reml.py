@@ -1,4 +1,8 @@
-"""Find the least deviance, among several local optima and on the boundary too."""
+"""Find the REML estimates, which have the lowest deviance.
+
+The deviance may have several local minima, and its minimum may lie where a variance is zero. The
+search therefore tries many starting values, and descends from the best few.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,75 +15,112 @@ from designopt._mixed_model.likelihood import IMPOSSIBLE, Likelihood
 from designopt._mixed_model.newton import newton
 
 _MOST_STEPS = 200
-_QUICK_STEP, _SLOW_STEP = 1e8, 1e11  # multiplications: a few milliseconds, and a few seconds
-# A range that grows without end describes a trend, and is no estimate. An optimum with finite
-# ranges is preferred unless that is better by more than this much deviance.
-_RIDGE_ALLOWANCE = 2.0
-_SETTLED = 1e-3  # of deviance: a fresh search from the optimum must gain less than this
+# The multiplications in one step of REML that take a few milliseconds, and a few seconds.
+_WORK_OF_A_QUICK_STEP = 1e8
+_WORK_OF_A_SLOW_STEP = 1e11
+# A spatial range that grows without limit describes a trend, and is not a useful estimate. Such an
+# optimum is chosen only if its deviance is lower than that of the others by more than this.
+_PENALTY_FOR_ENDLESS_RANGE = 2.0
+# An optimum counts as converged if a fresh search from it lowers the deviance by less than this.
+_DEVIANCE_TOLERANCE = 1e-3
 
-Ranges = list[tuple[float, float]]
+Ranges = list[tuple[float, float]]  # the lower and upper bound of each element of x
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """The result of a search.
+
+    Attributes:
+        x: the variances and parameters, in the form that `Likelihood` takes.
+        beyond: a slightly lower deviance, if the search met one where a range grows without limit.
+    """
+
     deviance: float
     x: Floats
     converged: bool
-    beyond: float | None = None  # a slightly lower deviance, met where a range grows without end
+    beyond: float | None = None
 
 
 def maximise(likelihood: Likelihood) -> Optimum:
-    """Screen scattered starts, and search on from the best. Small data sets can afford more."""
-    variances, unknown = likelihood.variances, likelihood.unknown
-    if not variances + len(unknown):
+    """Return the REML optimum: screen many starting values, and descend from the best of them.
+
+    A small data set gets more starting values and more descents, because each costs less.
+    """
+    variance_count = likelihood.variances
+    unknown = likelihood.unknown
+    if not variance_count + len(unknown):
         return Optimum(*likelihood.rescaled(np.empty(0)), True)
-    bounds = [(0.0, 1e6)] * variances + [one.bounds for one in unknown]
-    cost = (len(likelihood.solver.design) / 500) ** 2.5
-    for_variances_alone = 3 if variances > 1 else 1
-    fewest = 8 if likelihood.solver.work < _SLOW_STEP else 3
-    count = int(np.clip(24 / cost, fewest, 150)) if unknown else for_variances_alone
-    shared = _QUICK_STEP < likelihood.solver.work < _SLOW_STEP
-    screened = side_by_side(likelihood.rescaled, [*_starts(likelihood, count)], shared)
+    bounds = [(0.0, 1e6)] * variance_count + [parameter.bounds for parameter in unknown]
+    relative_cost = (len(likelihood.solver.design) / 500) ** 2.5
+    for_variances_alone = 3 if variance_count > 1 else 1
+    fewest_starts = 8 if likelihood.solver.work < _WORK_OF_A_SLOW_STEP else 3
+    start_count = (
+        int(np.clip(24 / relative_cost, fewest_starts, 150)) if unknown else for_variances_alone
+    )
+    in_parallel = _WORK_OF_A_QUICK_STEP < likelihood.solver.work < _WORK_OF_A_SLOW_STEP
+    screened = side_by_side(
+        likelihood.rescaled, [*_starting_values(likelihood, start_count)], in_parallel
+    )
     starts = sorted(screened, key=lambda start: start[0])
-    searches = int(np.clip(1.5 / cost, 1, 6))
-    found = [_descend(likelihood, x, bounds) for _, x in _varied(starts, searches)]
-    lowest = min(found, key=lambda optimum: optimum.deviance)
-    if _runs_off(likelihood, lowest):  # look for an optimum at short ranges too
-        short = np.r_[
-            np.full(variances, 1 / max(1, variances)),
-            [0.8 * one.likely[0] + 0.2 * one.likely[1] for one in unknown],
+    search_count = int(np.clip(1.5 / relative_cost, 1, 6))
+    optima = [
+        _descend(likelihood, x, bounds) for _, x in _best_distinct_starts(starts, search_count)
+    ]
+    lowest = min(optima, key=lambda optimum: optimum.deviance)
+    # If a range grew without limit, also look for an optimum at short ranges.
+    if _has_endless_range(likelihood, lowest):
+        short_ranges = np.r_[
+            np.full(variance_count, 1 / max(1, variance_count)),
+            [0.8 * parameter.likely[0] + 0.2 * parameter.likely[1] for parameter in unknown],
         ]
-        found.append(_descend(likelihood, likelihood.rescaled(short)[1], bounds))
-    best = min(found, key=lambda o: o.deviance + _RIDGE_ALLOWANCE * _runs_off(likelihood, o))
+        optima.append(_descend(likelihood, likelihood.rescaled(short_ranges)[1], bounds))
+    best = min(
+        optima,
+        key=lambda optimum: (
+            optimum.deviance + _PENALTY_FOR_ENDLESS_RANGE * _has_endless_range(likelihood, optimum)
+        ),
+    )
     best = _confirmed(likelihood, _over_whole_numbers(likelihood, best, bounds), bounds)
     return replace(
-        best, beyond=lowest.deviance if lowest.deviance < best.deviance - _SETTLED else None
+        best,
+        beyond=lowest.deviance if lowest.deviance < best.deviance - _DEVIANCE_TOLERANCE else None,
     )
 
 
-def _runs_off(likelihood: Likelihood, optimum: Optimum) -> bool:
+def _has_endless_range(likelihood: Likelihood, optimum: Optimum) -> bool:
+    """Return whether a range is at its upper bound, or a rate of decay is at its lower bound."""
     in_use = likelihood.in_use(optimum.x)
-    return any(abs(x - one.bounds[one.measure != "rate"]) < 1e-4 for one, x in in_use)
+    return any(
+        abs(x - parameter.bounds[parameter.measure != "rate"]) < 1e-4 for parameter, x in in_use
+    )
 
 
 def _confirmed(likelihood: Likelihood, best: Optimum, bounds: Ranges) -> Optimum:
+    """Search again from the optimum, up to three times, and record whether it has converged."""
     for _ in range(3):
         again = _descend(likelihood, best.x, bounds)
-        if best.deviance - again.deviance < _SETTLED:
+        if best.deviance - again.deviance < _DEVIANCE_TOLERANCE:
             better = min(best, again, key=lambda optimum: optimum.deviance)
             return replace(better, converged=again.converged and better.deviance < IMPOSSIBLE)
         best = again
     return Optimum(best.deviance, best.x, False)
 
 
-def _starts(likelihood: Likelihood, count: int) -> Floats:
+def _starting_values(likelihood: Likelihood, count: int) -> Floats:
+    """Return starting values of shape (count, len(x)). The first has equal variances."""
     shares = np.random.default_rng(0).dirichlet(np.ones(max(1, likelihood.variances)), count)
     shares[0] = 1 / shares.shape[1]
     return np.hstack([shares[:, : likelihood.variances], scattered(likelihood.unknown, count)])
 
 
-def _varied(starts: list[tuple[float, Floats]], count: int) -> list[tuple[float, Floats]]:
-    """The best starts, but not their near neighbours, which would lead to the same optimum."""
+def _best_distinct_starts(
+    starts: list[tuple[float, Floats]], count: int
+) -> list[tuple[float, Floats]]:
+    """Return up to `count` of the best starts, none of which is close to another.
+
+    `starts` holds (deviance, x), sorted by deviance. Close starts would lead to the same optimum.
+    """
     kept: list[tuple[float, Floats]] = []
     for deviance, x in starts:
         if len(kept) < count and all(np.abs(x - other).max() > 0.4 for _, other in kept):
@@ -88,52 +129,71 @@ def _varied(starts: list[tuple[float, Floats]], count: int) -> list[tuple[float,
 
 
 def _descend(likelihood: Likelihood, x: Floats, bounds: Ranges) -> Optimum:
+    """Descend from x to a local minimum of the deviance.
+
+    Large data sets first try Newton's method. L-BFGS-B is used for small data sets, and where
+    Newton's method does not converge.
+    """
     if likelihood.solver.is_large:
-        point, settled = newton(likelihood, x, bounds)
-        if settled:
+        point, converged = newton(likelihood, x, bounds)
+        if converged:
             return Optimum(point.deviance, point.x, True)
         x = point.x
     # Dividing by n keeps the first step, which follows the gradient, to a sensible length.
-    n = len(likelihood.solver.design)
+    observations = len(likelihood.solver.design)
 
-    def each(at: Floats) -> tuple[float, Floats]:
-        deviance, slopes = likelihood(at)
-        return min(deviance, ceiling) / n, slopes / n
+    def scaled_deviance(at: Floats) -> tuple[float, Floats]:
+        deviance, gradient = likelihood(at)
+        return min(deviance, ceiling) / observations, gradient / observations
 
-    from scipy.optimize import minimize  # which is slow to import, and often not needed
+    from scipy.optimize import minimize  # SciPy's optimisers are slow to import
 
     ceiling = np.inf
-    ceiling = n * each(x)[0] + n  # a cliff of 1e10 would stop the line search dead
+    # Cap the deviance. A jump to IMPOSSIBLE would end the line search at once.
+    ceiling = observations * scaled_deviance(x)[0] + observations
     options = {"maxiter": _MOST_STEPS, "ftol": 1e-11, "gtol": 1e-6, "maxls": 12}
-    found = minimize(each, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
-    return Optimum(float(found.fun * n), found.x, found.nit < _MOST_STEPS)
+    result = minimize(
+        scaled_deviance, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )  # type: ignore[call-overload]
+    return Optimum(float(result.fun * observations), result.x, result.nit < _MOST_STEPS)
 
 
 def _over_whole_numbers(likelihood: Likelihood, best: Optimum, bounds: Ranges) -> Optimum:
-    """The linear model has a kink, and often an optimum, wherever its range is a whole number."""
+    """Try whole numbers of plots for the ranges of a linear covariance, and return the best fit.
+
+    The deviance has a kink, and often a minimum, wherever such a range is a whole number. A search
+    that follows the gradient can miss those minima.
+    """
     kinked = [
-        likelihood.variances + k
-        for k, one in enumerate(likelihood.unknown)
-        if one.measure == "plots"
+        likelihood.variances + position
+        for position, parameter in enumerate(likelihood.unknown)
+        if parameter.measure == "plots"
     ]
-    reach, tried = (3 if len(likelihood.solver.design) < 200 else 1), set[tuple[float, ...]]()
+    reach = 3 if len(likelihood.solver.design) < 200 else 1
+    tried = set[tuple[float, ...]]()
     improved = bool(kinked)
     while improved:
         improved = False
-        for k in kinked:
+        for position in kinked:
             for shift in range(-reach, reach + 1):
                 x = best.x.copy()
                 x[kinked] = np.rint(x[kinked])
-                x[k] += shift
+                x[position] += shift
                 if (
-                    x[k] < 1
-                    or x[k] > bounds[k][1]
-                    or (key := tuple(x[kinked])) in tried
+                    x[position] < 1
+                    or x[position] > bounds[position][1]
+                    or (ranges := tuple(x[kinked])) in tried
                     or len(tried) > 12 * reach
                 ):
                     continue
-                tried.add(key)
-                held = [(x[j], x[j]) if j in kinked else bound for j, bound in enumerate(bounds)]
-                if (found := _descend(likelihood, x, held)).deviance < best.deviance - 1e-9:
-                    best, improved = found, True
+                tried.add(ranges)
+                fixed_bounds = [
+                    (x[other], x[other]) if other in kinked else bound
+                    for other, bound in enumerate(bounds)
+                ]
+                if (
+                    candidate := _descend(likelihood, x, fixed_bounds)
+                ).deviance < best.deviance - 1e-9:
+                    best = candidate
+                    improved = True
     return best

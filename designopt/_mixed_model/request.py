@@ -1,4 +1,4 @@
-"""What `fit` was asked for."""
+"""The arguments of `fit`, once they have been checked."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from designopt._parts.model import Minimax
 
 @dataclass(frozen=True)
 class AskedModel:
-    """The model, by the columns of the data. A treatment that is also random is predicted."""
+    """The model, described by the data's columns. `fit` documents these attributes."""
 
     treatments: Sequence[str] = ()
     fixed: Sequence[str] = ()
@@ -28,7 +28,7 @@ class AskedModel:
     kinship: Kinship | None = None
     fixed_checks: bool = False
     missing_as_unrelated: bool = False
-    levels_as_factors: bool = False  # in place of a trial's response formula
+    levels_as_factors: bool = False  # fit a mean for each dose, and not the trial's formula
 
     @property
     def factors(self) -> list[str]:
@@ -36,7 +36,7 @@ class AskedModel:
 
     @property
     def columns(self) -> set[str]:
-        """Those in the factors of the model, in lower case."""
+        """The columns that the model's factors use, in lower case."""
         return {part.lower() for name in self.factors for part in name.split(":")}
 
 
@@ -50,4 +50,4 @@ class Request:
     checks: Sequence[str]
     drop_outliers: bool
     transform: Transform | None = None
-    units: Readings | None = None  # where a plot has several readings
+    units: Readings | None = None  # None unless a plot has several readings

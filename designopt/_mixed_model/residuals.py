@@ -1,4 +1,4 @@
-"""What a fit makes of each plot, and the plots that it cannot explain."""
+"""The residuals of a fit, its outliers, and the variogram of its residuals."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -14,27 +14,58 @@ from designopt._model.effects import Effects
 from designopt._model.variance import VarianceModel
 from designopt._observations.sample import Sample
 
-# The chance that a harvest with normal errors has a plot flagged. A plot is also flagged if it
-# hid a second one, but only on stronger evidence.
-_LEVEL, _LEVEL_IF_HIDDEN, _MOST_HIDDEN = 0.01, 0.001, 2
-_TIE = 0.98  # an entry's only two plots are equally far from each other
-_FAR_OUT = 6  # robust standard deviations, for a plot that has nothing to be compared with
-_MOST_LAGS, _FEWEST_PAIRS = 12, 5  # of the variogram
+# The probability that a harvest with normal errors has a plot flagged as an outlier.
+_LEVEL = 0.01
+# Outliers can mask each other. So the test goes on for up to `_MOST_HIDDEN` plots after one that
+# is not significant, but at this stricter level.
+_LEVEL_IF_HIDDEN = 0.001
+_MOST_HIDDEN = 2
+# Residuals within this ratio of the largest count as tied, as those of an entry's only two plots
+# are. The plot that lies farthest from the median of all plots is then chosen.
+_TIE_RATIO = 0.98
+# A plot that no other plot predicts is flagged if it lies this many robust standard deviations
+# from the median.
+_MOST_ROBUST_DEVIATIONS = 6
+# The variogram has at most this many classes of distance, each with at least this many pairs.
+_MOST_LAGS = 12
+_FEWEST_PAIRS = 5
 
 
 @dataclass(frozen=True)
 class Outlier:
-    """A plot that lies `t` standard errors from what the others lead one to expect."""
+    """A plot whose value is far from what the other plots predict for it.
+
+    Attributes
+    ----------
+    row, col : int or None
+        The place of the plot, if the data have rows and columns.
+    line : int
+        The line of the file, or the number of the observation if the data came from no file.
+    treatment : str or None
+        The treatment on the plot.
+    value : float
+        The observed value, on the scale of the data.
+    expected : float
+        The value that the other plots predict. If the model predicts nothing for the plot, this is
+        the median of all plots.
+    t : float
+        The distance of ``value`` from ``expected`` in standard errors, or in robust standard
+        deviations if ``expected`` is the median.
+    site : str or None
+        The site, if the data have several.
+    plot : str or None
+        The name by which the argument ``exclude`` of `fit` can leave the plot out.
+    """
 
     row: int | None
     col: int | None
-    line: int  # of the file, or else the observation's number
+    line: int
     treatment: str | None
     value: float
     expected: float
     t: float
     site: str | None = None
-    plot: str | None = None  # the name by which it can be excluded
+    plot: str | None = None
 
     def __str__(self) -> str:
         place = f"line {self.line}" if self.row is None else f"row {self.row}, col {self.col}"
@@ -45,6 +76,8 @@ class Outlier:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """The residuals' variogram in one direction: the semivariance found and expected by lag."""
+
     direction: str
     lags: Floats
     found: Floats
@@ -53,14 +86,24 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """For each plot of the sample.
+    """The residuals of a fit. Each array has one element for each observation.
 
-    Attributes:
-        trend: what the blocks, the trends and the spatial terms add to its treatment's mean.
-        standardised: its distance from what the other plots predict, in standard errors. NaN where
-            they predict nothing, as for the only plot of a fixed entry.
-        flagged: whether it is an outlier.
-        variogram: works out that of what the treatments, blocks and trends leave.
+    Attributes
+    ----------
+    sample : Sample
+        The observations, with their places.
+    trend : numpy.ndarray
+        What the blocks, the trends and the spatial terms add to the mean of the plot's treatment.
+    standardised : numpy.ndarray
+        The distance from what the other plots predict, in standard errors. It is NaN if they
+        predict nothing, as for the only plot of a fixed entry.
+    flagged : numpy.ndarray
+        Whether the observation is an outlier.
+    variogram : callable
+        A function without arguments that computes the variogram of the residuals, after the
+        treatments, blocks and trends are removed.
+    row_one : str
+        The side of a map on which row 1 is drawn.
     """
 
     sample: Sample
@@ -68,108 +111,138 @@ class Residuals:
     standardised: Floats
     flagged: Flags
     variogram: Callable[[], list[Curve]]
-    row_one: str  # where maps show it
+    row_one: str
 
 
 def standardised(py: Floats, precision: Floats) -> Floats:
-    """From P y and the diagonal of P."""
-    seen = precision > 1e-8 * precision.max()
-    return np.where(seen, py / np.sqrt(np.where(seen, precision, 1)), np.nan)
+    """Return (P y)[i] / sqrt(P[i, i]), or NaN where P[i, i] is 0. Both inputs have shape (n,)."""
+    predictable = precision > 1e-8 * precision.max()
+    return np.where(predictable, py / np.sqrt(np.where(predictable, precision, 1)), np.nan)
 
 
 def far_out(solution: LeastSquares, y: Floats, freedom: int) -> list[tuple[int, float, float]]:
-    """Each outlier's position, the value expected of it, and its t."""
+    """Return each outlier's position, its expected value and its t, in the order of the data."""
     py = solution.times(y[:, None] - y.mean())[:, 0]
-    alone = np.isnan(standardised(py, solution.diagonal()))
-    found = _unexplained(solution, py, y, freedom)
+    unpredictable = np.isnan(standardised(py, solution.diagonal()))
+    outliers = _outliers_by_rosner(solution, py, y, freedom)
     centre = float(np.median(y))
     if spread := 1.4826 * float(np.median(np.abs(y - centre))):
-        lone = np.flatnonzero(alone & (np.abs(y - centre) > _FAR_OUT * spread)).tolist()
-        found += [(k, centre, float(y[k] - centre) / spread) for k in lone]
-    return sorted(found)
+        extreme = np.flatnonzero(
+            unpredictable & (np.abs(y - centre) > _MOST_ROBUST_DEVIATIONS * spread)
+        ).tolist()
+        outliers += [
+            (position, centre, float(y[position] - centre) / spread) for position in extreme
+        ]
+    return sorted(outliers)
 
 
-def _unexplained(
+def _outliers_by_rosner(
     solution: LeastSquares, py: Floats, y: Floats, freedom: int
 ) -> list[tuple[int, float, float]]:
-    """Set the worst plot aside, one after another, as in Rosner's (1983) test."""
-    aside, flagged = list[tuple[int, float]](), 0
-    for k, t, p in _worst_in_turn(solution, py, y, freedom):
-        level = _LEVEL if flagged == len(aside) else _LEVEL_IF_HIDDEN
-        aside.append((k, t))
-        flagged = len(aside) if p < level else flagged
-        if len(aside) > flagged + _MOST_HIDDEN:
+    """Find outliers by setting aside the worst plot, one after another (Rosner, 1983).
+
+    For the flagged plots F, the expected values are y[F] - P[F, F]^-1 (P y)[F].
+    """
+    set_aside = list[tuple[int, float]]()
+    flagged = 0
+    for position, t, p in _worst_in_turn(solution, py, y, freedom):
+        level = _LEVEL if flagged == len(set_aside) else _LEVEL_IF_HIDDEN
+        set_aside.append((position, t))
+        flagged = len(set_aside) if p < level else flagged
+        if len(set_aside) > flagged + _MOST_HIDDEN:
             break
-    at = [k for k, _ in aside[:flagged]]
-    excess = np.linalg.solve(_columns(solution, at, len(y))[at], py[at])
-    return [(k, float(y[k] - more), t) for (k, t), more in zip(aside, excess, strict=False)]
+    positions = [position for position, _ in set_aside[:flagged]]
+    excess = np.linalg.solve(_columns_of_p(solution, positions, len(y))[positions], py[positions])
+    return [
+        (position, float(y[position] - shift), t)
+        for (position, t), shift in zip(set_aside, excess, strict=False)
+    ]
 
 
 def _worst_in_turn(
     solution: LeastSquares, py: Floats, y: Floats, freedom: int
 ) -> Iterator[tuple[int, float, float]]:
-    """Each with its t, whose variance is estimated without it, and its Bonferroni p."""
-    precision, squares = solution.diagonal(), float((y - y.mean()) @ py)
+    """Yield the worst plot's position, its t and its Bonferroni p, and then remove that plot.
+
+    The t is externally studentised: its error variance is estimated without the plot.
+    """
+    precision = solution.diagonal()
+    squares = float((y - y.mean()) @ py)
     removed = np.empty((0, len(y)))  # P without those plots is P - removed' removed
-    # The last few degrees of freedom can fit by chance, above all with scores that are often equal.
+    # Use at most about half of the degrees of freedom. The last few plots can fit perfectly by
+    # chance, especially if the data are scores with many equal values.
     for df in range(freedom - 1, max(1, (freedom - 2) // 2), -1):
-        each = standardised(py, precision)
-        sizes = np.nan_to_num(np.abs(each))
-        k = int(np.where(sizes >= _TIE * sizes.max(), np.abs(y - np.median(y)), -1).argmax())
-        if (left := squares - sizes[k] ** 2) < 1e-12 * squares and len(removed):
+        residuals = standardised(py, precision)
+        sizes = np.nan_to_num(np.abs(residuals))
+        worst = int(
+            np.where(sizes >= _TIE_RATIO * sizes.max(), np.abs(y - np.median(y)), -1).argmax()
+        )
+        if (remaining := squares - sizes[worst] ** 2) < 1e-12 * squares and len(removed):
             return
-        t, squares = float(each[k] * (df / max(left, 1e-12 * squares)) ** 0.5), left
-        yield k, t, 2 * float(special.stdtr(df, -abs(t))) * np.count_nonzero(~np.isnan(each))
-        if left <= 0:
+        t = float(residuals[worst] * (df / max(remaining, 1e-12 * squares)) ** 0.5)
+        squares = remaining
+        yield (
+            worst,
+            t,
+            2 * float(special.stdtr(df, -abs(t))) * np.count_nonzero(~np.isnan(residuals)),
+        )
+        if remaining <= 0:
             return
-        column = (_columns(solution, [k], len(y))[:, 0] - removed[:, k] @ removed) / precision[
-            k
-        ] ** 0.5
-        py, precision = py - column * each[k], precision - column**2
+        column = _columns_of_p(solution, [worst], len(y))[:, 0] - removed[:, worst] @ removed
+        column = column / precision[worst] ** 0.5
+        py = py - column * residuals[worst]
+        precision = precision - column**2
         removed = np.vstack([removed, column])
 
 
-def _columns(solution: LeastSquares, at: list[int], count: int) -> Floats:
-    """Return some columns of P."""
-    picked = np.equal.outer(np.arange(count), at).astype(np.float64)
-    return solution.times(picked) if at else picked
+def _columns_of_p(solution: LeastSquares, positions: list[int], count: int) -> Floats:
+    """Return P[:, positions], where `count` is the number of observations."""
+    picked = np.equal.outer(np.arange(count), positions).astype(np.float64)
+    return solution.times(picked) if positions else picked
 
 
 def curves(sample: Sample, effects: Effects, model: VarianceModel) -> list[Curve]:
-    """The variogram of the residuals, beside the one that the model leads one to expect.
+    """Return the variogram of the residuals in each direction, with its expected values.
 
-    Residuals are smaller than errors, and far smaller where most entries have one plot. So they are
-    compared with their own expected variogram, and not with that of the covariance. With R the
-    errors' covariance, the residuals are R P y and have the variance R P R.
+    Residuals are smaller than errors, and far smaller if most entries have one plot. They are
+    therefore compared with their own expected variogram, and not with that of the covariance model.
+    With R the covariance of the errors, the residuals are R P y, and their variance is R P R.
     """
-    solution, errors = (
-        solved_again(effects.design(), model),
-        model.separations.part(model.covariance),
-    )
+    solution = solved_again(effects.design(), model)
+    errors = model.separations.part(model.covariance)
     y = sample.values[:, None]
     residuals = errors.times(solution.times(y - y.mean()))[:, 0]
-    own_variances, pairs, units = np.empty(len(y)), defaultdict(list), {}
+    residual_variances = np.empty(len(y))
+    pairs = defaultdict(list)
+    class_widths = {}
     for band in bands(len(y)):
         variance = errors.times(solution.times(errors.rows(band).T)).T
-        own_variances[band] = variance[:, band].diagonal()
-        for direction, lag, units[direction] in _lag_classes(sample, band):
+        residual_variances[band] = variance[:, band].diagonal()
+        for direction, lag, width in _lag_classes(sample, band):
+            class_widths[direction] = width
             near = (lag > 0) & (lag <= _MOST_LAGS) & (sample.grid[band, None] == sample.grid)
             first, second = np.nonzero(near)
             pairs[direction].append((first + band.start, second, lag[near], variance[near]))
-    found = []
-    for direction, own in pairs.items():
-        first, second, lag, covariance = map(np.concatenate, zip(*own, strict=True))
-        seen = (residuals[first] - residuals[second]) ** 2
-        expected = own_variances[first] + own_variances[second] - 2 * covariance
+    variograms = []
+    for direction, by_band in pairs.items():
+        first, second, lag, covariance = map(np.concatenate, zip(*by_band, strict=True))
+        observed = (residuals[first] - residuals[second]) ** 2
+        expected = residual_variances[first] + residual_variances[second] - 2 * covariance
         counts = np.bincount(lag)
         if (kept := np.flatnonzero(counts >= _FEWEST_PAIRS)).size:
-            halves = (np.bincount(lag, x)[kept] / (2 * counts[kept]) for x in (seen, expected))
-            found.append(Curve(direction, kept * np.float64(units[direction]), *halves))
-    return found
+            halves = (
+                np.bincount(lag, values)[kept] / (2 * counts[kept])
+                for values in (observed, expected)
+            )
+            variograms.append(Curve(direction, kept * np.float64(class_widths[direction]), *halves))
+    return variograms
 
 
 def _lag_classes(sample: Sample, band: slice) -> Iterator[tuple[str, Ints, float]]:
-    """A direction, each pair's class of distance in it or else 0, and the width of a class."""
+    """Yield each direction, the distance class of each pair, and the width of a class.
+
+    The classes have the shape (band, n). A pair that is not to be counted has a class of 0 or less.
+    """
     if sample.places is None:
         x, y = sample.xy.T
         distance = np.triu(np.hypot(x[band, None] - x, y[band, None] - y), band.start)

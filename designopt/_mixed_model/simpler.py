@@ -1,4 +1,4 @@
-"""Fall back on a simpler model, where a trial's own is too rich for what was harvested."""
+"""Fall back on a simpler model, if the harvest has too few plots for the trial's model."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +10,13 @@ from designopt._mixed_model.from_trial import PlannedSite
 from designopt._model.effects import Effects
 from designopt._resolved.structure import design_blocks
 
-_SPARE_WITH_A_PRIOR = 3  # degrees of freedom, since the prior says nothing of the scale
+# The residual degrees of freedom that are needed with a prior, which says nothing about the scale.
+_FEWEST_DF_WITH_A_PRIOR = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """A model that may be fitted, with what it lacks of the planned one."""
+    """A model that may be fitted, with notes on how it differs from the planned model."""
 
     effects: Effects
     covariances: Sequence[str]
@@ -23,14 +24,17 @@ class Attempt:
     notes: tuple[Message, ...] = ()
 
     def fault(self) -> str | None:
-        """Return why the harvest cannot estimate it, if it cannot."""
+        """Return the reason why the harvest cannot estimate this model, or None if it can."""
         try:
             design = self.effects.design()
         except InputError:
-            return "the fixed blocks and trends absorb some differences between the treatments left"
-        plots, covariance = len(design), parse(self.covariances[0])
+            return (
+                "the fixed blocks and trends absorb some differences between harvested treatments"
+            )
+        plots = len(design)
+        covariance = parse(self.covariances[0])
         needed = count_unknowns(design, covariance, len(self.effects.random_terms()))
-        if self.with_prior and plots >= design.width + _SPARE_WITH_A_PRIOR:
+        if self.with_prior and plots >= design.width + _FEWEST_DF_WITH_A_PRIOR:
             return None
         if not covariance.spatial.terms:
             return f"{plots} plots are too few for {needed} unknowns" if plots < needed else None
@@ -41,7 +45,7 @@ class Attempt:
 
 
 def within_reach(planned: Attempt, site: PlannedSite) -> Attempt:
-    """Return the richest model that the harvest can estimate, or the planned one if none."""
+    """Return the fullest model that the harvest can estimate, or else the planned model."""
     if (cause := planned.fault()) is None:
         return planned
     for simpler, changes in _ever_simpler(planned, design_blocks(site.trial.factors)):
@@ -51,24 +55,36 @@ def within_reach(planned: Attempt, site: PlannedSite) -> Attempt:
 
 
 def affordable(usual: Attempt) -> Attempt:
-    """Return it without those of the usual covariances for which the plots are too few."""
+    """Return the model without those default covariances for which the plots are too few."""
     first, *others = usual.covariances
     if usual.with_prior and usual.fault():
         first = "nugget()"
     elif others:
-        others = [x for x in others if not replace(usual, covariances=[x]).fault()]
+        others = [
+            covariance
+            for covariance in others
+            if not replace(usual, covariances=[covariance]).fault()
+        ]
     if [first, *others] == list(usual.covariances):
         return usual
     which = "some of the usual spatial models" if others else "a spatial model"
-    note = Message(f"too few plots are spare for {which}")
+    note = Message(f"there are too few residual degrees of freedom to try {which}")
     return Attempt(usual.effects, [first, *others], False, (*usual.notes, note))
 
 
 def _ever_simpler(model: Attempt, blocks: Collection[str]) -> Iterator[tuple[Attempt, list[str]]]:
-    effects, changes = model.effects, []
+    """Yield simpler and simpler models, each with the list of changes that led to it.
+
+    The order is: independent errors, no trends, fixed blocks made random, and blocks left out.
+    """
+    effects = model.effects
+    changes = []
     if model.covariances != ["nugget()"]:
         changes.append("errors are taken as independent")
-        effects = replace(effects, random={k: x for k, x in effects.random.items() if k in blocks})
+        effects = replace(
+            effects,
+            random={name: codes for name, codes in effects.random.items() if name in blocks},
+        )
         model = Attempt(effects, ["nugget()"], with_prior=False)
         yield model, changes
     if effects.trends.size:
@@ -78,7 +94,7 @@ def _ever_simpler(model: Attempt, blocks: Collection[str]) -> Iterator[tuple[Att
     finest_first = sorted(effects.fixed, key=lambda name: -len(set(effects.fixed[name].tolist())))
     for name in finest_first:
         changes.append(f"the blocks '{name}' are taken as random")
-        fixed = {other: x for other, x in effects.fixed.items() if other != name}
+        fixed = {other: codes for other, codes in effects.fixed.items() if other != name}
         effects = replace(
             effects, fixed=fixed, random={**effects.random, name: effects.fixed[name]}
         )
@@ -86,5 +102,8 @@ def _ever_simpler(model: Attempt, blocks: Collection[str]) -> Iterator[tuple[Att
     for name in reversed(list(effects.random)):
         changes = [change for change in changes if f"'{name}'" not in change]
         changes.append(f"the blocks '{name}' are left out")
-        effects = replace(effects, random={k: x for k, x in effects.random.items() if k != name})
+        effects = replace(
+            effects,
+            random={other: codes for other, codes in effects.random.items() if other != name},
+        )
         yield replace(model, effects=effects), changes

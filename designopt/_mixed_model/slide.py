@@ -1,4 +1,4 @@
-"""Mitscherlich's slide method, and von Boguslawski's in two dimensions: a baseline for REML."""
+"""The slide method of Mitscherlich and of von Boguslawski, as a baseline to compare with REML."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,10 +10,57 @@ from designopt._observations.sample import Sample
 
 
 def slide(data: Data, response: str, treatment: str) -> list[Mean]:
-    """Each treatment's mean deviation from the sliding blocks that hold it, plus the grand mean.
+    """Estimate treatment means by the slide method, which removes a smooth trend in the soil.
 
-    A sliding block is any rectangle of plots that holds every treatment once, of the shape that
-    has the most. The method gives no standard errors.
+    This is Mitscherlich's method for a single row of plots, and von Boguslawski's method for two
+    dimensions. It is meant for systematic plans, and serves as a baseline to compare with `fit`.
+    The method gives no standard errors and no tests.
+
+    Parameters
+    ----------
+    data : Data, data frame or dict of columns
+        The observations, with the columns ``row`` and ``col``.
+    response : str
+        The name of the trait to analyse.
+    treatment : str
+        The column of the treatments.
+
+    Returns
+    -------
+    list of Mean
+        One record for each treatment, with its name in ``treatment`` and its adjusted mean in
+        ``mean``. The ``standard_error`` is None.
+
+    Raises
+    ------
+    InputError
+        If the plots have no rows and columns, or if no rectangle of plots holds every treatment
+        exactly once.
+
+    See Also
+    --------
+    fit : The analysis by REML, with standard errors and tests.
+
+    Notes
+    -----
+    A sliding block is a rectangle of plots that holds every treatment exactly once. Sliding blocks
+    may overlap. Only one shape of rectangle is used: the shape that gives the most blocks. The
+    estimate for treatment ``i`` is ``grand mean + average over blocks b of (y[i, b] - mean of block
+    b)``.
+
+    Examples
+    --------
+    The soil improves along this row of six plots, and so the plain means would favour B.
+
+    >>> import designopt as do
+    >>> data = {
+    ...     "row": [1, 1, 1, 1, 1, 1],
+    ...     "col": [1, 2, 3, 4, 5, 6],
+    ...     "variety": ["A", "B", "A", "B", "A", "B"],
+    ...     "yield": [10, 11, 12, 13, 14, 15],
+    ... }
+    >>> [(mean.treatment, round(mean.mean, 2)) for mean in do.slide(data, "yield", "variety")]
+    [('A', 12.4), ('B', 12.6)]
     """
     sample = Sample.of(
         of_trait(as_data(data), response), response, (1, 1), (4, 100_000), "the slide method"
@@ -23,22 +70,31 @@ def slide(data: Data, response: str, treatment: str) -> list[Mean]:
         raise error_in(
             data, "the slide method needs plots placed by row and col, without wide gaps"
         )
-    places, v = sample.places - sample.places.min(axis=0), len(names)
+    places = sample.places - sample.places.min(axis=0)
+    treatment_count = len(names)
+    # A map of the field, with the number of the observation at each place, or -1 if there is none.
     observation = np.full(places.max(axis=0) + 1, -1)
     observation[tuple(places.T)] = np.arange(len(sample))
-    best = np.empty((0, v), np.int64)
-    for rows in range(1, min(v, len(observation)) + 1):
-        if v % rows == 0 and v // rows <= len(observation.T):
-            windows = sliding_window_view(observation, (rows, v // rows)).reshape(-1, v)
-            complete = (windows >= 0).all(axis=1) & (np.sort(codes[windows]) == np.arange(v)).all(
-                axis=1
+    # The observations of each sliding block, with the shape (blocks, treatments).
+    sliding_blocks = np.empty((0, treatment_count), np.int64)
+    for rows in range(1, min(treatment_count, len(observation)) + 1):
+        if treatment_count % rows == 0 and treatment_count // rows <= len(observation.T):
+            windows = sliding_window_view(observation, (rows, treatment_count // rows)).reshape(
+                -1, treatment_count
             )
-            best = windows[complete] if complete.sum() > len(best) else best
-    if not len(best):
+            complete = (windows >= 0).all(axis=1) & (
+                np.sort(codes[windows]) == np.arange(treatment_count)
+            ).all(axis=1)
+            sliding_blocks = (
+                windows[complete] if complete.sum() > len(sliding_blocks) else sliding_blocks
+            )
+    if not len(sliding_blocks):
         raise error_in(data, "no rectangle of plots holds every treatment once", "use REML instead")
-    deviations = sample.values[best] - sample.values[best].mean(axis=1, keepdims=True)
-    effects = np.bincount(codes[best].ravel(), deviations.ravel()) / len(best)
+    deviations = sample.values[sliding_blocks] - sample.values[sliding_blocks].mean(
+        axis=1, keepdims=True
+    )
+    effects = np.bincount(codes[sliding_blocks].ravel(), deviations.ravel()) / len(sliding_blocks)
     return [
-        Mean(name, float(sample.values.mean() + x), None)
-        for name, x in zip(names, effects, strict=True)
+        Mean(name, float(sample.values.mean() + effect), None)
+        for name, effect in zip(names, effects, strict=True)
     ]

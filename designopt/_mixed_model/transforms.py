@@ -1,4 +1,4 @@
-"""The scales on which a response may be analysed, and the way back from each."""
+"""The transformations of a response, and the back-transformation of its means."""
 
 import re
 from collections.abc import Callable
@@ -19,12 +19,20 @@ TransformName = Literal["log", "log1p", "sqrt", "logit", "arcsine"]
 
 @dataclass(frozen=True)
 class Transform:
+    """A transformation with its inverse.
+
+    Attributes:
+        takes: the values that are allowed, in words for an error message.
+        of_shares: whether the transformation is for proportions.
+        whole: 100 if the proportions are given as percentages, and otherwise 1.
+    """
+
     name: str
     forward: Callable[[Floats], Floats]
     back: Callable[[Floats], Floats]
     takes: str
     of_shares: bool = False
-    whole: float = 1  # 100, if the shares are per cent
+    whole: float = 1
 
     def apply(self, values: Floats) -> Floats:
         return self.forward(values / self.whole)
@@ -34,8 +42,8 @@ class Transform:
 
 
 _TRANSFORMS = {
-    own.name: own
-    for own in (
+    transform.name: transform
+    for transform in (
         Transform("log", np.log, np.exp, "values above 0"),
         Transform("log1p", np.log1p, np.expm1, "values above -1"),
         Transform("sqrt", np.sqrt, lambda x: x.clip(0) ** 2, "values of 0 or more"),
@@ -49,6 +57,7 @@ _TRANSFORMS = {
         ),
     )
 }
+# The transformation to suggest when the data have a value, such as 0, that another cannot take.
 _WITH_ZEROS = {"log": "log1p", "logit": "arcsine"}
 
 
@@ -59,12 +68,14 @@ def written_as_a_call(response: str) -> tuple[str, str] | None:
 
 
 def transform_of(name: str, data: Data, response: str) -> Transform:
+    """Return the named transformation, after checking that it can take every observed value."""
     if name not in _TRANSFORMS:
         raise InputError(f"transform = {name!r} is not valid", suggest(str(name), _TRANSFORMS))
-    transform, at = _TRANSFORMS[name], observed(data, response)
+    transform = _TRANSFORMS[name]
+    at = observed(data, response)
     values = data.numbers(response)[at]
     if transform.of_shares and 1 < values.max(initial=0) <= 100:
-        doubt(f"{response} goes above 1, so it is taken as per cent")
+        doubt(f"{response} has values above 1, so it is taken as a percentage")
         transform = replace(transform, whole=100)
     with np.errstate(all="ignore"):
         wrong = np.flatnonzero(~np.isfinite(transform.apply(values)))
@@ -78,20 +89,20 @@ def transform_of(name: str, data: Data, response: str) -> Transform:
 
 
 def transformed_back(fit: Fit, transform: Transform, checks: frozenset[str]) -> Fit:
-    """Return the fit with its means, and their per cent of the checks, on the first scale too."""
+    """Return the fit with back-transformed means, percentages of the checks, and outliers."""
 
     def back(means: tuple[Mean, ...]) -> tuple[Mean, ...]:
         if fit.kind == "coefficients":
             return means
-        of_checks = [transform.undo(x.mean) for x in means if x.treatment in checks]
-        standard = float(np.mean(of_checks)) if of_checks else 0
+        of_checks = [transform.undo(mean.mean) for mean in means if mean.treatment in checks]
+        mean_of_checks = float(np.mean(of_checks)) if of_checks else 0
         return tuple(
             replace(
-                x,
-                back_transformed=(value := transform.undo(x.mean)),
-                percent_of_checks=100 * value / standard if standard > 0 else None,
+                mean,
+                back_transformed=(value := transform.undo(mean.mean)),
+                percent_of_checks=100 * value / mean_of_checks if mean_of_checks > 0 else None,
             )
-            for x in means
+            for mean in means
         )
 
     return changed(
@@ -100,9 +111,16 @@ def transformed_back(fit: Fit, transform: Transform, checks: frozenset[str]) -> 
         means=back(fit.means),
         effects=tuple(replace(effect, means=back(effect.means)) for effect in fit.effects),
         outliers=tuple(
-            replace(x, value=transform.undo(x.value), expected=transform.undo(x.expected))
-            for x in fit.outliers
+            replace(
+                outlier,
+                value=transform.undo(outlier.value),
+                expected=transform.undo(outlier.expected),
+            )
+            for outlier in fit.outliers
         ),
         cv=None,
-        sites={name: transformed_back(own, transform, checks) for name, own in fit.sites.items()},
+        sites={
+            name: transformed_back(at_site, transform, checks)
+            for name, at_site in fit.sites.items()
+        },
     )

@@ -1,7 +1,7 @@
-"""Analyse a series in two stages: each site on its own, and then the sites' means.
+"""Analyse a series in two stages: each site separately, and then the means of all sites.
 
-The second stage has each site's whole variance matrix of means, so it loses next to nothing
-against a single stage. Its error is the entry-by-site variance.
+The second stage uses the whole variance matrix of each site's means, so it loses almost nothing
+compared with a one-stage analysis. The entries are tested against the entry-by-site variance.
 """
 
 from collections import defaultdict
@@ -26,7 +26,7 @@ from designopt._messages import (
 )
 from designopt._mixed_model.description import of_sites
 from designopt._mixed_model.estimates import of_differences
-from designopt._mixed_model.fitted import Fitted
+from designopt._mixed_model.fitted import INDEPENDENT, Fitted
 from designopt._mixed_model.harvest import Harvest
 from designopt._mixed_model.one_stage import analyse, worth_sharing
 from designopt._mixed_model.progress import working_on
@@ -49,22 +49,23 @@ from designopt._model.effects import Effects
 from designopt._model.separations import Separations
 from designopt._model.variance import RandomTerm, VarianceModel
 
-# With fewer spare plots than this share of its entries, a site's variances are estimated with the
-# entries random, so that the unreplicated ones help.
-_THIN = 0.5
+# If a site has fewer repeated plots than this for each entry, its variances are estimated with the
+# entries random, so that the unreplicated entries also contribute.
+_FEWEST_REPEATS_PER_ENTRY = 0.5
 _BARTLETT_LEVEL = 0.01
-_LEAST_NUGGET = 1e-6  # as a share of the variance of the yields
+_LEAST_NUGGET_SHARE = 1e-6  # as a share of the variance of the yields
 
 
 def over_sites(harvests: Mapping[str, Harvest]) -> Fit:
+    """Analyse each site, combine the sites' means, and return one fit for the series."""
     first = next(iter(harvests.values()))
     if first.effects.treatment is None:
         raise InputError(
             ("an analysis over sites needs treatments", Aside("treatment")),
-            "name them",
-            ("take one ", Setting("site", of="fit")),
+            "name the column of the treatments",
+            ("analyse one ", Setting("site", of="fit")),
         )
-    count = sum(len(x.effects.names) for x in harvests.values())
+    count = sum(len(harvest.effects.names) for harvest in harvests.values())
     require_memory(count, count)
     doubt_twins(harvests, "among the sites")
 
@@ -85,74 +86,98 @@ def over_sites(harvests: Mapping[str, Harvest]) -> Fit:
         fitted = _second_stage(sites, effects, residual, pooled)
     fit = summarise(fitted, "two stages", first.request.significance, checks)
     plots = sum(int(harvest.plots.max()) + 1 for harvest in harvests.values())
-    counts = [int(own.max()) + 1 for own in crossing.values()] or [len(sites), 1]
+    counts = [int(codes.max()) + 1 for codes in crossing.values()] or [len(sites), 1]
     fits = {name: site.fit for name, site in sites.items()}
     cvs = [site.fit.cv for site in sites.values() if site.fit.cv is not None]
     return changed(
         fit,
-        **({} if pooled is None else _beyond_plot_error(fit, sites, residual, pooled)),
+        **({} if pooled is None else _interaction_without_plot_error(fit, sites, residual, pooled)),
         description=of_sites(fitted, plots, len(sites), *counts),
         response=first.sample.name,
-        observations=sum(one.observations for one in fits.values()),
-        converged=fit.converged and all(one.converged for one in fits.values()),
+        observations=sum(at_one_site.observations for at_one_site in fits.values()),
+        converged=fit.converged and all(at_one_site.converged for at_one_site in fits.values()),
         notes=(*notes, *fit.notes, *_notes(sites, residual)),
         cv=float(np.sqrt(np.mean(np.square(cvs)))) if len(cvs) == len(fits) else None,
-        outliers=tuple(replace(x, site=name) for name, one in fits.items() for x in one.outliers),
+        outliers=tuple(
+            replace(outlier, site=name)
+            for name, at_one_site in fits.items()
+            for outlier in at_one_site.outliers
+        ),
         sites=fits,
-        prior=any(one.prior for one in fits.values()),
+        prior=any(at_one_site.prior for at_one_site in fits.values()),
     )
 
 
 def _first_stage(harvest: Harvest) -> SiteMeans:
+    """Analyse one site, and return its entries' means (BLUEs) with their variance.
+
+    If the variances were estimated with random entries, the means are then estimated with fixed
+    entries under those variances.
+    """
     entries = len(harvest.effects.names)
-    if len(harvest.sample) - entries >= _THIN * entries:
+    if len(harvest.sample) - entries >= _FEWEST_REPEATS_PER_ENTRY * entries:
         fits, best = analyse(replace(harvest, predicted=False))
         estimates = best.estimates
         return SiteMeans(fits[0], best.effects, estimates.values, estimates.variance, True)
     fits, best = analyse(replace(harvest, predicted=True))
     if harvest.keeps_its_figures and not best.model.covariance.variance:
-        # Version 0.1 refused a site that shows no error at all, so there are no figures to keep.
+        # Version 0.1 refused a site whose error variance is 0, so its figures need not be kept.
         asked = replace(harvest.request, model=replace(harvest.request.model, plain_reml=False))
         fits, best = analyse(replace(harvest, request=asked, predicted=True))
     effects = replace(best.effects, related=None)
     errors = replace(best.working, random=effects.random_terms())
-    design, count = effects.design(), effects.estimated
+    design = effects.design()
+    count = effects.estimated
     if len(best.y) == count:
         assert design.group is not None
         order = np.argsort(design.group)
         shared = (errors.matrix() - errors.nugget * np.eye(count))[np.ix_(order, order)]
         return SiteMeans(fits[0], effects, best.y[order], shared, replicated=False)
     solver = solver_for(design, errors)
-    if (solution := solver.solve(errors)) is None:  # a few spare plots may show no error at all
-        least = float(_LEAST_NUGGET * best.y.var()) * parse("nugget()")
+    # With few repeated plots, the estimated error can be 0. Add a tiny nugget in that case.
+    if (solution := solver.solve(errors)) is None:
+        least = float(_LEAST_NUGGET_SHARE * best.y.var()) * parse("nugget()")
         solution = solver.solve(replace(errors, covariance=errors.covariance + least))
     if solution is None:
-        raise InputError("its covariance is not positive definite")
+        raise InputError(
+            "the fitted covariance is not positive definite, so the means cannot be estimated",
+            ("for independent errors, give ", INDEPENDENT),
+        )
     means = solution.estimates(best.y[:, None], slice(count))[:, 0]
     return SiteMeans(fits[0], effects, means, solution.variance(slice(count)), True)
 
 
 def _pooled_error(sites: Mapping[str, SiteMeans]) -> float | None:
-    """The variance of a mean, if the series is the classical one: the same entries at each site,
-    every difference equally precise there, and sites that pass Bartlett's test."""
-    first, variances, dfs = next(iter(sites.values())), [], []
+    """Return the pooled error variance of a mean, or None unless the series is a classical one.
+
+    A classical series has the same entries at every site, all differences equally precise within a
+    site, and error variances that pass Bartlett's test of homogeneity.
+    """
+    first = next(iter(sites.values()))
+    variances = []
+    dfs = []
     for site in sites.values():
-        each = of_differences(site.variance)[np.triu_indices(len(site.values), 1)]
-        same = site.effects.names == first.effects.names
-        if not (same and site.fit.comparison and np.ptp(each) < 1e-6 * each.mean()):
+        of_pairs = of_differences(site.variance)[np.triu_indices(len(site.values), 1)]
+        same_entries = site.effects.names == first.effects.names
+        if not (same_entries and site.fit.comparison and np.ptp(of_pairs) < 1e-6 * of_pairs.mean()):
             return None
-        variances.append(each.mean() / 2)
+        variances.append(of_pairs.mean() / 2)
         dfs.append(min(site.fit.comparison.df, 1e9))
-    df, pooled = np.array(dfs), float(np.average(variances, weights=dfs))
+    df = np.array(dfs)
+    pooled = float(np.average(variances, weights=dfs))
     correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(df) - 1))
     statistic = df @ np.log(pooled / np.array(variances)) / correction
     return pooled if chdtrc(len(df) - 1, statistic) > _BARTLETT_LEVEL else None
 
 
-def _beyond_plot_error(
+def _interaction_without_plot_error(
     fit: Fit, sites: Mapping[str, SiteMeans], name: str, pooled: float
 ) -> dict[str, Any]:
-    """The classical second stage has one residual, which is the interaction plus plot error."""
+    """Return the attributes of a classical series' `Fit`, with the interaction variance alone.
+
+    The residual variance of the second stage is the interaction plus the plot error of a mean, so
+    the `pooled` error is subtracted.
+    """
     residual, *others = fit.parameters
     df = sum(site.fit.comparison.df for site in sites.values() if site.fit.comparison)
     error = float(np.hypot(residual.standard_error or 0, pooled * (2 / df) ** 0.5))
@@ -167,39 +192,50 @@ def _beyond_plot_error(
 def _second_stage(
     sites: Mapping[str, SiteMeans], effects: Effects, residual: str, pooled: float | None
 ) -> Fitted:
-    y, site = np.concatenate([own.values for own in sites.values()]), site_of_each_mean(sites)
-    apart, random = Separations.unplaced(len(y)), effects.random_terms()
-    known = block_diag(*(_about_its_level(own.variance) for own in sites.values()))
+    """Fit the model of the sites' means. `residual` names the finest interaction.
+
+    The variances from the first stage form a known, block-diagonal part of V. In a classical series
+    (`pooled` is not None), one nugget stands for both that part and the finest interaction.
+    """
+    y = np.concatenate([means.values for means in sites.values()])
+    site = site_of_each_mean(sites)
+    separations = Separations.unplaced(len(y))
+    random = effects.random_terms()
+    known = block_diag(
+        *(_without_variance_of_site_mean(means.variance) for means in sites.values())
+    )
     if not random:
-        freedom = sum(own.fit.comparison.df for own in sites.values() if own.fit.comparison)
-        model = VarianceModel(apart, Covariance(()), {}, known=known)
+        freedom = sum(means.fit.comparison.df for means in sites.values() if means.fit.comparison)
+        model = VarianceModel(separations, Covariance(()), {}, known=known)
         return Fitted.under(y, effects, model, max(1, round(min(freedom, 1e9))))
     if pooled is not None:
         del random[residual]
-        form = VarianceModel(apart, parse("nugget()"), random)
+        form = VarianceModel(separations, parse("nugget()"), random)
     else:
-        some_replicated = any(own.replicated for own in sites.values())
-        for k, (name, own) in enumerate(sites.items()):
-            if some_replicated and not own.replicated:
-                random[f"plots at {name}"] = RandomTerm(np.arange(len(y)), (site == k) * 1.0)
-        form = VarianceModel(apart, Covariance(()), random, known=known)
+        some_replicated = any(means.replicated for means in sites.values())
+        for number, (name, means) in enumerate(sites.items()):
+            if some_replicated and not means.replicated:
+                random[f"plots at {name}"] = RandomTerm(np.arange(len(y)), (site == number) * 1.0)
+        form = VarianceModel(separations, Covariance(()), random, known=known)
     return Fitted.of(y, effects, effects.design(), form)
 
 
-def _about_its_level(variance: Floats) -> Floats:
-    """A site's level is a fixed effect here, so its variance, which can be vast, is of no account.
+def _without_variance_of_site_mean(variance: Floats) -> Floats:
+    """Replace the variance of a site's overall mean by what independent means would give.
 
-    It is set to what independent means would have.
+    `variance` has the shape (v, v). The site is a fixed effect in the second stage, so the variance
+    of its overall mean does not affect comparisons, and it can be extremely large.
     """
-    count, across = len(variance), variance.mean(axis=0)
-    centred = variance - across - across[:, None] + across.mean()
+    count = len(variance)
+    column_means = variance.mean(axis=0)
+    centred = variance - column_means - column_means[:, None] + column_means.mean()
     return np.asarray(centred + centred.trace() / (count * max(1, count - 1)))
 
 
 def _notes(sites: Mapping[str, SiteMeans], residual: str) -> Iterator[str]:
-    """A note that holds at several sites is given once."""
+    """Yield the sites' notes. A note that holds at several sites is given only once."""
     if not any(site.replicated for site in sites.values()):
-        yield f"no entry has two plots at a site, so {residual} includes the plots' own error"
+        yield f"no entry has two plots at a site, so the variance {residual} includes plot error"
     holds_at = defaultdict(list)
     for name, site in sites.items():
         for note in (note for note in site.fit.notes if note is not CONFOUNDED):

@@ -1,8 +1,16 @@
-"""Least squares where the errors are independent, or separable on a grid.
+"""Fast least squares for errors that are independent, or separable on a grid.
 
-The inverse Z of the errors' covariance is then known, even for a vast field, and the effects are
-the columns A of `low_rank`. By Woodbury's identity, P = Z - Z A M A'Z, where M is the inverse of
-diag(1 / variances) + A'Z A. Only M, the inverse of the mixed model equations, is ever worked out.
+The inverse of the errors' covariance is then known, even for a very large field. By Woodbury's
+identity, only the mixed model equations have to be inverted:
+
+    P = Z - Z A M A'Z,   M = (diag(1 / variances) + A'Z A)^-1
+
+    Z  (cells, cells)      the inverse of the errors' covariance (in this file, not a factor)
+    A  (cells, effects)    the columns of all random and fixed effects, from `low_rank`
+    M  (effects, effects)  the inverse of the mixed model equations
+
+A fixed effect has 1 / variance = 0. The cells are all places in the field's rectangle, including
+empty ones. If the errors are independent, the cells are simply the observations.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,13 +29,15 @@ from designopt._model.design import Design
 from designopt._model.separations import ByLag
 from designopt._model.variance import Part, VarianceModel
 
-_WORTH_SHARING = 300_000  # numbers in all the bands together
-_MOST_FOR_DENSE = 5000  # observations, where a V without this form is solved in the plain way
+# The bands of a matrix are shared between threads if it has more elements than this.
+_MOST_ELEMENTS_FOR_ONE_THREAD = 300_000
+# If this method fails for some V, the dense solver takes over, up to this many observations.
+_MOST_OBSERVATIONS_FOR_DENSE = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class _Independent:
-    """Z, where the errors are independent."""
+    """Z = precision * I, for independent errors. It has the methods of `KroneckerInverse`."""
 
     precision: float
     count: int
@@ -40,24 +50,30 @@ class _Independent:
 
     @property
     def weights(self) -> Floats:
+        """The eigenvalues of Z."""
         return self.diagonal()
 
 
 class ByWoodbury(Solver):
+    """The solver that inverts only the mixed model equations."""
+
     def __init__(self, design: Design, form: VarianceModel):
         super().__init__(design, is_large=True)
         self.cells: Ints = np.arange(len(design))
-        self.count = len(design)  # of the cells
-        self._sides = 0  # the rows and the columns of the grid together
+        # The number of cells. `cells` holds the cell of each observation.
+        self.count = len(design)
+        self._rows_plus_cols = 0  # rows + columns of the grid, or 0 if the errors are independent
         if form.covariance.spatial.terms:
             assert form.separations.cells is not None
             rows, cols = form.separations.extent.values()
-            self.cells, self.count, self._sides = form.separations.cells, rows * cols, rows + cols
+            self.cells = form.separations.cells
+            self.count = rows * cols
+            self._rows_plus_cols = rows + cols
         self.columns = Columns.of(design, form, self.cells, self.count)
 
     @staticmethod
     def suits(model: VarianceModel) -> bool:
-        """Return whether a model has the form, given any values for its parameters."""
+        """Return whether this solver can take a model, whose parameters may have any values."""
         if any(term.has_relatives for term in model.random.values()):
             return False
         if not (spatial := model.covariance.spatial).terms:
@@ -70,8 +86,12 @@ class ByWoodbury(Solver):
 
     @property
     def work(self) -> float:
-        each_number = 14 * self._sides + 4 * len(self.design.rest.T) + 400
-        return 1.25 * self.size**3 + each_number * self.count * self.size + 10 * self._sides**3
+        work_per_element = 14 * self._rows_plus_cols + 4 * len(self.design.rest.T) + 400
+        return (
+            1.25 * self.size**3
+            + work_per_element * self.count * self.size
+            + 10 * self._rows_plus_cols**3
+        )
 
     def solve(self, model: VarianceModel) -> LeastSquares | None:
         variances = np.array([model.variances[name] for name in model.random])
@@ -79,7 +99,7 @@ class ByWoodbury(Solver):
             solution = WoodburySolution(self, model, errors)
             if solution.factorise(variances):
                 return solution
-        return super().solve(model) if len(self.design) <= _MOST_FOR_DENSE else None
+        return super().solve(model) if len(self.design) <= _MOST_OBSERVATIONS_FOR_DENSE else None
 
     def logs_and_squares(self, model: VarianceModel, y: Floats) -> tuple[float, float] | None:
         return parts_of_deviance(self.solve(model), y)
@@ -87,25 +107,31 @@ class ByWoodbury(Solver):
     def _errors(
         self, model: VarianceModel, variances: Floats
     ) -> KroneckerInverse | _Independent | None:
+        """Return Z, or None if the errors' covariance is not safely positive definite."""
         nugget = model.nugget + float(variances @ self.columns.shifts)
-        if not self._sides:
+        if not self._rows_plus_cols:
             return _Independent(1 / nugget, self.count) if nugget > 0 else None
         product = model.separations.part(model.covariance.spatial).as_one_product()
         return KroneckerInverse.of(product.down, product.across, nugget) if product else None
 
     def spread(self, columns: Floats) -> Floats:
-        """Return columns over the observations as columns over the cells."""
+        """Turn columns of shape (n, any) into shape (cells, any), with 0 at the empty cells."""
         spread = np.zeros((self.count, columns.shape[1]))
         spread[self.cells] = columns
         return spread
 
     def by_bands(self, function: Callable[[slice], Returned], count: int) -> list[Returned]:
+        """Call a function on each band of `count` columns, in threads if there is enough work."""
         return side_by_side(
-            function, [*bands(count, band_width(self.count))], count * self.count > _WORTH_SHARING
+            function,
+            [*bands(count, band_width(self.count))],
+            count * self.count > _MOST_ELEMENTS_FOR_ONE_THREAD,
         )
 
 
 class WoodburySolution(LeastSquares):
+    """P and H in the form of Woodbury's identity. Call `factorise` before any other method."""
+
     def __init__(
         self, solver: ByWoodbury, model: VarianceModel, errors: KroneckerInverse | _Independent
     ):
@@ -114,35 +140,47 @@ class WoodburySolution(LeastSquares):
         self._factors = list(model.random.values())
         self._errors = errors
         self._inverse = np.empty((solver.size, solver.size))  # M
-        self._weighted: dict[int, Floats] = {}  # Z A, by the start of each band
+        self._weighted: dict[int, Floats] = {}  # bands of Z A, by their first column
 
     def factorise(self, variances: Floats) -> bool:
-        """Work out M, and return whether V is safely positive definite."""
-        columns, equations = self._columns, self._inverse
+        """Compute M and the log determinants. Return whether V is safely positive definite.
+
+        `variances` holds the variance of each random factor, of shape (factors,).
+        """
+        columns = self._columns
+        equations = self._inverse
 
         def fill(band: slice) -> None:
             self._weighted[band.start] = self._errors.times_columns(columns.band(band))
             equations[band] = columns.totals(self._weighted[band.start]).T
 
         self._solver.by_bands(fill, len(columns))
-        # Each column is scaled by its standard deviation, so that a variance may be 0.
+        # Scale each random column by its standard deviation. The equations then need no 1 /
+        # variance, and so a variance may be 0. Then scale them to a diagonal of about 1.
         random = np.arange(len(columns.sizes))
         scale = np.ones(len(columns))
         scale[random] = np.sqrt(np.abs(columns.sizes) * variances[columns.factor])
-        unit = np.sqrt(scale**2 * equations.diagonal() + (np.arange(len(columns)) < len(random)))
-        scale /= unit
+        diagonal_roots = np.sqrt(
+            scale**2 * equations.diagonal() + (np.arange(len(columns)) < len(random))
+        )
+        scale /= diagonal_roots
         equations *= scale
         equations *= scale[:, None]
-        equations[random, random] += np.where(columns.sizes < 0, -1, 1) / unit[random] ** 2
-        logs = invert_with_negative_part(equations, int((columns.sizes < 0).sum()))
-        if logs is None:
+        equations[random, random] += (
+            np.where(columns.sizes < 0, -1, 1) / diagonal_roots[random] ** 2
+        )
+        log_determinant = invert_with_negative_part(equations, int((columns.sizes < 0).sum()))
+        if log_determinant is None:
             return False
         equations *= scale
         equations *= scale[:, None]
-        self.log_determinants = logs + 2 * np.log(unit).sum() - np.log(self._errors.weights).sum()
+        self.log_determinants = (
+            log_determinant + 2 * np.log(diagonal_roots).sum() - np.log(self._errors.weights).sum()
+        )
         return True
 
     def times(self, columns: Floats) -> Floats:
+        """Return P C = Z (C - A M A'Z C), for columns C of shape (n, any)."""
         product = np.empty(columns.shape)
 
         def fill(band: slice) -> None:
@@ -154,6 +192,7 @@ class WoodburySolution(LeastSquares):
         return product
 
     def squares(self, reduced: Floats) -> Floats:
+        """Return the diagonal of C'Z C - (A'Z C)' M (A'Z C), for columns C of shape (n, any)."""
         spread = self._solver.spread(reduced)
         weighted = self._errors.times_columns(spread)
         totals = self._columns.totals(weighted)
@@ -165,67 +204,99 @@ class WoodburySolution(LeastSquares):
 
     @cached_property
     def _diagonal(self) -> Floats:
+        """The diagonal of Z, minus the row sums of (Z A) * (Z A M), at the observations."""
+
         def explained(band: slice) -> Floats:
-            return np.asarray(np.einsum("ij,ij->i", *self._both_sides(band)))
+            return np.asarray(np.einsum("ij,ij->i", *self._za_and_zam(band)))
 
         parts = self._solver.by_bands(explained, len(self._columns))
         return np.asarray(self._errors.diagonal() - sum(parts))[self._solver.cells]
 
     def traces(self, parts: Sequence[Part]) -> Floats:
-        """Each is trace(Z V_i) less the sum of (Z A M) times (V_i Z A), element by element."""
+        """Return trace(P V_i) for each part V_i, without building P.
+
+        For a spatial term this is trace(Z V_i) - sum((Z A M) * (V_i Z A)), where * multiplies
+        element by element. For a random factor it is the sum of size * a'P a over the factor's
+        columns a, plus shift * trace(P). For a nugget it is a multiple of trace(P).
+        """
         columns = self._columns
         products = {
-            x: x.products or [] for x in parts if isinstance(x, ByLag) and not x.is_diagonal
+            part: part.products or []
+            for part in parts
+            if isinstance(part, ByLag) and not part.is_diagonal
         }
-        every = [product for own in products.values() for product in own]
-        found = self._solver.by_bands(lambda band: self._explained(band, every), len(columns))
-        explained, *of_products = np.sum([own for own, _ in found], axis=0)
-        of_columns = sum(own for _, own in found)[: len(columns.sizes)] * columns.sizes  # type: ignore[index]
-        whole = float(self._errors.weights.sum() - explained)  # the trace of P
+        all_products = [product for of_part in products.values() for product in of_part]
+        by_band = self._solver.by_bands(
+            lambda band: self._trace_corrections(band, all_products), len(columns)
+        )
+        explained, *of_products = np.sum([taken for taken, _ in by_band], axis=0)
+        of_columns = sum(squares for _, squares in by_band)[: len(columns.sizes)] * columns.sizes  # type: ignore[index]
+        trace_of_p = float(self._errors.weights.sum() - explained)
         of_factors = np.bincount(columns.factor, of_columns, len(self._factors))
         traces: dict[Part, float] = dict(
-            zip(self._factors, of_factors + whole * columns.shifts, strict=True)
+            zip(self._factors, of_factors + trace_of_p * columns.shifts, strict=True)
         )
-        for part, own in products.items():
-            assert own
+        for part, of_part in products.items():
+            assert of_part
             assert isinstance(self._errors, KroneckerInverse)
-            traces[part] = sum(self._errors.trace_with(x) - of_products.pop(0) for x in own)
-        traces |= {x: whole * x.values[0] for x in parts if isinstance(x, ByLag) and x.is_diagonal}
+            traces[part] = sum(
+                self._errors.trace_with(product) - of_products.pop(0) for product in of_part
+            )
+        traces |= {
+            part: trace_of_p * part.values[0]
+            for part in parts
+            if isinstance(part, ByLag) and part.is_diagonal
+        }
         return np.array([traces[part] for part in parts])
 
-    def _explained(self, band: slice, products: list[Kronecker]) -> tuple[list[float], Floats]:
-        """Return a band's share of what is taken from the traces, and of a'P a for each column."""
-        weighted, solved = self._both_sides(band)
-        taken = [np.vdot(solved, x) for x in (weighted, *(x.times(weighted) for x in products))]
-        totals = self._columns.totals(weighted)
-        of_columns = -np.einsum("ij,ij->i", totals, self._columns.totals(solved))
-        of_columns[band] += totals[band].diagonal()
-        return taken, of_columns
+    def _trace_corrections(
+        self, band: slice, products: list[Kronecker]
+    ) -> tuple[list[float], Floats]:
+        """Return what one band of the columns of A contributes to `traces`.
 
-    def _both_sides(self, band: slice) -> tuple[Floats, Floats]:
-        """Return some columns of Z A, and the same of Z A M."""
+        The list holds the band's part of sum((Z A M) * (K Z A)), for K = I and then for each
+        product K. The array, of shape (effects,), holds its part of a'P a for each column a.
+        """
+        za, zam = self._za_and_zam(band)
+        corrections = [
+            np.vdot(zam, right) for right in (za, *(product.times(za) for product in products))
+        ]
+        totals = self._columns.totals(za)
+        of_columns = -np.einsum("ij,ij->i", totals, self._columns.totals(zam))
+        of_columns[band] += totals[band].diagonal()
+        return corrections, of_columns
+
+    def _za_and_zam(self, band: slice) -> tuple[Floats, Floats]:
+        """Return one band of columns of Z A and of Z A M, each of shape (cells, band)."""
         solved = self._columns.times(self._inverse[band].T)
         return self._weighted[band.start], self._errors.times_columns(solved)
 
     def estimates(self, columns: Floats, which: slice) -> Floats:
+        """Return the selected coefficients' rows of M A'Z C, for columns C of shape (n, any)."""
+
         def of_band(band: slice) -> Floats:
             return rows @ self._right_hand_sides(self._solver.spread(columns[:, band]))
 
-        rows = self._inverse[self._coefficients(which)]
+        rows = self._inverse[self._rows_of_coefficients(which)]
         return np.hstack(self._solver.by_bands(of_band, columns.shape[1]))
 
     def weights(self, which: slice) -> Floats:
+        """Return the selected coefficients' columns of Z A M, at the observations."""
+
         def of_band(band: slice) -> Floats:
             return self._errors.times_columns(self._columns.times(rows[band].T))[self._solver.cells]
 
-        rows = self._inverse[self._coefficients(which)]
+        rows = self._inverse[self._rows_of_coefficients(which)]
         return np.hstack(self._solver.by_bands(of_band, len(rows)))
 
     def variance(self, which: slice) -> Floats:
-        return self._inverse[self._coefficients(which), self._coefficients(which)].copy()
+        return self._inverse[
+            self._rows_of_coefficients(which), self._rows_of_coefficients(which)
+        ].copy()
 
     def products(self, parts: Sequence[Part]) -> list[Floats]:
-        count, solver = len(self._solver.cells), self._solver
+        count = len(self._solver.cells)
+        solver = self._solver
         products = [np.empty((count, count)) for _ in parts]
 
         def fill(band: slice) -> None:
@@ -236,9 +307,11 @@ class WoodburySolution(LeastSquares):
         solver.by_bands(fill, count)
         return products
 
-    def _coefficients(self, which: slice) -> slice:
+    def _rows_of_coefficients(self, which: slice) -> slice:
+        """Return the rows of M for some fixed coefficients. The design's columns are last in A."""
         start = len(self._columns) - self._solver.design.width
         return slice(start + (which.start or 0), start + which.stop)
 
     def _right_hand_sides(self, spread: Floats) -> Floats:
+        """Return A'Z C, of shape (effects, any), for columns C of shape (cells, any)."""
         return self._columns.totals(self._errors.times_columns(spread))

@@ -59,7 +59,7 @@ def test_the_published_fits(name, covariance, estimates, deviance):
 
 def test_a_boundary_and_a_lower_deviance_at_an_endless_range_are_both_told():
     boundary, ridge = fitted("poppy", "exponential() + nugget()").notes
-    assert "nugget is on its boundary" in boundary
+    assert "the nugget (plot-to-plot noise) was estimated as zero" in boundary
     assert "falls to 15.9" in ridge
 
 
