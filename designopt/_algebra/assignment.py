@@ -121,9 +121,8 @@ def _balancing_factors(weights: Floats) -> Floats:
         # One product with the whole table serves all the groups of one half.
         for half, other_half, oriented in ((*halves, table), (*halves[::-1], table.T)):
             other_factors = reduce(np.multiply.outer, factors[other_half]).ravel()
-            totals = (
-                oriented @ (other_factors / other_factors.max()).astype(table.dtype)
-            ) * other_factors.max()
+            largest = other_factors.max()
+            totals = (oriented @ (other_factors / largest).astype(table.dtype)) * largest
             for axis, group in enumerate(half):
                 scaled = totals * reduce(np.multiply.outer, factors[half]).ravel()
                 sums = scaled.reshape(size**axis, size, -1).sum(axis=(0, 2))

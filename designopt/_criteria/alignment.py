@@ -118,14 +118,13 @@ def _alignment_of_term(
             np.array([pattern for *_, pattern in family]).reshape(len(family), len(stratum.level)).T
         )
         total = (_residuals(blocks, patterns) ** 2).sum(axis=0)
-        error = (
-            _residuals(blocks_within_levels, _centred_within(stratum.level, patterns)) ** 2
-        ).sum(0)
+        within_levels = _centred_within(stratum.level, patterns)
+        error = (_residuals(blocks_within_levels, within_levels) ** 2).sum(axis=0)
         # Skip the patterns that the blocks and trends remove completely.
         if (remaining := np.flatnonzero(total > 1e-6)).size:
             shares = (1 - error[remaining] / total[remaining]).round(9)
             share = float(shares.max())
-            (axis, period, _) = family[remaining[shares.argmax()]]
+            axis, period, _ = family[remaining[shares.argmax()]]
             is_rare = len(remaining) * _tail_bound(share, expected, df) < 5 * _SIGNIFICANCE_LEVEL
             if is_rare and share - expected >= excess * (1 - expected):
                 return Alignment(term, axis, period, share, expected)

@@ -55,16 +55,14 @@ def bounds(trial: ResolvedTrial, scorer: Scorer) -> Bounds | None:
     below_one = min(_most_contrasts_confounded(trial), len(reps) - 1)
     if trial.criterion.contrasts != "pairwise" or below_one == 0:
         return Bounds(ideal, ideal, ideal_d)
+    # `lost` is the least that the sum of 1 - e can be, and at most `below_one` of the e share it.
     lost = max(0.0, len(reps) - 1 - variance * _largest_trace(trial, scorer.precision.whole))
     mean_efficiency = max(1 - lost / below_one, 1e-9)
     excess = below_one * (1 / mean_efficiency - 1)  # its lowest value, reached if those e are equal
     if reps.min() == reps.max():
-        excess = max(
-            [excess, *(_concurrence_excess(trial, factor) for factor in _fixed_factors(trial))]
-        )
-        excess = max(
-            [excess, *(_two_replicate_excess(trial, factor) for factor in _fixed_factors(trial))]
-        )
+        for factor in _fixed_factors(trial):
+            excess = max(excess, _concurrence_excess(trial, factor))
+            excess = max(excess, _two_replicate_excess(trial, factor))
     excess = max(excess / int(reps.max()), _augmented_excess(trial))
     least_a = ideal + variance * excess * 2 / (len(reps) - 1)
     return Bounds(ideal, least_a, ideal_d / mean_efficiency ** (below_one / (len(reps) - 1)))

@@ -88,13 +88,11 @@ def _inverse_covariance(trial: ResolvedTrial) -> Floats:
     if covariance.independent and not random:
         return np.diag(np.full(len(ground.plots), 1 / covariance.variance))
     matrix = covariance_matrix(trial)
-    if (
-        covariance.uncorrelated
-        and not random
-        and (variances := matrix.diagonal()).min() > 1e-10 * variances.max()
-    ):
-        np.fill_diagonal(matrix, 1 / variances)
-        return matrix
+    if covariance.uncorrelated and not random:  # V is diagonal
+        variances = matrix.diagonal()
+        if variances.min() > 1e-10 * variances.max():
+            np.fill_diagonal(matrix, 1 / variances)
+            return matrix
     if invert(matrix) is not None:
         return matrix
     if any(factor.variance > 1e6 * covariance.variance for factor in random):

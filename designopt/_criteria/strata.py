@@ -7,6 +7,7 @@ and plots. Each treatment effect is tested against the residual of its stratum.
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -68,13 +69,7 @@ def _strata(
     for count, name in enumerate(names, start=1):
         basis = nuisance_basis(no_trends, [blocks[x] for x in names[:count]])
         if df := len(basis.T) - len(coarser_basis.T):
-            yield (
-                name,
-                df,
-                lambda outer, new=basis, old=coarser_basis: (
-                    new @ (new.T @ outer) - old @ (old.T @ outer)
-                ),
-            )  # type: ignore[misc]
+            yield name, df, partial(_between_spans, basis, coarser_basis)
         coarser_basis = basis
     if plots > len(coarser_basis.T):
         yield (
@@ -82,6 +77,11 @@ def _strata(
             plots - len(coarser_basis.T),
             lambda x: x - coarser_basis @ (coarser_basis.T @ x),
         )
+
+
+def _between_spans(basis: Floats, coarser_basis: Floats, columns: Floats) -> Floats:
+    """Project columns on the span of `basis`, and subtract their projection on the coarser span."""
+    return basis @ (basis.T @ columns) - coarser_basis @ (coarser_basis.T @ columns)
 
 
 def sources(
@@ -108,26 +108,17 @@ def sources(
                 fitted = np.hstack([fitted, vectors[:, kept]])
                 explained = vectors[:, kept].T @ residuals
                 residuals = residuals - vectors[:, kept] @ explained
-                shares = tuple(
-                    Counter(np.round(singular_values[kept] ** 2 / reps, 6).tolist()).items()
-                )
-                lines.append(
-                    (name, int(kept.sum()), shares, float(explained @ explained / kept.sum()))
-                )
+                efficiencies = np.round(singular_values[kept] ** 2 / reps, 6).tolist()
+                shares = tuple(Counter(efficiencies).items())
+                mean_square = float(explained @ explained / kept.sum())
+                lines.append((name, int(kept.sum()), shares, mean_square))
         residual_df = df - len(fitted.T)
         error = (
             float(residuals @ residuals / residual_df) if residual_df and y is not None else None
         )
         for name, count, shares, mean_square in lines:
-            table.append(
-                Source(
-                    stratum,
-                    name,
-                    count,
-                    shares,
-                    *_test(mean_square, count, error, residual_df) if y is not None else (),
-                )
-            )
+            test = () if y is None else _test(mean_square, count, error, residual_df)
+            table.append(Source(stratum, name, count, shares, *test))
         if residual_df:
             table.append(Source(stratum, "residual", residual_df, (), error))
     return table

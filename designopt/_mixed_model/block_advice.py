@@ -16,7 +16,7 @@ from designopt._model.columns import indicators
 _VARIANCE_RATIO_FOR_ADVICE = 0.9
 
 
-def advice_on(fitted: Fitted, incomplete: Sequence[str]) -> Iterator[str]:
+def advice_on_blocks(fitted: Fitted, incomplete: Sequence[str]) -> Iterator[str]:
     """Yield a note if random incomplete blocks would clearly improve the comparisons.
 
     The rest of V is held at its estimate. Let Z, of shape (n, blocks), mark the blocks, and let P
@@ -29,9 +29,8 @@ def advice_on(fitted: Fitted, incomplete: Sequence[str]) -> Iterator[str]:
     if not names or effects.kind != "means" or effects.basis is not None:
         return
     others = {name: codes for name, codes in effects.fixed.items() if name not in names}
-    without_blocks = solver_for(replace(effects, fixed=others).design(), fitted.working).solve(
-        fitted.working
-    )
+    design = replace(effects, fixed=others).design()
+    without_blocks = solver_for(design, fitted.working).solve(fitted.working)
     if without_blocks is None:
         return
     columns = [indicators(effects.fixed[name]) for name in names]
@@ -56,9 +55,8 @@ def advice_on(fitted: Fitted, incomplete: Sequence[str]) -> Iterator[str]:
 
     log_ratios = minimize(deviance, np.zeros(len(names)), bounds=[(-7, 7)] * len(names)).x
     effect_on_means = without_blocks.estimates(blocks, means)
-    variance = without_blocks.variance(means) + effect_on_means @ np.linalg.solve(
-        equations(log_ratios), effect_on_means.T
-    )
+    from_blocks = effect_on_means @ np.linalg.solve(equations(log_ratios), effect_on_means.T)
+    variance = without_blocks.variance(means) + from_blocks
     share = mean_over_differences(variance) / mean_over_differences(fitted.estimates.plain)
     if share < _VARIANCE_RATIO_FOR_ADVICE:
         lines = (

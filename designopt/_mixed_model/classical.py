@@ -57,16 +57,13 @@ def unbounded(
         py = solution.times(y[:, None] - y.mean())
         uncertainty = Uncertainty.of(components, solution, y)
         derivatives = [component.slope for component in components]
-        score = (
-            [np.vdot(py, derivative.times(py)) for derivative in derivatives]
-            - solution.traces(derivatives)
-        ) / 2
+        squares = [np.vdot(py, derivative.times(py)) for derivative in derivatives]
+        score = (squares - solution.traces(derivatives)) / 2
         step = uncertainty.root.T @ score
         if step @ step < 1e-18:
             return model
-        nugget, *variances = (
-            [component.value for component in components] + uncertainty.root @ step
-        ).tolist()
+        values = [component.value for component in components]
+        nugget, *variances = (values + uncertainty.root @ step).tolist()
         terms = (replace(model.covariance.terms[0], variance=nugget),)
         model = replace(
             model,

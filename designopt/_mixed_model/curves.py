@@ -76,10 +76,10 @@ def response_curve(factor: str, levels: Floats, means: Estimates, level: float) 
     shift = centre / spread
     coefficients = a - b * shift + c * shift**2, (b - 2 * c * shift) / spread, c / spread**2
     curve = ResponseCurve(factor, tests, tuple(map(float, coefficients)))
-    if (
-        not tests[1].p < level
-        or not levels.min() <= (turning_point := centre - spread * b / (2 * c)) <= levels.max()
-    ):
+    if not tests[1].p < level:  # the quadratic term is not significant, or cannot be tested
+        return curve
+    turning_point = centre - spread * b / (2 * c)
+    if not levels.min() <= turning_point <= levels.max():
         return curve
     gradient = spread * np.array([0, -1 / (2 * c), b / (2 * c**2)])
     error = float(gradient @ parabola.variance @ gradient) ** 0.5

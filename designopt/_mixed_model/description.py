@@ -39,7 +39,7 @@ def _effects(effects: Effects) -> str:
     if effects.kind == "coefficients":
         treatments = ["the response formula"]
     elif effects.related is not None:
-        treatments = ["each check"] if effects.held.any() else []
+        treatments = ["each check"] if effects.stays_fixed.any() else []
         related = " (with its relationships)" if effects.related.ndim == 2 else ""
         random.insert(0, effects.term + related)
     elif effects.factors:

@@ -15,7 +15,13 @@ from functools import cached_property
 import numpy as np
 
 from designopt._algebra.arrays import Floats, Ints, bands, totals_by
-from designopt._mixed_model.solution import DenseSolution, LeastSquares, Solver, screened, solve
+from designopt._mixed_model.solution import (
+    DenseSolution,
+    LeastSquares,
+    Solver,
+    deviance_parts_by_cholesky,
+    solve,
+)
 from designopt._model.design import Design
 from designopt._model.separations import ByLag
 from designopt._model.variance import Part, VarianceModel
@@ -52,7 +58,9 @@ class AmongDifferences(Solver):
         return None if of_differences is None else DifferencesSolution(self, model, of_differences)
 
     def logs_and_squares(self, model: VarianceModel, y: Floats) -> tuple[float, float] | None:
-        return screened(self._covariance(model), self.of(self.design.rest), self.of(y))
+        return deviance_parts_by_cholesky(
+            self._covariance(model), self.of(self.design.rest), self.of(y)
+        )
 
     def of(self, columns: Floats) -> Floats:
         """Return D @ columns: from shape (n, any) to shape (d, any)."""

@@ -73,9 +73,8 @@ def with_plot_names(outliers: Sequence[Outlier], data: Data) -> tuple[Outlier, .
     named = []
     for outlier in outliers:
         positions = np.flatnonzero(lines == outlier.line).tolist()
-        if (
-            positions[1:] and outlier.col is not None
-        ):  # in a file laid out as a map, a line has many plots
+        # In a file that is laid out as a map, one line holds a whole row of plots.
+        if len(positions) > 1 and outlier.col is not None:
             positions = [
                 position for position in positions if data.numbers("col")[position] == outlier.col
             ]

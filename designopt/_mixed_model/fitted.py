@@ -106,17 +106,15 @@ class Fitted:
             working = unbounded
             estimated = classical.parameters(unbounded)
             active = estimated
-            if negative := [
-                _negative_variance_note(parameter) for parameter in estimated if parameter.value < 0
-            ]:
-                notes += negative
+            negative = [parameter for parameter in estimated if parameter.value < 0]
+            if negative:
+                notes += map(_negative_variance_note, negative)
             else:
                 model = unbounded
                 notes = []
         tell_stage("standard errors")
-        solution = (solver if working is model else solver_for(solver.design, working)).solve(
-            working
-        )
+        working_solver = solver if working is model else solver_for(solver.design, working)
+        solution = working_solver.solve(working)
         if solution is None or optimum.deviance >= IMPOSSIBLE:
             remedy = () if "nugget()" in str(likelihood.form.covariance) else ("add + nugget()",)
             raise InputError(
@@ -124,7 +122,8 @@ class Fitted:
                 *remedy,
                 "try another covariance model",
             )
-        if only_scale := working is model and likelihood.only_scale:
+        only_scale = working is model and likelihood.only_scale
+        if only_scale:
             uncertainty = Uncertainty.of_scale(estimated[0], likelihood.freedom)
         else:
             uncertainty = Uncertainty.of(active, solution, y, from_prior)
@@ -318,8 +317,8 @@ def _boundary_notes(likelihood: Likelihood, optimum: Optimum) -> Iterator[str]:
                 f"limit of the values that are searched, {parameter.value(x):.4g}, so it has no "
                 "standard error"
             )
-    if optimum.beyond is not None:
+    if optimum.endless_deviance is not None:
         yield (
-            f"the deviance falls to {optimum.beyond:.3f} if the spatial range may grow without "
-            "limit. This suggests a gradient across the field, so try adding a trend to the model"
+            f"the deviance falls to {optimum.endless_deviance:.3f} if the spatial range may grow "
+            "without limit. This suggests a gradient across the field, so try adding a trend"
         )

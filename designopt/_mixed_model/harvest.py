@@ -151,10 +151,10 @@ class Harvest:
     @property
     def with_prior(self) -> bool:
         """Whether the variances are estimated with the prior from real fields."""
-        return self.needs_a_prior and not self.keeps_its_figures
+        return self.needs_a_prior and not self.keeps_plain_reml
 
     @property
-    def keeps_its_figures(self) -> bool:
+    def keeps_plain_reml(self) -> bool:
         """Whether the plan is from version 0.1, which had no prior, and `plain_reml` is unset."""
         data = self.sample.data
         origin = data.labels("made_by") if self.planned and has_columns(data, "made_by") else []
@@ -171,7 +171,7 @@ class Harvest:
             return False
         if self.planned and self.planned.covariance != prior.COVARIANCE:
             return False
-        return prior.says_little(self.effects)
+        return prior.has_little_replication(self.effects)
 
     @property
     def covariances(self) -> Sequence[str]:

@@ -33,6 +33,7 @@ class Inflation:
 
     @classmethod
     def of(cls, asked: Minimax | None, planned: PlannedSite | None, sample: Sample) -> "Inflation":
+        """Return the protection that was `asked` for, or else the trial's, or else none."""
         of_trial = planned.trial.minimax if planned else Minimax()
         minimax = asked or of_trial
         k = None
@@ -51,6 +52,7 @@ class Inflation:
         )
 
     def notes(self, model: VarianceModel) -> Iterator[str]:
+        """Yield notes that say which protection was used."""
         used = self._in_units_of(model)
         figures = f"alpha {used.alpha:.4g}, beta {used.beta:.4g}, K {used.k}"
         if self.overrides:

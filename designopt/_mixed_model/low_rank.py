@@ -64,9 +64,8 @@ class FactorColumns:
             rows.append(level_cells[row])
             columns.append(column + len(sizes))
             values.append(basis[column, row])
-            sizes += [len(level_cells) * term.own_variances[level] - shift] + [-shift] * (
-                len(level_cells) - 1
-            )
+            sizes.append(len(level_cells) * term.own_variances[level] - shift)
+            sizes += [-shift] * (len(level_cells) - 1)
         places = np.concatenate(rows), np.concatenate(columns)
         matrix = sparse.csc_array((np.concatenate(values), places), (cell_count, len(sizes)))
         return cls(shift, matrix, np.array(sizes))
@@ -105,9 +104,8 @@ class Columns:
         factors = [FactorColumns.of(term, cells, cell_count) for term in form.random.values()]
         sizes = np.concatenate([np.empty(0), *(term.sizes for term in factors)])
         factor = np.repeat(np.arange(len(factors)), [len(term.sizes) for term in factors])
-        empty = sparse.eye_array(cell_count, format="csc")[
-            :, np.setdiff1d(np.arange(cell_count), cells)
-        ]
+        empty_cells = np.setdiff1d(np.arange(cell_count), cells)
+        empty = sparse.eye_array(cell_count, format="csc")[:, empty_cells]
         groups = [] if design.group is None else [_indicators(design.group, cells, cell_count)]
         sparse_part = sparse.hstack(
             [*(term.columns for term in factors), empty, *groups], format="csc"
@@ -133,17 +131,12 @@ class Columns:
     def band(self, band: slice) -> Floats:
         """Return A[:, band] as a dense array."""
         sparse_count = self.sparse_part.shape[1]
-        from_sparse = self.sparse_part[
-            :, min(band.start, sparse_count) : min(band.stop, sparse_count)
-        ].toarray(order="C")
+        in_sparse = slice(min(band.start, sparse_count), min(band.stop, sparse_count))
+        from_sparse = self.sparse_part[:, in_sparse].toarray(order="C")
         if band.stop <= sparse_count:
             return np.asarray(from_sparse)
-        return np.hstack(
-            [
-                from_sparse,
-                self.dense_part[:, max(band.start - sparse_count, 0) : band.stop - sparse_count],
-            ]
-        )
+        in_dense = slice(max(band.start - sparse_count, 0), band.stop - sparse_count)
+        return np.hstack([from_sparse, self.dense_part[:, in_dense]])
 
     def times(self, coefficients: Floats) -> Floats:
         """Return A @ coefficients: from shape (effects, any) to shape (cells, any)."""

@@ -7,7 +7,7 @@ import numpy as np
 from designopt._algebra.arrays import Ints, classes, members
 from designopt._covariance import Covariance, parse
 from designopt._mixed_model.fitted import Fitted
-from designopt._mixed_model.readings import are_alike, nugget_of_a_plot
+from designopt._mixed_model.readings import are_same_partition, nugget_of_a_plot
 from designopt._mixed_model.results import ForATrial
 from designopt._observations.sample import Sample
 
@@ -21,7 +21,7 @@ def for_a_trial(fitted: Fitted, sample: Sample, plots: Ints) -> ForATrial:
     blocks = {
         name: _shape(classes(level[first_readings]), sample, first_readings)
         for name, level in fitted.effects.random.items()
-        if are_alike(classes(level, plots), plots) and not are_alike(level, plots)
+        if are_same_partition(classes(level, plots), plots) and not are_same_partition(level, plots)
     }
     axes = {"row": "row", "col": "col"} | {
         axis: {"x": "col", "y": "row"}[axis] for axis in sample.axes
@@ -45,7 +45,7 @@ def _shape(level: Ints, sample: Sample, first_readings: Ints) -> list[str]:
         return runs
     places = sample.places[first_readings] - sample.places.min(axis=0)
     size = np.max([np.ptp(places[block], axis=0) + 1 for block in members(level)], axis=0)
-    if not are_alike(level, classes(sample.grid[first_readings], *(places // size).T)):
+    if not are_same_partition(level, classes(sample.grid[first_readings], *(places // size).T)):
         return runs
     sides = zip(("rows", "cols"), size.tolist(), places.max(axis=0) + 1, strict=True)
     return [f"{axis} = {count}" for axis, count, extent in sides if count < extent] or runs

@@ -18,7 +18,7 @@ from designopt._messages import (
     quietly,
 )
 from designopt._mixed_model import prior
-from designopt._mixed_model.block_advice import advice_on
+from designopt._mixed_model.block_advice import advice_on_blocks
 from designopt._mixed_model.description import of_plots
 from designopt._mixed_model.fitted import INDEPENDENT, Fitted
 from designopt._mixed_model.harvest import Harvest
@@ -26,7 +26,11 @@ from designopt._mixed_model.inflation import Inflation
 from designopt._mixed_model.next_trial import for_a_trial
 from designopt._mixed_model.progress import working_on
 from designopt._mixed_model.results import Fit, changed
-from designopt._mixed_model.simpler import Attempt, affordable, within_reach
+from designopt._mixed_model.simpler import (
+    TentativeModel,
+    simplified_until_estimable,
+    with_estimable_covariances,
+)
 from designopt._mixed_model.solvers import require_memory, threads_for
 from designopt._mixed_model.summary import summarise, with_plots
 from designopt._model.design import Design
@@ -135,11 +139,13 @@ def _fit_each_covariance(harvest: Harvest) -> tuple[list[Fit], Fitted]:
     separations = Separations.of(sample)
     plots = harvest.plots
     full_effects, notes = harvest.modelled()
-    model = Attempt(full_effects, harvest.covariances, harvest.with_prior)
-    if harvest.needs_a_prior and model.fault():  # version 0.1 could not fit this at all
+    model = TentativeModel(full_effects, harvest.covariances, harvest.with_prior)
+    if harvest.needs_a_prior and model.why_inestimable():  # version 0.1 could not fit this at all
         model = replace(model, with_prior=True)
     if not harvest.request.model.covariances:
-        model = affordable(within_reach(model, harvest.planned) if harvest.planned else model)
+        model = with_estimable_covariances(
+            simplified_until_estimable(model, harvest.planned) if harvest.planned else model
+        )
     for note in model.notes:
         doubt(note.after(f"{sample.name}: "))
     design = model.effects.design()
@@ -207,13 +213,13 @@ def _require_places(form: VarianceModel, sample: Sample) -> None:
 
 def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
     """Yield the notes on the choices that were made for one fitted model."""
-    random_checks = fitted.effects.related is not None and not fitted.effects.held.any()
+    random_checks = fitted.effects.related is not None and not fitted.effects.stays_fixed.any()
     if random_checks and harvest.checks and not harvest.planned and harvest.predicted is None:
         yield Message(
             "the checks are random like the other entries, so they count in the genetic variance",
             ("to keep them fixed, give ", Setting("fixed_checks", True)),
         )
-    if harvest.needs_a_prior and harvest.keeps_its_figures and not fitted.with_prior:
+    if harvest.needs_a_prior and harvest.keeps_plain_reml and not fitted.with_prior:
         yield Message(
             "this plan is from version 0.1, so it keeps the plain REML of that version, though too "
             "few entries are replicated to estimate the variances well",
@@ -241,4 +247,4 @@ def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
     if harvest.planned:
         if harvest.planned.trial.model.plot_variance is not None:
             yield "the trial's plot_variance is used only for planning, and not in this analysis"
-        yield from advice_on(fitted, incomplete_blocks(harvest.planned.trial.ground))
+        yield from advice_on_blocks(fitted, incomplete_blocks(harvest.planned.trial.ground))

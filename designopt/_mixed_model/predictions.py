@@ -47,7 +47,7 @@ class Predictions:
     ) -> "Predictions":
         """Predict the entries a band at a time. `genetic` is their variance."""
         count = len(effects.names)
-        random = ~effects.held & np.isin(np.arange(count), effects.treatment)  # type: ignore[arg-type]
+        random = ~effects.stays_fixed & np.isin(np.arange(count), effects.treatment)  # type: ignore[arg-type]
         skip_correction = len(y) > MOST_FOR_EXPECTED and len(y) - random.sum() >= _PLENTY_OF_COPIES
 
         def figures(targets: Predicted) -> Floats:

@@ -36,7 +36,7 @@ _LEAST_UNREPLICATED_SHARE = 1 / 3
 _MOST_ROUNDS = 4  # calls of `newton`
 
 
-def says_little(effects: Effects) -> bool:
+def has_little_replication(effects: Effects) -> bool:
     """Return whether many entries have only one plot, and few plots repeat an entry."""
     if effects.treatment is None or effects.factors:
         return False
@@ -60,7 +60,7 @@ def beliefs_about(effects: Effects, sample: Sample) -> dict[str, Belief]:
     }
     if entries := effects.random_terms().get(effects.entries_variance):
         # A kinship matrix may have any scale, so allow for its mean diagonal.
-        mean_diagonal = entries.own_variances[~effects.held].mean()
+        mean_diagonal = entries.own_variances[~effects.stays_fixed].mean()
         beliefs[effects.entries_variance] = (
             _ENTRIES[0] - float(np.log(mean_diagonal)),
             _ENTRIES[1],

@@ -31,11 +31,15 @@ def with_readings(effects: Effects, sample: Sample, units: Readings) -> Effects:
     treatments = list(effects.factors.level) if effects.factors else [effects.term]
     if len(labels) < 2 or units.time.lower() in map(str.lower, treatments):
         return effects
-    is_random = any(are_alike(time, codes) for codes in effects.random.values())
+    is_random = any(are_same_partition(time, codes) for codes in effects.random.values())
     if effects.treatment is not None and effects.kind == "means" and not is_random:
-        fixed = {name: codes for name, codes in effects.fixed.items() if not are_alike(time, codes)}
+        fixed = {
+            name: codes
+            for name, codes in effects.fixed.items()
+            if not are_same_partition(time, codes)
+        }
         return _crossed_with_time(replace(effects, fixed=fixed), units.time, time, labels)
-    if not (is_random or any(are_alike(time, codes) for codes in effects.fixed.values())):
+    if not (is_random or any(are_same_partition(time, codes) for codes in effects.fixed.values())):
         effects = replace(effects, fixed={**effects.fixed, units.time: time})
     if effects.treatment is None:
         return effects
@@ -61,7 +65,7 @@ def _require_one_plot_at_a_place(sample: Sample, units: Readings, first_readings
         )
 
 
-def are_alike(first: Ints, second: Ints) -> bool:
+def are_same_partition(first: Ints, second: Ints) -> bool:
     """Return whether two factors divide the observations in the same way."""
     return bool(classes(first).max() == classes(second).max() == classes(first, second).max())
 
@@ -76,13 +80,13 @@ def nugget_of_a_plot(model: VarianceModel, plots: Ints) -> float:
 
 def _is_of_plots(term: RandomTerm, plots: Ints) -> bool:
     """Return whether a random factor has exactly one level for each plot."""
-    return term.related is None and are_alike(term.level, plots)
+    return term.related is None and are_same_partition(term.level, plots)
 
 
 def _with_random(effects: Effects, name: str, level: Ints) -> Effects:
     """Add a random factor, unless it would repeat the nugget or another random factor."""
     if level.max() + 1 == len(level) or any(
-        are_alike(level, codes) for codes in effects.random.values()
+        are_same_partition(level, codes) for codes in effects.random.values()
     ):
         return effects
     return replace(effects, random={**effects.random, distinct(name, effects.random): level})

@@ -33,13 +33,14 @@ class Optimum:
 
     Attributes:
         x: the variances and parameters, in the form that `Likelihood` takes.
-        beyond: a slightly lower deviance, if the search met one where a range grows without limit.
+        endless_deviance: a slightly lower deviance, if the search met one where a range grows
+            without limit.
     """
 
     deviance: float
     x: Floats
     converged: bool
-    beyond: float | None = None
+    endless_deviance: float | None = None
 
 
 def maximise(likelihood: Likelihood) -> Optimum:
@@ -75,25 +76,29 @@ def maximise(likelihood: Likelihood) -> Optimum:
             [0.8 * parameter.likely[0] + 0.2 * parameter.likely[1] for parameter in unknown],
         ]
         optima.append(_descend(likelihood, likelihood.rescaled(short_ranges)[1], bounds))
-    best = min(
-        optima,
-        key=lambda optimum: (
-            optimum.deviance + _PENALTY_FOR_ENDLESS_RANGE * _has_endless_range(likelihood, optimum)
-        ),
-    )
+
+    def penalised(optimum: Optimum) -> float:
+        endless = _has_endless_range(likelihood, optimum)
+        return optimum.deviance + (_PENALTY_FOR_ENDLESS_RANGE if endless else 0)
+
+    best = min(optima, key=penalised)
     best = _confirmed(likelihood, _over_whole_numbers(likelihood, best, bounds), bounds)
     return replace(
         best,
-        beyond=lowest.deviance if lowest.deviance < best.deviance - _DEVIANCE_TOLERANCE else None,
+        endless_deviance=lowest.deviance
+        if lowest.deviance < best.deviance - _DEVIANCE_TOLERANCE
+        else None,
     )
 
 
 def _has_endless_range(likelihood: Likelihood, optimum: Optimum) -> bool:
     """Return whether a range is at its upper bound, or a rate of decay is at its lower bound."""
-    in_use = likelihood.in_use(optimum.x)
-    return any(
-        abs(x - parameter.bounds[parameter.measure != "rate"]) < 1e-4 for parameter, x in in_use
-    )
+    for parameter, value in likelihood.in_use(optimum.x):
+        lower, upper = parameter.bounds
+        endless = lower if parameter.measure == "rate" else upper
+        if abs(value - endless) < 1e-4:
+            return True
+    return False
 
 
 def _confirmed(likelihood: Likelihood, best: Optimum, bounds: Ranges) -> Optimum:
@@ -139,7 +144,7 @@ def _descend(likelihood: Likelihood, x: Floats, bounds: Ranges) -> Optimum:
         if converged:
             return Optimum(point.deviance, point.x, True)
         x = point.x
-    # Dividing by n keeps the first step, which follows the gradient, to a sensible length.
+    # Dividing by the number of observations keeps the first step, along the gradient, short.
     observations = len(likelihood.solver.design)
 
     def scaled_deviance(at: Floats) -> tuple[float, Floats]:
@@ -191,9 +196,8 @@ def _over_whole_numbers(likelihood: Likelihood, best: Optimum, bounds: Ranges) -
                     (x[other], x[other]) if other in kinked else bound
                     for other, bound in enumerate(bounds)
                 ]
-                if (
-                    candidate := _descend(likelihood, x, fixed_bounds)
-                ).deviance < best.deviance - 1e-9:
+                candidate = _descend(likelihood, x, fixed_bounds)
+                if candidate.deviance < best.deviance - 1e-9:
                     best = candidate
                     improved = True
     return best

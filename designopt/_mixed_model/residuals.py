@@ -120,16 +120,19 @@ def standardised(py: Floats, precision: Floats) -> Floats:
     return np.where(predictable, py / np.sqrt(np.where(predictable, precision, 1)), np.nan)
 
 
-def far_out(solution: LeastSquares, y: Floats, freedom: int) -> list[tuple[int, float, float]]:
+def find_outliers(
+    solution: LeastSquares, y: Floats, freedom: int
+) -> list[tuple[int, float, float]]:
     """Return each outlier's position, its expected value and its t, in the order of the data."""
     py = solution.times(y[:, None] - y.mean())[:, 0]
     unpredictable = np.isnan(standardised(py, solution.diagonal()))
     outliers = _outliers_by_rosner(solution, py, y, freedom)
     centre = float(np.median(y))
+    # This multiple of the median absolute deviation estimates the standard deviation of normal
+    # data.
     if spread := 1.4826 * float(np.median(np.abs(y - centre))):
-        extreme = np.flatnonzero(
-            unpredictable & (np.abs(y - centre) > _MOST_ROBUST_DEVIATIONS * spread)
-        ).tolist()
+        far = np.abs(y - centre) > _MOST_ROBUST_DEVIATIONS * spread
+        extreme = np.flatnonzero(unpredictable & far).tolist()
         outliers += [
             (position, centre, float(y[position] - centre) / spread) for position in extreme
         ]

@@ -391,9 +391,8 @@ class Fit(ShownInNotebooks):
             t = np.divide(
                 np.abs(gaps), later_errors, out=np.zeros_like(gaps), where=later_errors > 0
             )
-            figures = np.column_stack(
-                [gaps, later_errors, later_df, 2 * special.stdtr(later_df, -t)]
-            ).tolist()
+            p_values = 2 * special.stdtr(later_df, -t)
+            figures = np.column_stack([gaps, later_errors, later_df, p_values]).tolist()
             for second, line in zip(self.means[index + 1 :], figures, strict=True):
                 yield Difference(first.treatment, second.treatment, *line)
 

@@ -15,7 +15,7 @@ _FEWEST_DF_WITH_A_PRIOR = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
+class TentativeModel:
     """A model that may be fitted, with notes on how it differs from the planned model."""
 
     effects: Effects
@@ -23,7 +23,7 @@ class Attempt:
     with_prior: bool
     notes: tuple[Message, ...] = ()
 
-    def fault(self) -> str | None:
+    def why_inestimable(self) -> str | None:
         """Return the reason why the harvest cannot estimate this model, or None if it can."""
         try:
             design = self.effects.design()
@@ -44,35 +44,37 @@ class Attempt:
         return too_few if plots <= needed else None
 
 
-def within_reach(planned: Attempt, site: PlannedSite) -> Attempt:
+def simplified_until_estimable(planned: TentativeModel, site: PlannedSite) -> TentativeModel:
     """Return the fullest model that the harvest can estimate, or else the planned model."""
-    if (cause := planned.fault()) is None:
+    if (cause := planned.why_inestimable()) is None:
         return planned
     for simpler, changes in _ever_simpler(planned, design_blocks(site.trial.factors)):
-        if simpler.fault() is None:
+        if simpler.why_inestimable() is None:
             return replace(simpler, notes=(Message(f"{cause}, so {', and '.join(changes)}"),))
     return planned
 
 
-def affordable(usual: Attempt) -> Attempt:
+def with_estimable_covariances(usual: TentativeModel) -> TentativeModel:
     """Return the model without those default covariances for which the plots are too few."""
     first, *others = usual.covariances
-    if usual.with_prior and usual.fault():
+    if usual.with_prior and usual.why_inestimable():
         first = "nugget()"
     elif others:
         others = [
             covariance
             for covariance in others
-            if not replace(usual, covariances=[covariance]).fault()
+            if not replace(usual, covariances=[covariance]).why_inestimable()
         ]
     if [first, *others] == list(usual.covariances):
         return usual
     which = "some of the usual spatial models" if others else "a spatial model"
     note = Message(f"there are too few residual degrees of freedom to try {which}")
-    return Attempt(usual.effects, [first, *others], False, (*usual.notes, note))
+    return TentativeModel(usual.effects, [first, *others], False, (*usual.notes, note))
 
 
-def _ever_simpler(model: Attempt, blocks: Collection[str]) -> Iterator[tuple[Attempt, list[str]]]:
+def _ever_simpler(
+    model: TentativeModel, blocks: Collection[str]
+) -> Iterator[tuple[TentativeModel, list[str]]]:
     """Yield simpler and simpler models, each with the list of changes that led to it.
 
     The order is: independent errors, no trends, fixed blocks made random, and blocks left out.
@@ -85,7 +87,7 @@ def _ever_simpler(model: Attempt, blocks: Collection[str]) -> Iterator[tuple[Att
             effects,
             random={name: codes for name, codes in effects.random.items() if name in blocks},
         )
-        model = Attempt(effects, ["nugget()"], with_prior=False)
+        model = TentativeModel(effects, ["nugget()"], with_prior=False)
         yield model, changes
     if effects.trends.size:
         changes.append("the trends are left out")

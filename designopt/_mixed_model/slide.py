@@ -78,21 +78,19 @@ def slide(data: Data, response: str, treatment: str) -> list[Mean]:
     # The observations of each sliding block, with the shape (blocks, treatments).
     sliding_blocks = np.empty((0, treatment_count), np.int64)
     for rows in range(1, min(treatment_count, len(observation)) + 1):
-        if treatment_count % rows == 0 and treatment_count // rows <= len(observation.T):
-            windows = sliding_window_view(observation, (rows, treatment_count // rows)).reshape(
-                -1, treatment_count
-            )
-            complete = (windows >= 0).all(axis=1) & (
-                np.sort(codes[windows]) == np.arange(treatment_count)
-            ).all(axis=1)
-            sliding_blocks = (
-                windows[complete] if complete.sum() > len(sliding_blocks) else sliding_blocks
-            )
+        cols, remainder = divmod(treatment_count, rows)
+        if remainder or cols > len(observation.T):
+            continue
+        windows = sliding_window_view(observation, (rows, cols)).reshape(-1, treatment_count)
+        all_observed = (windows >= 0).all(axis=1)
+        each_once = (np.sort(codes[windows]) == np.arange(treatment_count)).all(axis=1)
+        complete = all_observed & each_once
+        if complete.sum() > len(sliding_blocks):
+            sliding_blocks = windows[complete]
     if not len(sliding_blocks):
         raise error_in(data, "no rectangle of plots holds every treatment once", "use REML instead")
-    deviations = sample.values[sliding_blocks] - sample.values[sliding_blocks].mean(
-        axis=1, keepdims=True
-    )
+    values = sample.values[sliding_blocks]
+    deviations = values - values.mean(axis=1, keepdims=True)
     effects = np.bincount(codes[sliding_blocks].ravel(), deviations.ravel()) / len(sliding_blocks)
     return [
         Mean(name, float(sample.values.mean() + effect), None)

@@ -158,7 +158,9 @@ def solve(matrix: Floats, design: Floats) -> DenseSolution | None:
     )
 
 
-def screened(matrix: Floats, design: Floats, y: Floats) -> tuple[float, float] | None:
+def deviance_parts_by_cholesky(
+    matrix: Floats, design: Floats, y: Floats
+) -> tuple[float, float] | None:
     """Return the log determinants and y'P y, more cheaply than `solve`, to screen a start.
 
     `matrix` is V, of shape (n, n), and is overwritten by its Cholesky factor L. In the QR
@@ -199,7 +201,7 @@ class Solver:
     def logs_and_squares(self, model: VarianceModel, y: Floats) -> tuple[float, float] | None:
         """Return the two parts of the deviance: the log determinants, and y'P y."""
         if self.is_large:
-            return screened(model.matrix(), self.design.matrix, y)
+            return deviance_parts_by_cholesky(model.matrix(), self.design.matrix, y)
         return parts_of_deviance(self.solve(model), y)
 
 

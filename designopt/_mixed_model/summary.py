@@ -16,7 +16,7 @@ from designopt._mixed_model.fitted import Fitted
 from designopt._mixed_model.kenward_roger import Uncertainty, corrected
 from designopt._mixed_model.ranking import Significance, ranked
 from designopt._mixed_model.readings import nugget_of_a_plot
-from designopt._mixed_model.residuals import Outlier, Residuals, curves, far_out, standardised
+from designopt._mixed_model.residuals import Outlier, Residuals, curves, find_outliers, standardised
 from designopt._mixed_model.results import EffectMeans, Fit, ResponseCurve, changed
 from designopt._mixed_model.solvers import require_memory, solved_again
 from designopt._mixed_model.targets import Targets
@@ -113,9 +113,10 @@ def _tables_of_predictions(fitted: Fitted, checks: Sequence[str]) -> dict[str, A
     predictions = fitted.predictions
     means = ranked(effects.names, predictions, checks=checks)
     if not fitted.confounded:
-        rows = zip(means, predictions.accuracies.tolist(), effects.held, strict=True)
+        rows = zip(means, predictions.accuracies.tolist(), effects.stays_fixed, strict=True)
         means = [
-            mean if held else replace(mean, accuracy=accuracy) for mean, accuracy, held in rows
+            mean if is_fixed else replace(mean, accuracy=accuracy)
+            for mean, accuracy, is_fixed in rows
         ]
     compute_pairs = partial(_all_pairs, fitted.y, effects, fitted.working, fitted.uncertainty)
     pairs = AllPairs(compute_pairs, predictions.mean_variance_of_a_difference)
@@ -193,7 +194,7 @@ def with_plots(fit: Fit, fitted: Fitted, sample: Sample, plots: Ints, row_one: s
     solution = fitted.solution
     py = solution.times(y[:, None] - y.mean())[:, 0]
     trend = y - _treatment_part(fitted) - model.nugget * py
-    outliers = far_out(solution, y, fitted.freedom)
+    outliers = find_outliers(solution, y, fitted.freedom)
     flagged = np.isin(np.arange(len(y)), [position for position, _, _ in outliers])
     standardised_residuals = standardised(py, solution.diagonal())
     variogram = partial(curves, sample, fitted.effects, model)
@@ -223,6 +224,7 @@ def _treatment_part(fitted: Fitted) -> Floats:
 
 
 def _outlier(effects: Effects, sample: Sample, position: int, expected: float, t: float) -> Outlier:
+    """Describe the observation at one position of the sample as an `Outlier`."""
     row, col = (None, None) if sample.places is None else sample.places[position].tolist()
     line = (
         sample.data.lines[sample.at[position]]

@@ -120,7 +120,7 @@ def _first_stage(harvest: Harvest) -> SiteMeans:
         estimates = best.estimates
         return SiteMeans(fits[0], best.effects, estimates.values, estimates.variance, True)
     fits, best = analyse(replace(harvest, predicted=True))
-    if harvest.keeps_its_figures and not best.model.covariance.variance:
+    if harvest.keeps_plain_reml and not best.model.covariance.variance:
         # Version 0.1 refused a site whose error variance is 0, so its figures need not be kept.
         asked = replace(harvest.request, model=replace(harvest.request.model, plain_reml=False))
         fits, best = analyse(replace(harvest, request=asked, predicted=True))

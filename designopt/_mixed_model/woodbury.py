@@ -94,6 +94,7 @@ class ByWoodbury(Solver):
         )
 
     def solve(self, model: VarianceModel) -> LeastSquares | None:
+        """Return the solution for one V. A V that this method cannot take is solved densely."""
         variances = np.array([model.variances[name] for name in model.random])
         if (variances >= 0).all() and (errors := self._errors(model, variances)):
             solution = WoodburySolution(self, model, errors)
@@ -155,8 +156,8 @@ class WoodburySolution(LeastSquares):
             equations[band] = columns.totals(self._weighted[band.start]).T
 
         self._solver.by_bands(fill, len(columns))
-        # Scale each random column by its standard deviation. The equations then need no 1 /
-        # variance, and so a variance may be 0. Then scale them to a diagonal of about 1.
+        # Scale each random column by its standard deviation. No variance is then inverted, and so a
+        # variance may be 0. Then scale the equations to a diagonal of about 1.
         random = np.arange(len(columns.sizes))
         scale = np.ones(len(columns))
         scale[random] = np.sqrt(np.abs(columns.sizes) * variances[columns.factor])
@@ -290,11 +291,11 @@ class WoodburySolution(LeastSquares):
         return np.hstack(self._solver.by_bands(of_band, len(rows)))
 
     def variance(self, which: slice) -> Floats:
-        return self._inverse[
-            self._rows_of_coefficients(which), self._rows_of_coefficients(which)
-        ].copy()
+        rows = self._rows_of_coefficients(which)
+        return self._inverse[rows, rows].copy()
 
     def products(self, parts: Sequence[Part]) -> list[Floats]:
+        """Return V_i P for each part V_i, of shape (n, n), building P one band at a time."""
         count = len(self._solver.cells)
         solver = self._solver
         products = [np.empty((count, count)) for _ in parts]

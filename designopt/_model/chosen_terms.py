@@ -29,12 +29,12 @@ class ChosenTerms(TreatmentFactors):
 
     Attributes:
         kept: for each term in the model, its estimable columns, of shape (v, df).
-        unseen: for the same terms, the columns that only the missing combinations could estimate.
+        inestimable: for the same terms, the columns that would need the missing combinations.
         nested_in: for each factor, the factors in which it is nested.
     """
 
     kept: Mapping[FactorNames, Floats] = field(default_factory=dict)
-    unseen: Mapping[FactorNames, Floats] = field(default_factory=dict)
+    inestimable: Mapping[FactorNames, Floats] = field(default_factory=dict)
     nested_in: Mapping[str, frozenset[str]] = field(default_factory=dict)
 
     @property
@@ -86,7 +86,7 @@ class ChosenTerms(TreatmentFactors):
     def _has_means(self, term: FactorNames) -> bool:
         """Return whether a term's means are estimable, whatever the missing combinations gave."""
         model, of_term = (
-            self._columns_within(outer, self.kept, self.unseen)
+            self._columns_within(outer, self.kept, self.inestimable)
             for outer in (tuple(self.level), term)
         )
         return bool(
@@ -132,7 +132,7 @@ def choose(
     treatment_basis = orthonormal_basis(_mean_and_controls(factors))
     plot_basis = orthonormal_basis(np.hstack([blocks, treatment_basis[treatment]]))
     kept: dict[FactorNames, Floats] = {}
-    unseen: dict[FactorNames, Floats] = {}
+    inestimable: dict[FactorNames, Floats] = {}
     lost: dict[str, list[str]] = {"aliased": [], "missing": [], "confounded": []}
     for term in wanted:
         innermost = _innermost_factors(term, nested_in)
@@ -156,11 +156,11 @@ def choose(
             lost["confounded"].append(_name_of_lost_part(name, absorbed, estimable))
         if estimable.size:
             kept[term] = estimable
-            unseen[term] = unobserved
+            inestimable[term] = unobserved
         treatment_basis = np.hstack([treatment_basis, new_on_treatments])
         plot_basis = np.hstack([plot_basis, new_on_plots])
     inherited = factors.level, factors.labels, factors.controls, factors.time
-    return ChosenTerms(*inherited, kept, unseen, nested_in), list(_notes(lost))
+    return ChosenTerms(*inherited, kept, inestimable, nested_in), list(_notes(lost))
 
 
 def _nesting(terms: Sequence[FactorNames]) -> dict[str, frozenset[str]]:
@@ -242,10 +242,8 @@ def _with_its_alias(name: str, columns: Floats, kept: Mapping[FactorNames, Float
     if np.ptp(columns, axis=0).max() < _ROUNDING:
         return f"{name} (with the mean)"
     for term, kept_columns in kept.items():
-        if (
-            np.abs(columns - kept_columns @ np.linalg.lstsq(kept_columns, columns)[0]).max()
-            < _ROUNDING
-        ):
+        residuals = columns - kept_columns @ np.linalg.lstsq(kept_columns, columns)[0]
+        if np.abs(residuals).max() < _ROUNDING:
             return f"{name} (with {':'.join(term)})"
     return name
 
@@ -257,6 +255,7 @@ def _name_of_lost_part(name: str, lost: Floats, remaining: Floats) -> str:
 
 
 def _notes(lost: Mapping[str, list[str]]) -> Iterator[str]:
+    """Yield a note for each reason for which some terms were left out."""
     if lost["aliased"]:
         yield (
             "not every combination of the factors has data, so these terms are aliased with "

@@ -71,7 +71,7 @@ class Effects:
     def estimated(self) -> int:
         """The number of leading columns of the design that belong to the treatments or the mean."""
         if self.related is not None:
-            return 1 + int(self.held.sum())
+            return 1 + int(self.stays_fixed.sum())
         return len(self.basis.T) if self.basis is not None else len(self.names) or 1
 
     @property
@@ -80,7 +80,7 @@ class Effects:
         return self.factors.basis if self.factors and self.related is None else None
 
     @property
-    def held(self) -> Flags:
+    def stays_fixed(self) -> Flags:
         """For each treatment, whether it stays fixed although the others are random."""
         return np.array([name in self.fixed_entries for name in self.names], bool)
 
@@ -90,7 +90,7 @@ class Effects:
 
         All random entries share column 0, their common mean. Each fixed entry has a later column.
         """
-        return np.where(self.held, np.cumsum(self.held), 0)
+        return np.where(self.stays_fixed, np.cumsum(self.stays_fixed), 0)
 
     def design(self) -> Design:
         """Build the design matrix of the fixed effects, with linearly independent columns.

@@ -63,7 +63,7 @@ class TreatmentFactors:
         details do not agree on one set of factors.
         """
         details = {
-            name: [(key, entry_details.get(name)) for key, entry_details in group.details.items()]
+            name: [(key, value_of.get(name)) for key, value_of in group.details.items()]
             for group in groups
             for name in group.names
         }
