@@ -7,21 +7,42 @@ import click
 
 import designopt
 from designopt._cli import options
-from designopt._cli.output import print_json, tell, warn_once
+from designopt._cli.help_layout import GroupedCommand
+from designopt._cli.output import print_json, saved_as, tell, warn_once
 from designopt._cli.plan_files import Outputs, look_options
 from designopt._messages import InputError
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.trial_and_plan
-@click.option("--swap", multiple=True, metavar="PLOT,PLOT", help="By number, ID or place (r3c4).")
 @click.option(
-    "--replace", "substitutes", multiple=True, metavar="OLD=NEW",
-    help="An entry, a factor's level, or plot:NUMBER, and what was sown instead.",
-)  # fmt: skip
-@click.option("--drop", multiple=True, metavar="NAME", help="Likewise, with filler instead.")
+    "--swap",
+    multiple=True,
+    metavar="PLOT,PLOT",
+    help="Record that the entries of two plots changed places. Name each plot by its number, "
+    "its ID or its position (such as r3c4).",
+)
+@click.option(
+    "--replace",
+    "substitutes",
+    multiple=True,
+    metavar="OLD=NEW",
+    help="Record that NEW was sown in place of OLD. OLD is an entry, a level of a factor, or a "
+    "single plot written as plot:NUMBER.",
+)
+@click.option(
+    "--drop",
+    multiple=True,
+    metavar="NAME",
+    help="Record that a filler was sown in place of this entry, this level of a factor, or a "
+    "single plot written as plot:NUMBER.",
+)
 @options.site
-@options.outputs("The amended workbook (.xlsx), and any other file; repeat it.", required=True)
+@options.outputs(
+    "Write the amended plan to this file. Only a workbook (.xlsx) keeps the record of "
+    "changes. Repeat the flag for maps and other files.",
+    required=True,
+)
 @options.force
 @options.as_json
 @look_options
@@ -39,14 +60,16 @@ def amend(
     look: dict[str, Any],
     table: options.Opener,
 ) -> None:
-    """Record how the field differs from its plan. Nothing else moves, and plots keep their IDs.
+    """Record changes that were made at sowing, such as two swapped plots.
 
-    Each flag may be repeated. Without any, it records what has been edited by hand.
-    The new workbook keeps your own sheets, formulas, comments and formats.
+    All other plots stay as they are, and every plot keeps its ID. You may repeat --swap, --replace
+    and --drop. Without these flags, the command records the changes that you have typed into the
+    workbook. The new workbook keeps your own sheets, formulas, comments and formats.
 
     \b
-    Example:
-      designopt amend book.xlsx --swap 101,102 --replace Oak=Yew --drop Elm -o sown.xlsx
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt amend simulated-workbook.xlsx --swap 101,102 -o sown.xlsx
+      designopt amend sown.xlsx --replace W-101=W-200 --drop W-102 -o final.xlsx
     """
     from designopt._files.exports.origin import origin_in
     from designopt._files.season.opening import before_hand_edits, trial_and_plan
@@ -61,7 +84,8 @@ def amend(
     known = len((written or plan).changes)
     if not (swap or substitutes or drop or written):
         raise InputError(
-            "nothing has changed that the file keeps a record of; give --swap, --replace or --drop"
+            "nothing has changed in the plan, as far as this file records",
+            "say what changed with --swap, --replace or --drop",
         )
     if written:
         result = with_its_cost(trial, written, plan)
@@ -73,7 +97,10 @@ def amend(
             trial, plan, swap=list(map(_pair, swap)), replace=replace, drop=drop, site=site
         )
     if not any(path.suffix.lower() == ".xlsx" for path in outputs):
-        tell("Note: only a workbook keeps the record of changes, and none is written.")
+        tell(
+            "Note: the record of changes is not saved, because only a workbook keeps it. "
+            "To save it, add an output such as -o sown.xlsx."
+        )
     try:
         files.write(trial, result, origin_in(table(plan_file or trial_file), kept=True))
     finally:
@@ -81,6 +108,8 @@ def amend(
             print_json(result.to_dict() | {"changes": result.plan.changes})
         else:
             print_amendment(result.plan.changes[known:], result.faults)
+    if not as_json and (book := saved_as(outputs, None)):
+        tell(f"Use {book[0]} for the harvest and its analysis, since it records what was sown.")
 
 
 def _pair(text: str) -> tuple[str, str]:

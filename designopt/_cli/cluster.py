@@ -66,7 +66,8 @@ class _Watch:
     def _heard(self, workers: int) -> None:
         if not workers and not self._idle:
             tell(
-                f"Note: the cluster at {self._address} has no workers; waiting for one (or Ctrl-C)."
+                f"Note: the cluster at {self._address} has no workers. Start a worker, or press "
+                "Ctrl-C to stop waiting."
             )
         self._answered, self._idle = time.monotonic(), not workers
 

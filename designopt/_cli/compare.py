@@ -7,11 +7,12 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json, require_outputs, write_each
 from designopt._messages import InputError
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.trial_file
 @click.argument("plan_files", metavar="[PLAN]...", type=options.PATH, nargs=-1)
 @click.option(
@@ -19,32 +20,52 @@ from designopt._messages import InputError
     "covariances",
     multiple=True,
     metavar="EXPR",
-    help="One that may be true; repeat it. [default: the trial's, and some others]",
+    help="Score the plans as if this covariance were the true one. Repeat the flag for "
+    "several. [default: the trial's covariance and some alternatives]",
 )
 @click.option(
     "--criterion",
     "criteria",
     multiple=True,
     type=click.Choice(["A", "D", "E", "MV"]),
-    help="Repeat it for both. [default: the trial's]",
+    help="Score the plans by this optimality criterion. Repeat the flag for several. [default: "
+    "the trial's criterion]",
 )
 @click.option(
     "--analysis",
     metavar="EXPR",
-    help="The covariance that the analysis assumes. [default: the trial's]",
-)
-@click.option("--generate/--no-generate", default=True, help="Add the best plan under each.")
-@click.option(
-    "--baselines/--no-baselines", default=True, help="Add random, RCBD and systematic plans."
+    help="Assume this covariance in the analysis, whichever covariance is true. [default: the "
+    "trial's covariance]",
 )
 @click.option(
-    "--uniformity", type=options.PATH, metavar="DATA", help="Lay the plans over these yields."
+    "--generate/--no-generate",
+    default=True,
+    help="Include, or leave out, the best plan that a search finds for each covariance and "
+    "criterion. [default: included]",
 )
-@click.option("--response", metavar="COLUMN", help="The uniformity trial's yield.")
 @click.option(
-    "--randomisations", default=100, show_default=True, help="Of each plan, over the yields."
+    "--baselines/--no-baselines",
+    default=True,
+    help="Include, or leave out, random plans, randomised complete block (RCBD) plans and a "
+    "systematic plan. [default: included]",
 )
-@options.outputs("Write the table (.csv) or a heat map (.png, .svg, .pdf).")
+@click.option(
+    "--uniformity",
+    type=options.PATH,
+    metavar="DATA",
+    help="Also lay the plans over the yields of this uniformity trial, which is a field sown "
+    "with one variety.",
+)
+@click.option(
+    "--response", metavar="COLUMN", help="Take the uniformity trial's yields from this column."
+)
+@click.option(
+    "--randomisations",
+    default=100,
+    metavar="N",
+    help="Lay N randomisations of each plan over the uniformity trial. [default: 100]",
+)
+@options.outputs("Write the table (.csv) or a heat map (.png, .svg, .pdf) to this file.")
 @options.site
 @options.force
 @options.as_json
@@ -63,11 +84,15 @@ def compare(
     table: options.Opener,
     **settings: Any,
 ) -> None:
-    """Compare plans under several covariances and criteria.
+    """Compare the efficiency of plans under several covariances and criteria.
+
+    Use this command to see how much precision a plan loses if the field is not as you assumed. It
+    scores your PLAN files, the best plan for each covariance, and some standard designs.
 
     \b
-    Example:
-      designopt compare trial.toml plan.csv --criterion A --criterion D -o heat.png
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt generate spatial.toml -o mine.csv
+      designopt compare spatial.toml mine.csv --criterion A --criterion D -o heat.png
     """
     from designopt._cli.inputs import plan_for, read_one_site, sown_at
     from designopt._files.exports.charts import SUFFIXES

@@ -13,11 +13,15 @@ from designopt._messages import InputError
 @click.argument("folder", type=options.PATH, default="layouts")
 @options.force
 def examples(folder: Path, force: bool) -> None:
-    """Copy the example trial files and data into a folder (by default, layouts).
+    """Copy example trial files and simulated data into a folder.
+
+    The default FOLDER is "layouts". Each trial file (.toml) shows one kind of trial, and you can
+    edit a copy to describe your own. The help of the other commands uses these files.
 
     \b
-    Example:
-      designopt examples && designopt generate layouts/alpha.toml
+    Examples:
+      designopt examples
+      designopt generate layouts/alpha.toml
     """
     from designopt._files.storage import write_bytes
 

@@ -6,16 +6,24 @@ from typing import Any
 import click
 
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.plan_files import Outputs, look_options
 from designopt._cli.trial_options import numbering_options
 
-_FORMATS = "csv, xlsx, pdf, labels, png, svg, html, fieldbook, breedbase, breedbase-trials, brapi"
 
-
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.trial_and_plan
-@click.option("--to", metavar="FORMAT", help=f"{_FORMATS}. [default: by the file's name]")
-@options.outputs("The file to write.", required=True)
+@click.option(
+    "--to",
+    metavar="FORMAT",
+    help="Choose the format: csv, xlsx, pdf, labels, png, svg, html, fieldbook, breedbase, "
+    "breedbase-trials or brapi. [default: chosen by the ending of the file's name]",
+)
+@options.outputs(
+    "Write this file. The ending chooses a field book (.xlsx, .csv), a map (.pdf, .png, "
+    ".svg), labels (.labels.pdf) or a report (.html). Repeat the flag for more files.",
+    required=True,
+)
 @options.site
 @options.as_sown
 @options.force
@@ -34,14 +42,16 @@ def export(
     table: options.Opener,
     **flags: Any,
 ) -> None:
-    """Write a plan as a field book, a map, labels, a report, or a file for another tool.
+    """Write a plan as a field book, map, labels, report, or file for another tool.
 
-    A plan keeps its own plot numbers and orders, but for those that flags change, and its IDs.
+    Give a workbook that "designopt generate" wrote, or a trial file and its plan. No treatment
+    moves. The plots keep their IDs. They also keep their numbers and their order of sowing and
+    harvest, unless you give flags that change those.
 
     \b
-    Examples:
-      designopt export book.xlsx -o map.pdf -o packets.labels.pdf -o report.html
-      designopt export trial.toml plan.csv --to fieldbook -o field.csv
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt export simulated-workbook.xlsx -o map.pdf -o packets.labels.pdf -o report.html
+      designopt export simulated-workbook.xlsx --to fieldbook -o field.csv
     """
     from designopt._cli.inputs import numbered, without_old_numbers
     from designopt._files.exports.origin import origin_in

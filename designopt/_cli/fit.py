@@ -9,7 +9,9 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json, require_outputs, tell, write_each
+from designopt._cli.spelling import flag_of
 from designopt._cli.trial_options import OF_RELATIVES
 from designopt._messages import InputError, worded
 
@@ -24,7 +26,7 @@ def relatives(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.data_file
 @click.option(
     "--response",
@@ -32,50 +34,62 @@ def relatives(command: Callable[..., None]) -> Callable[..., None]:
     required=True,
     multiple=True,
     metavar="COLUMN",
-    help="What was observed; repeat it for several traits.",
+    help="Analyse the trait in this column, such as yield. Repeat the flag for several traits.",
 )
 @click.option(
     "--treatment",
     multiple=True,
     metavar="COLUMN",
-    help="The treatments; repeat it for a factorial.",
+    help="Take the treatments from this column. For a factorial, repeat the flag for each factor.",
 )
 @click.option(
     "--terms",
     metavar="FORMULA",
-    help='The terms of a factorial, as in R: "(a+b+c)^2", or "a/b" for b within a. '
-    "[default: all that the data can estimate]",
+    help='Choose the terms of a factorial with a formula as in R, such as "(a+b+c)^2", or '
+    '"a/b" for b nested in a. [default: all terms that the data can estimate]',
 )
 @click.option(
     "--repeated",
     metavar="COLUMN",
-    help="The same plots were measured at each level of this column.",
+    help="Analyse repeated measures: the same plots were measured at each level of this "
+    "column, such as week.",
 )
 @click.option(
     "--transform",
     type=click.Choice(["log", "log1p", "sqrt", "logit", "arcsine"]),
-    help="Analyse on this scale, and give the means back-transformed too.",
+    metavar="NAME",
+    help="Transform the trait before the analysis, by log, log1p, sqrt, logit or arcsine. The "
+    "means are also given back-transformed.",
 )
 @click.option(
     "--exclude",
     type=options.Words(),
     multiple=True,
     metavar="PLOTS",
-    help="Leave out these plots, named by number or ID, as r3c4, or as line12.",
+    help="Leave out these plots, with commas between them. Name a plot by its number, its ID, "
+    "its position (r3c4) or its line in the file (line12).",
 )
 @click.option(
     "--covariance",
     "covariances",
     multiple=True,
     metavar="EXPR",
-    help="What it leaves out is estimated; repeat it to rank several. [default: the usual ones]",
+    help='Fit this covariance between plots, such as "ar1() + nugget()". Values that you leave '
+    "out are estimated. Repeat the flag to rank several models by AIC. [default: the "
+    "trial's model, or else a set of usual models]",
 )
-@click.option("--fixed", multiple=True, metavar="COLUMN", help="Fixed blocks; repeat it.")
+@click.option(
+    "--fixed",
+    multiple=True,
+    metavar="COLUMN",
+    help="Fit this column as a fixed block effect. You may repeat the flag.",
+)
 @click.option(
     "--random",
     multiple=True,
     metavar="COLUMN",
-    help="Random blocks, or entries to predict; rep:block nests.",
+    help="Fit this column as a random effect. Write rep:block for blocks within replicates. "
+    "Name the column of the entries to get their BLUPs. You may repeat the flag.",
 )
 @options.trend
 @options.spacing
@@ -83,49 +97,100 @@ def relatives(command: Callable[..., None]) -> Callable[..., None]:
     "--trial",
     "trial_file",
     type=options.PATH,
-    help="Take blocks, trends and spacing from this trial file or workbook.",
+    metavar="FILE",
+    help="Take the model (blocks, trends and spacing) from this trial file or workbook. You do "
+    "not need this flag if DATA is the trial's workbook.",
 )
 @click.option(
-    "--plan", "plan_file", type=options.PATH, help="Take the plots' other columns from this."
+    "--plan",
+    "plan_file",
+    type=options.PATH,
+    metavar="FILE",
+    help="Take the columns that DATA lacks, such as treatments and blocks, from this plan.",
 )
 @options.site
 @click.option(
-    "--over", metavar="COLUMN", help="Analyse each of these sites, and then all. [default: site]"
+    "--over",
+    metavar="COLUMN",
+    help="Analyse each site in this column separately, and then combine the sites. Write "
+    "site:year for sites in several years. [default: a column with a name like site]",
 )
 @click.option(
     "--checks",
     type=options.Words(),
     multiple=True,
-    help="Give means in per cent of these. [default: the trial's]",
+    metavar="NAMES",
+    help="Also give each mean as a percentage of the mean of these checks. [default: the "
+    "trial's checks]",
 )
 @click.option(
-    "--fixed-checks", is_flag=True, help="Keep the checks fixed, and make the other entries random."
+    "--fixed-checks",
+    is_flag=True,
+    help="Treat the checks as fixed effects, and the other entries as random (BLUP).",
 )
 @relatives
-@click.option("--level", type=float, help="Of significance. [default: 0.05]")
-@click.option("--letters", type=click.Choice(["lsd", "tukey"]), help="[default: lsd]")
-@click.option("--drop-outliers", is_flag=True, help="Fit again without the plots that are flagged.")
+@click.option(
+    "--level",
+    type=float,
+    metavar="P",
+    help="Use this significance level for the least significant difference (LSD) and the "
+    "letters. [default: 0.05]",
+)
+@click.option(
+    "--letters",
+    type=click.Choice(["lsd", "tukey"]),
+    help="Base the letters beside the means on pairwise t tests (lsd) or on Tukey's method "
+    "(tukey). [default: lsd]",
+)
+@click.option(
+    "--drop-outliers",
+    is_flag=True,
+    help="Fit the model again without the plots that are flagged as outliers.",
+)
 @click.option(
     "--plain-reml/--prior",
     default=None,
-    help="Estimate the variances from this harvest alone. By default, a small trial with many "
-    "unreplicated entries also leans on a prior from real fields, unless version 0.1 planned it.",
+    help="Estimate the variances from this harvest alone (--plain-reml), or allow a prior from "
+    "real fields (--prior). By default, the prior is used for a small trial with many "
+    "unreplicated entries, unless you name a covariance or version 0.1 made the plan.",
 )
 @click.option(
     "--alpha",
     type=float,
-    help="Minimax: add this to each plot's variance. [default: the trial's protection, scaled]",
+    metavar="A",
+    help="For minimax estimates, add A to the variance of each plot. [default: the trial's "
+    "value, scaled to the fitted plot variance]",
 )
-@click.option("--beta", type=float, help="Minimax: add this multiple of K to the covariance.")
-@click.option("--k", type=click.Choice(["identity", "spatial"]), help="[default: identity]")
+@click.option(
+    "--beta",
+    type=float,
+    metavar="B",
+    help="For minimax estimates, add B times the matrix K (see --k) to the covariance. "
+    "[default: the trial's value, scaled in the same way as for --alpha]",
+)
+@click.option(
+    "--k",
+    type=click.Choice(["identity", "spatial"]),
+    help="Choose the matrix K that --beta multiplies: the identity matrix, or the covariance "
+    "without its nugget (spatial). [default: the trial's, or else identity]",
+)
 @click.option(
     "--method",
     type=click.Choice(["reml", "slide"]),
     default="reml",
-    help="slide is Mitscherlich's baseline. [default: reml]",
+    help="Fit a mixed model by REML (reml), or use Mitscherlich's sliding means, a baseline "
+    "for systematic layouts (slide). [default: reml]",
 )
-@options.outputs("Write the means (.csv), all tables (.xlsx) or a report (.html); repeat it.")
-@click.option("--differences", type=options.PATH, help="Write all their differences (.csv).")
+@options.outputs(
+    "Write the means (.csv), all tables (.xlsx) or a report with maps (.html) to this file. "
+    "Repeat the flag for more files."
+)
+@click.option(
+    "--differences",
+    type=options.PATH,
+    metavar="FILE",
+    help="Write the difference between every two treatments to this file (.csv).",
+)
 @options.force
 @options.as_json
 @options.table_options
@@ -143,14 +208,19 @@ def fit(
     table: options.Opener,
     **flags: Any,
 ) -> None:
-    """Analyse a harvest, or estimate a field's covariance, by REML.
+    """Analyse a harvest: ANOVA, adjusted means (BLUEs) or BLUPs, by REML.
+
+    DATA is a table with a line for each plot. If DATA is a workbook that "designopt generate"
+    wrote, with your harvest entered, you need only --response, because the workbook holds the
+    model. For other data, give --trial, or describe the model with --treatment, --fixed and
+    --random. For data without treatments (a uniformity trial), the command estimates the spatial
+    covariance of the field.
 
     \b
-    Examples:
-      designopt fit book.xlsx --response yield -o report.html -o means.xlsx
-      designopt fit tablet.csv --response yield --trial book.xlsx
-      designopt fit harvest.csv --response yield --treatment variety --fixed block
-      designopt fit uniformity.csv --response yield
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt fit simulated-workbook.xlsx --response yield -o analysis.html -o means.xlsx
+      designopt fit simulated-harvest.csv --response yield --treatment treatment --fixed rep
+      designopt fit simulated-uniformity.csv --response yield
     """
     from designopt._files.exports.fit_files import SUFFIXES, differences_csv
     from designopt._files.season.harvest import harvest_of
@@ -169,7 +239,7 @@ def fit(
     model = {key: x for key, x in flags.items() if x is not None and x is not False and x != ()}
     if method == "slide":
         if not flags["treatment"] or differences:
-            raise InputError("--method slide needs --treatment, and has no --differences")
+            raise InputError("--method slide needs --treatment, and cannot write --differences")
         if trial_file:
             model["trial"] = trial_file
         _slide(data, traits, model, outputs, force, as_json)
@@ -263,7 +333,7 @@ def _slide(
 
     treatment = ":".join(model.pop("treatment"))
     if model:
-        tell(f"Note: --method slide has no use for {', '.join(model).replace('_', '-')}.")
+        tell(f"Note: --method slide ignores {', '.join(map(flag_of, model))}.")
     means = {trait: designopt.slide(data, trait, treatment) for trait in traits}
     write_each(outputs, lambda path: write_bytes(path, means_csv(means), force))
     if as_json:

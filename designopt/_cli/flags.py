@@ -25,14 +25,15 @@ def chosen_trial(
     flags = {key: value for key, value in options.items() if value is not None}
     if trial_file and flags:
         raise InputError(
-            f"{listed(map(flag_of, flags))} cannot be used with a trial file; edit {trial_file}"
+            f"{listed(map(flag_of, flags))} cannot be used with a trial file",
+            f"make that change in {trial_file}",
         )
     if trial_file:
         return read_trial(table(trial_file), progress=progress)
     if ("treatments" in flags) == ("factors" in flags):
         raise InputError(
-            "give a trial file, or --treatments (or --factor), --reps, --rows and "
-            "--cols; see --help"
+            "give either a trial file, or flags that describe the trial: one of --treatments and "
+            "--factor, with --reps, --rows and --cols; see --help"
         )
 
     answers = dict(_answer(key, flags, table) for key in flags)
@@ -49,7 +50,7 @@ def _require_one_a_site(key: str, values: Sequence[object], answers: Typed) -> N
     if len(values) != len(names):
         sites = f"there are {len(names)} sites" if names else "--sites is missing"
         cause = f"{flag_of(key)} has {len(values)} values but {sites}"
-        raise InputError(cause, "give one, or one a site")
+        raise InputError(cause, "give one value for all sites, or a value for each site")
 
 
 def _answer(key: str, flags: Typed, table: Opener) -> tuple[str, Any]:
@@ -90,7 +91,7 @@ def _pair(flags: Typed, key: str) -> tuple[int, int]:
         rows, cols = map(int, re.split("[xX,]", flags[key]))
     except ValueError:
         raise InputError(
-            f"{flag_of(key)} {flags[key]} is not valid; see --help for its form"
+            f"{flag_of(key)} {flags[key]} is not valid", "give the rows and the columns, like 4x5"
         ) from None
     return rows, cols
 
@@ -101,7 +102,10 @@ def _is_count(text: object) -> bool:
 
 def _sizes(text: str) -> int | list[int]:
     if not all(map(_is_count, text.split(","))):
-        raise InputError(f"--block-size {text} is not valid; give one like 6, or 6,6,6,5")
+        raise InputError(
+            f"--block-size {text} is not valid",
+            "give one size, like 6, or each block's size, like 6,6,6,5",
+        )
     return [int(size) for size in text.split(",")] if "," in text else int(text)
 
 

@@ -8,61 +8,97 @@ import click
 import designopt
 from designopt._cli import options
 from designopt._cli.cluster import cluster
-from designopt._cli.output import require_outputs, show, show_interrupted, tell, warn_once
+from designopt._cli.help_layout import GroupedCommand
+from designopt._cli.output import require_outputs, saved_as, show, show_interrupted, tell, warn_once
 from designopt._cli.plan_files import Outputs, look_options
 from designopt._cli.trial_options import NUMBERING_KEYS, numbering_options, trial_options
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("trial_file", metavar="[TRIAL.toml]", type=options.PATH, required=False)
 @options.outputs(
-    "Write a field book (.xlsx, .csv), map (.pdf, .png, .svg), labels (.labels.pdf) or report "
-    "(.html); repeat it."
+    "Write the plan to this file. The ending chooses a field book (.xlsx, .csv), a map "
+    "(.pdf, .png, .svg), labels (.labels.pdf) or a report (.html). Repeat the flag for more "
+    "files."
 )
-@click.option("--save-trial", type=options.PATH, help="Write the trial, defaults and all (.toml).")
+@click.option(
+    "--save-trial",
+    type=options.PATH,
+    metavar="FILE",
+    help="Write the trial's settings, with all defaults, to a trial file (.toml) that you can "
+    "edit and use again.",
+)
 @options.force
 @options.as_json
 @options.seed
 @options.effort
-@click.option("--time-limit", type=float, help="Search for this many seconds instead.")
+@click.option(
+    "--time-limit",
+    type=float,
+    metavar="SECONDS",
+    help="Search for this many seconds, in place of --effort. The plan then depends on the "
+    "speed of the computer.",
+)
 @options.jobs
 @options.method
 @options.scheduler
 @options.site
 @click.option(
-    "--criterion", type=click.Choice(["A", "D", "E", "MV"]),
-    help="Minimise the mean variance (A), its geometric mean (D), the largest of any combination "
-    "of comparisons (E), or the largest of any one (MV). [default: A]",
-)  # fmt: skip
+    "--criterion",
+    type=click.Choice(["A", "D", "E", "MV"]),
+    help="Choose what the search minimises: the mean variance of the comparisons (A), their "
+    "generalised variance (D), the largest variance of any combination of them (E), or "
+    "the largest variance of a single comparison (MV). [default: A]",
+)
 @click.option(
-    "--contrasts", type=click.Choice(["pairwise", "control", "tests"]),
-    help="Compare all entries, each with the checks, or those that are none. [default: pairwise]",
-)  # fmt: skip
+    "--contrasts",
+    type=click.Choice(["pairwise", "control", "tests"]),
+    metavar="KIND",
+    help="Choose the comparisons that matter: all pairs of entries (pairwise), each entry "
+    "against each check (control), or all pairs of entries other than checks (tests). "
+    "[default: pairwise, or the effects of a factorial]",
+)
 @click.option(
-    "--plain-weight", type=click.FloatRange(0, 1), metavar="W",
-    help="How far the plan serves plain means too, from 0 to 1. [default: 0.2 for spatial plans]",
-)  # fmt: skip
+    "--plain-weight",
+    type=click.FloatRange(0, 1),
+    metavar="W",
+    help="Give this weight, from 0 to 1, to the precision of plain (unadjusted) means. The "
+    "rest of the weight goes to the means that the model adjusts. [default: 0.2 for "
+    "spatial plans, otherwise 0]",
+)
 @click.option(
-    "--alpha", type=float, metavar="A",
-    help="Minimax: protect against each plot's variance being higher by this much.",
-)  # fmt: skip
+    "--alpha",
+    type=float,
+    metavar="A",
+    help="Make a minimax design, which allows for the variance of each plot being up to A "
+    "higher than assumed. [default: 0]",
+)
 @click.option(
-    "--beta", type=float, metavar="B",
-    help="Minimax: protect against the covariance being off by this multiple of K.",
-)  # fmt: skip
+    "--beta",
+    type=float,
+    metavar="B",
+    help="Make a minimax design, which allows for up to B times the matrix K (see --k) being "
+    "added to the covariance. [default: 0]",
+)
 @click.option(
-    "--k", metavar="identity|spatial|FILE",
-    help="K: the identity, the covariance without its nugget, or a matrix. [default: identity]",
-)  # fmt: skip
+    "--k",
+    metavar="identity|spatial|FILE",
+    help="Choose the matrix K that --beta multiplies: the identity matrix, the covariance "
+    "without its nugget (spatial), or a matrix in a file. [default: identity]",
+)
 @click.option(
-    "--robust", multiple=True, metavar="EXPR",
-    help="Do well under this covariance too; repeat it, or give ranges: 'ar1([0.2, 0.9], 0.5)'.",
-)  # fmt: skip
+    "--robust",
+    multiple=True,
+    metavar="EXPR",
+    help="Make the plan efficient under this other covariance too. Repeat the flag, or give "
+    'ranges such as "ar1([0.2, 0.9], 0.5)".',
+)
 @click.option(
     "--start",
     type=options.PATH,
     metavar="PLAN",
-    help="Improve on this plan. Given alone, it brings its own field, entries and blocks.",
+    help="Start the search from the plan in this file, and improve it. If you describe no "
+    "trial, the field, entries and blocks are taken from that plan.",
 )
 @trial_options
 @numbering_options
@@ -81,14 +117,21 @@ def generate(
     table: options.Opener,
     **flags: Any,
 ) -> None:
-    """Find a plan for a trial file, or for a trial given by flags.
+    """Make a field plan: decide which treatment to sow in which plot.
+
+    Describe the trial with flags, or give a trial file (TRIAL.toml). Most trials need only the
+    first few options below. The command prints the plan, the difference that the trial can detect,
+    and how to analyse it. Add -o book.xlsx to save a field book, in which you can later enter the
+    harvest for "designopt fit".
 
     \b
     Examples:
-      designopt generate --treatments 30 --reps 4 --rows 12 --cols 10
+      designopt generate --treatments 30 --reps 4 --rows 12 --cols 10 -o book.xlsx
+      designopt generate --treatments 6 --reps 4 --rows 4 --cols 6 --design rcbd
       designopt generate --treatments 24 --reps 3 --rows 18 --cols 4 --design alpha
-      designopt generate --treatments 30 --reps 4 --rows 12 --cols 10 --alpha 0.5
-      designopt generate trial.toml -o plan.csv --seed 1
+      designopt generate --factor N=2 --factor variety=6 --reps 4 --cols 6 --design split-plot
+      designopt generate --treatments 12 --reps 3 --rows 6 --cols 6 --save-trial trial.toml
+      designopt generate trial.toml --seed 1 -o plan.csv
     """
     from designopt._answers.aim import aimed, knows_no_order_of_effects
     from designopt._answers.protection import PROTECTION_KEYS, protected
@@ -135,11 +178,14 @@ def generate(
                 trial, **search, progress=progress, executor=executor, site=site
             )
     except designopt.Interrupted as stop:
-        tell("Interrupted: this is the best plan so far.")
+        tell("Interrupted: the search was stopped, and this is the best plan so far.")
         save(stop.result or stop.plan)
         show_interrupted(stop, as_json)
         raise click.exceptions.Exit(130) from None
+    saved: list[Path] = []
     try:
         save(result)
-    finally:
-        show(result, as_json)  # if the disk has filled up, the plan is at least on the screen
+        changed = any(protection.values())  # the trial file then lacks a part of the model
+        saved = saved_as(outputs, save_trial or (None if changed else trial_file))
+    finally:  # if the disk has filled up, the plan is at least on the screen
+        show(result, as_json, saved, look.get("traits", ()), site)

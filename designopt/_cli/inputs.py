@@ -38,7 +38,10 @@ def site_of(trial: AnyTrial, site: str | None, sown: bool = True) -> Trial:
     if several.is_settled(site):
         return stated(several.trial_at(site))
     if sown:
-        raise InputError(f"only a plan says which entries are at {site}, and none is given")
+        raise InputError(
+            f"the entries are shared out among the sites, so only a plan says which are at {site}",
+            "give a plan if this command takes one, or a trial file for that site alone",
+        )
     return stated(several.unsown(site))
 
 
@@ -73,7 +76,7 @@ def without_a_default_that_it_breaks(trial: AnyTrial, plan: Plan, site: str | No
     touching = [name for name, x in split(resolve_sites(trial), plan, site).items() if _touch(x)]
     if not touching:
         return trial
-    doubt("copies of an entry touch in the start, so they may in the new plan too")
+    doubt("copies of an entry touch in the starting plan, so they may touch in the new plan too")
     if isinstance(trial, Trial):
         return replace(trial, rules=_letting_touch(trial.rules))
     sites = {
@@ -125,8 +128,14 @@ def without_old_numbers(plan: Plan, flags: dict[str, Any], title: str) -> Plan:
     # Plots keep their IDs, unless the plan is made over to a trial of another name.
     old = [x for plot in plan if is_ours(x := plot.details.get(PLOT_ID, ""))]
     if old and flags["name"] and not old[0].startswith(f"{word_of(title)}-"):
-        doubt(f"the plots get new IDs, since those like {old[0]} are of another trial than {title}")
+        doubt(
+            f"the plots get new IDs, because IDs like {old[0]} do not match the name {title}",
+            "print any labels again",
+        )
         return without_ids(plan)
     if not old and "number" in dropped and plan.made_by:
-        doubt("the plan stores no plot IDs, so they change with its numbers")
+        doubt(
+            "the plan stores no plot IDs, so the IDs change with the plot numbers",
+            "print any labels again",
+        )
     return plan

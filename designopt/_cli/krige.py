@@ -8,62 +8,92 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json, require_outputs, tell, write_each
 from designopt._messages import InputError
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.data_file
 @options.response
 @click.option(
     "--covariance",
     required=True,
     metavar="EXPR",
-    help="A model of distance with all its values, as variogram gives it.",
+    help='Use this covariance model, with all of its values given, such as "4*spherical(40) + '
+    'nugget()". The variogram command can fit such a model.',
 )
-@click.option("--at", type=options.PATH, metavar="POINTS", help="A table of places to predict at.")
+@click.option(
+    "--at", type=options.PATH, metavar="FILE", help="Predict at the places that this table lists."
+)
 @click.option(
     "--grid",
     type=click.FloatRange(min=0, min_open=True),
     metavar="STEP",
-    help="Or a grid over the data.",
+    help="Predict on a regular grid that covers the data, with this distance between its points.",
 )
 @click.option(
     "--trial",
     "trial_file",
     type=options.PATH,
-    help="Or this trial's plots; the result is a field map.",
+    metavar="FILE",
+    help="Predict at the plots of this trial. The result can be used as the trial's field map.",
 )
 @click.option(
     "--origin",
     type=options.Numbers(2),
     metavar="X,Y",
-    help="With --trial: the centre of plot (1, 1).",
+    help="With --trial, give the coordinates of the centre of the plot in row 1, column 1.",
 )
 @options.trend
 @click.option(
     "--block",
     type=options.Numbers(2),
     metavar="YxX",
-    help="Predict means over rectangles, like 6x1.5.",
+    help="Predict the means over rectangles of this size, such as 6x1.5 (block kriging).",
 )
 @click.option(
-    "--block-points", default=4, show_default=True, help="Gauss points each way in a block."
+    "--block-points",
+    default=4,
+    metavar="N",
+    help="Average each --block over N by N Gauss points. [default: 4]",
 )
 @click.option(
-    "--auxiliary", type=options.Words(), default=(), help="Cokrige with up to five columns."
+    "--auxiliary",
+    type=options.Words(),
+    default=(),
+    metavar="COLUMNS",
+    help="Use up to five other columns to improve the predictions (cokriging). Put commas "
+    "between their names.",
 )
 @click.option(
     "--sills",
     metavar="JSON",
-    help="Their coregionalisation: a matrix for each term. [default: fitted]",
+    help="For cokriging, give a matrix of sills for each term of the covariance, as a JSON "
+    "list. [default: fitted to the data]",
 )
-@click.option("--nearest", type=int, metavar="N", help="Use only the nearest observations.")
-@click.option("--radius", type=float, help="Use only those this near.")
-@click.option("--validate", is_flag=True, help="Predict each observation from the others.")
+@click.option(
+    "--nearest",
+    type=int,
+    metavar="N",
+    help="Use only the N nearest observations for each prediction. [default: all]",
+)
+@click.option(
+    "--radius",
+    type=float,
+    metavar="D",
+    help="Use only the observations within this distance for each prediction. [default: no limit]",
+)
+@click.option(
+    "--validate",
+    is_flag=True,
+    help="Check the model by cross-validation: predict each observation from the others.",
+)
 @options.site
 @options.spacing
-@options.outputs("Write a table (.csv) or maps (.png, .svg, .pdf).")
+@options.outputs(
+    "Write the predictions as a table (.csv) or as maps (.png, .svg, .pdf) to this file."
+)
 @options.force
 @options.as_json
 @options.table_options
@@ -78,12 +108,17 @@ def krige(
     table: options.Opener,
     **settings: Any,
 ) -> None:
-    """Predict a variable between its observations.
+    """Predict a soil or crop variable between its observations (kriging).
+
+    DATA is a table with the columns x and y in metres, or row and col. Say where to predict with
+    --grid, --at or --trial, and name the output file with -o. To check the model without
+    predicting, give --validate alone.
 
     \b
-    Example:
-      designopt krige soil.csv --response clay --covariance 'spherical(30)' --grid 2 -o clay.png
-    """
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt krige simulated-soil.csv --response ph --covariance "spherical(40)" --validate
+      designopt krige simulated-soil.csv --response ph --covariance "spherical(40)" --grid 2 -o ph.png
+    """  # noqa: E501 (an example must stay on one line to be copied)
     from designopt._cli.inputs import site_of
     from designopt._files.exports.charts import SUFFIXES
     from designopt._observations.sites import at_site, has_sites
@@ -92,7 +127,11 @@ def krige(
     where = {key: settings.pop(key) for key in ("at", "grid", "trial_file", "origin")}
     ways = sum(where[key] is not None for key in ("at", "grid", "trial_file"))
     if ways != bool(outputs) or not (ways or settings["validate"]):
-        raise InputError("give -o with one of --at, --grid and --trial; or --validate")
+        raise InputError(
+            "krige needs places to predict at and a file for the predictions",
+            "give -o with exactly one of --at, --grid and --trial",
+            "give --validate alone to check the model",
+        )
     require_outputs(outputs, SUFFIXES, force, [data_file, *where.values()])
     try:
         if settings["sills"]:
@@ -116,8 +155,8 @@ def krige(
     write_each(outputs, lambda path: designopt.write_kriging(found, path, force=force))
     if lacking := found.to_dict()["unpredicted"]:
         tell(
-            f"Note: {lacking:,} places have too few neighbours, and are NA; widen the "
-            "neighbourhood."
+            f"Note: {lacking:,} places have too few neighbours, so their predictions are NA. "
+            "Give a larger --radius or --nearest."
         )
     if as_json:
         print_json(found.to_dict())
@@ -152,7 +191,7 @@ def _places(
     if step := where["grid"]:
         xy = located_by(data, spacing)[0]
         if not np.prod(np.ptp(xy, axis=0) / step + 1) <= 1e6:
-            raise InputError(f"--grid {step:g} makes over a million places; widen it")
+            raise InputError(f"--grid {step:g} makes over a million places; give a larger step")
         x, y = np.meshgrid(*(np.arange(axis.min(), axis.max() + step / 2, step) for axis in xy.T))
         return designopt.Data({"x": x.ravel(), "y": y.ravel()})
     return designopt.read_data(table(where["at"])) if where["at"] else None

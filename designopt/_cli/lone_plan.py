@@ -7,6 +7,7 @@ from typing import Any
 
 from designopt._answers.from_plan import trial_of_plan, whole_plots_of, with_fillers_marked
 from designopt._cli.inputs import sown_at
+from designopt._cli.next_steps import steps_for_a_lone_plan
 from designopt._cli.output import print_json
 from designopt._cli.spelling import as_flag
 from designopt._files.season.plan_file import read_anybodys_plan
@@ -26,8 +27,9 @@ from designopt.designs._default_model import FEWEST_TO_OPTIMISE
 
 _SEED = 1
 _NO_SEARCH = Message(
-    "its blocks are whole plots or strips, which a search keeps only if it knows their factor",
-    ("state the design with ", Setting("factors"), " and ", Setting("design"), " too"),
+    "the plan's blocks are whole plots or strips, and a search can keep them only if it knows "
+    "which factor they hold",
+    ("to search, also describe the trial with ", Setting("factors"), " and ", Setting("design")),
 )
 
 
@@ -35,8 +37,12 @@ def start_alone(file: TableFile, flags: Mapping[str, Any]) -> tuple[AnyTrial, Pl
     """Return the trial and the plan, where a search is given only a plan to start from."""
     if others := [key for key, value in flags.items() if value is not None and key != "covariance"]:
         raise InputError(
-            ("a start that is given alone brings its own trial, and takes no ", Setting(others[0])),
-            ("state the whole trial too, with ", Setting("treatments"), " and its field"),
+            (
+                "the trial is taken from the starting plan, so the command takes no ",
+                Setting(others[0]),
+            ),
+            "leave that flag out",
+            ("describe the whole trial, with ", Setting("treatments"), " and its field"),
         )
     trial, plan, _ = trial_and_lone_plan(file, flags["covariance"])
     if whole_plots_of(trial):
@@ -75,7 +81,11 @@ def evaluate_alone(
     if as_json:
         print_json({**evaluation.to_dict(), "search": {"gain": gain, "command": command}})
     else:
-        print_result(evaluation, _search_lines(evaluation, gain, command))
+        print_result(
+            evaluation,
+            _search_lines(evaluation, gain, command),
+            steps_for_a_lone_plan(),
+        )
     return evaluation
 
 
@@ -120,10 +130,13 @@ def _search_lines(
     if gain is None or command is None:
         return []
     if gain < 5e-5:
-        return [("Search", "finds no better plan for this field and these blocks"), ("", command)]
-    text = f"would lower A by {gain:.2%}, on this field and in these blocks"
+        return [
+            ("Search", "a search finds no better plan for this field and these blocks"),
+            ("", command),
+        ]
+    text = f"a search would lower A by {gain:.2%}, on this field and in these blocks"
     if isinstance(evaluation, Evaluation):
         trial = resolve(evaluation.trial)
         if len(trial.entries) < FEWEST_TO_OPTIMISE and not trial.covariance.uncorrelated:
-            text += "; but with so few entries a randomised plan is safer"
+            text += "; but with so few entries, a randomised plan is safer than an optimised plan"
     return [("Search", text), ("", command)]

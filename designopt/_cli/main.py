@@ -23,6 +23,7 @@ from designopt._cli.examples import examples
 from designopt._cli.export import export
 from designopt._cli.fit import fit
 from designopt._cli.generate import generate
+from designopt._cli.help_layout import write_commands
 from designopt._cli.krige import krige
 from designopt._cli.plot_size import plot_size
 from designopt._cli.power import power
@@ -38,6 +39,9 @@ BROKEN_RULE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_commands(self.commands, formatter)
+
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         name, command, rest = super().resolve_command(ctx, args)
         if command and not ctx.resilient_parsing:
@@ -56,7 +60,10 @@ class _Commands(click.Group):
             except RuleError as error:
                 _fail(worded(error.message), BROKEN_RULE)
             except MemoryError:
-                _fail("the trial needs more memory than is at hand; split it", BAD_INPUT)
+                _fail(
+                    "the trial needs more memory than is available; split it into smaller trials",
+                    BAD_INPUT,
+                )
             except KeyboardInterrupt:
                 _fail("interrupted; nothing more was written", INTERRUPTED)
 
@@ -105,14 +112,22 @@ def _fail(message: str, status: int) -> NoReturn:
     raise click.exceptions.Exit(status)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(VERSION, prog_name="designopt")
 def main() -> None:
-    """Find which treatment to sow in which plot.
+    """Make field plans for variety and agronomy trials, and analyse their harvests.
+
+    Most trials need two commands: "generate" before sowing, and "fit" after the harvest has been
+    entered in the field book. To work in a web browser instead, run "designopt serve". For the
+    options of a command, run "designopt COMMAND --help".
 
     \b
     Example:
-      designopt generate --treatments 30 --reps 4 --rows 12 --cols 10 -o plan.csv
+      designopt generate --treatments 30 --reps 4 --rows 12 --cols 10 --traits yield -o book.xlsx
+      designopt fit book.xlsx --response yield
     """
 
 

@@ -18,25 +18,46 @@ PATH = click.Path(path_type=Path)
 
 trial_file = click.argument("trial_file", metavar="TRIAL.toml", type=PATH)
 as_json = click.option(
-    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print the results as one JSON object, in place of the summary.",
 )
-force = click.option("--force", is_flag=True, help="Replace files that exist.")
-seed = click.option("--seed", type=int, help="Repeat a run. [default: drawn and printed]")
+force = click.option("--force", is_flag=True, help="Overwrite output files that already exist.")
+seed = click.option(
+    "--seed",
+    type=int,
+    metavar="N",
+    help="Use this random seed, so that the same command gives the same result again. "
+    "[default: a new seed, which is printed]",
+)
 effort = click.option(
     "--effort",
     type=float,
-    help="Multiply the amount of search. Above 1, it never stops early. [default: 1]",
+    metavar="X",
+    help="Multiply the amount of search by X. Above 1, the search does not stop early when its "
+    "gains become small, so it can take much longer. [default: 1]",
 )
-jobs = click.option("--jobs", type=int, help="The most cores to use. [default: all]")
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+jobs = click.option(
+    "--jobs", type=int, metavar="N", help="Use at most N processor cores. [default: all]"
+)
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the searches on the Dask cluster at this address."
+)
 as_sown = click.option(
-    "--as-sown", is_flag=True, help="Take the plan as the field is, whatever its trial says."
+    "--as-sown",
+    is_flag=True,
+    help="Accept the plan as a record of what was sown, even where it differs from its trial "
+    "or breaks the trial's rules.",
 )
 method = click.option(
     "--method",
     type=click.Choice(["auto", "exchange", "anneal", "tabu", "complete"]),
     default="auto",
-    help="How to search; complete proves the optimum of a small trial. [default: auto]",
+    metavar="NAME",
+    help="Choose the search algorithm: anneal (simulated annealing), exchange (descent with "
+    "restarts), tabu (tabu search), or complete, which proves the optimum of a very small "
+    "trial. [default: auto, which is anneal]",
 )
 
 
@@ -48,7 +69,14 @@ def trial_and_plan(command: Callable[..., None]) -> Callable[..., None]:
 
 def outputs(text: str, *, required: bool = False) -> Callable[[Any], Any]:
     return click.option(
-        "-o", "--output", "outputs", type=PATH, multiple=True, required=required, help=text
+        "-o",
+        "--output",
+        "outputs",
+        type=PATH,
+        metavar="FILE",
+        multiple=True,
+        required=required,
+        help=text,
     )
 
 
@@ -82,13 +110,25 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
 
 
 data_file = click.argument("data_file", metavar="DATA", type=PATH)
-response = click.option("--response", required=True, metavar="COLUMN", help="What was observed.")
-site = click.option("--site", metavar="NAME", help="Take this one of several sites.")
+response = click.option(
+    "--response", required=True, metavar="COLUMN", help="Use the values in this column of the data."
+)
+site = click.option(
+    "--site", metavar="NAME", help="Work on this site alone, if there are several sites."
+)
 trend = click.option(
-    "--trend", type=Words(), default=(), help="Linear trends: columns, x, y, or products like x*y."
+    "--trend",
+    type=Words(),
+    default=(),
+    metavar="NAMES",
+    help="Allow for linear trends in these variables, with commas between them. A variable is "
+    "a numeric column, x, y, or a product such as x*y.",
 )
 spacing = click.option(
-    "--spacing", type=Numbers(2), metavar="RxC", help="Metres between rows and between columns."
+    "--spacing",
+    type=Numbers(2),
+    metavar="RxC",
+    help="Give the metres from row to row (R) and from column to column (C), such as 6x1.5.",
 )
 
 
@@ -97,17 +137,33 @@ Opener = Callable[[Path | str], "TableFile"]
 
 _TABLE_OPTIONS = (
     click.option(
-        "--encoding", metavar="NAME", help="Of text files, like cp1250, if it is misjudged."
+        "--encoding",
+        metavar="NAME",
+        help="Read text files in this character encoding, such as cp1250. [default: detected]",
     ),
-    click.option("--delimiter", metavar="CHAR", help="Between their cells, likewise."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="Their decimal mark, likewise."),
-    click.option("--sheet", metavar="NAME", help="Of a workbook, if several would do."),
+    click.option(
+        "--delimiter",
+        metavar="CHAR",
+        help="Take this character as the separator between the cells of a text file. [default: "
+        "detected]",
+    ),
+    click.option(
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="Take this character as the decimal mark in text files. [default: detected]",
+    ),
+    click.option(
+        "--sheet",
+        metavar="NAME",
+        help="Read this sheet of a workbook, if several sheets could be meant.",
+    ),
     click.option(
         "--column",
         "columns",
         multiple=True,
         metavar="KEY=HEADING",
-        help="Say which column is which, like col=range.",
+        help="Say which heading in your file has which meaning, such as col=range or name=Variety. "
+        "Repeat the flag for more columns.",
     ),
 )
 

@@ -11,6 +11,8 @@ import click
 import designopt
 from designopt._messages import InputError, PlanWarning, listed
 
+_OF_OTHER_TOOLS = (".fieldbook", ".breedbase", ".breedbase-trials")
+
 
 def warn_once(as_json: bool) -> None:
     """A plan's warnings are among its figures, so only beside JSON do they need to be notes."""
@@ -18,20 +20,32 @@ def warn_once(as_json: bool) -> None:
         warnings.simplefilter("ignore", PlanWarning)
 
 
-def show(evaluation: "designopt.Evaluation | designopt.SitesResult", as_json: bool) -> None:
+def show(
+    evaluation: "designopt.Evaluation | designopt.SitesResult",
+    as_json: bool,
+    files: Sequence[Path] | None = None,
+    traits: Sequence[str] = (),
+    site: str | None = None,
+) -> None:
+    """Print a plan. Given the `files` that hold it, even none, also say what to type next."""
     if as_json:
         click.echo(json.dumps(evaluation.to_dict(), allow_nan=False))
     else:
+        from designopt._cli.next_steps import next_steps
         from designopt._views.terminal import print_result
 
-        print_result(evaluation)
+        steps = None if files is None else next_steps(evaluation, files, traits, site)
+        print_result(evaluation, steps=steps)
 
 
 def show_interrupted(stop: "designopt.Interrupted", as_json: bool) -> None:
     """A large plan is shown unscored: that takes longer than someone who pressed Ctrl-C waits."""
     sites = dict.fromkeys(plot.site for plot in stop.plan if plot.site)
     if stop.unsearched:
-        tell(f"Note: {listed(stop.unsearched)} had no time, and may be no better than at random.")
+        tell(
+            f"Note: the search had not reached {listed(stop.unsearched)}, where the plan may be no "
+            "better than a random plan. Run the command again, and let it finish."
+        )
     if stop.result:
         show(stop.result, as_json)
     elif as_json:
@@ -42,7 +56,19 @@ def show_interrupted(stop: "designopt.Interrupted", as_json: bool) -> None:
         from designopt._views.terminal import print_plan
 
         print_plan(stop.plan)
-        tell("designopt evaluate gives its figures.")
+        tell("The plan has not been scored. For its figures, run designopt evaluate on its file.")
+
+
+def saved_as(outputs: Sequence[Path], trial_file: Path | None) -> list[Path]:
+    """Return the files that hold a new plan and its trial: a workbook, or else two files."""
+    books = [path for path in outputs if Path(path.stem).suffix.lower() not in _OF_OTHER_TOOLS]
+    for path in books:
+        if path.suffix.lower() == ".xlsx":
+            return [path]
+    for path in books:
+        if path.suffix.lower() == ".csv" and trial_file and trial_file.suffix.lower() == ".toml":
+            return [trial_file, path]
+    return []
 
 
 def print_json(figures: object) -> None:

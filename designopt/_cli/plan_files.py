@@ -19,17 +19,60 @@ if TYPE_CHECKING:
     from designopt._trial.trial import AnyTrial
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "traits": {"type": Words(), "help": "Blank columns in the field book, like yield,height."},
-    "paper": {"type": click.Choice(["a4", "letter"], False), "help": "[default: a4]"},
-    "to_scale": {"is_flag": True, "help": "Draw maps to scale, and not to fill the page."},
-    "entry_numbers": {"is_flag": True, "help": "Show those on maps, with a key to the names."},
-    "colour_by": {"metavar": "COLUMN", "help": "Or replicated, or none. [default: what suits]"},
-    "label_sheet": {"metavar": "CODE", "help": "L7160, L7159, L7163, 3474, 5160 or 5163."},
-    "label_order": {"type": click.Choice(["sowing", "entry", "plot"]), "help": "[default: sowing]"},
-    "germplasm": {"metavar": "NAME", "help": "The factor of the varieties, or the one variety."},
-    "program": {"metavar": "NAME", "help": "For Breedbase's upload of several trials."},
-    "location": {"metavar": "NAME", "help": "Likewise. [default: the site]"},
-    "year": {"type": int, "help": "Likewise."},
+    "traits": {
+        "type": Words(),
+        "metavar": "NAMES",
+        "help": "Add an empty column to the field book for each of these traits, such as "
+        "yield,height.",
+    },
+    "paper": {
+        "type": click.Choice(["a4", "letter"], False),
+        "help": "Use this paper size for maps, labels and the workbook. [default: a4]",
+    },
+    "to_scale": {
+        "is_flag": True,
+        "help": "Draw the plots in their true shape. Without this flag, a map fills the page.",
+    },
+    "entry_numbers": {
+        "is_flag": True,
+        "help": "Show entry numbers on maps in place of names, with a key to the names.",
+    },
+    "colour_by": {
+        "metavar": "COLUMN",
+        "help": "Colour the plots by this column of the field book, by whether an entry is "
+        "replicated (replicated), or not at all (none). [default: by the first factor, "
+        "else by group, else by replicated]",
+    },
+    "label_sheet": {
+        "metavar": "CODE",
+        "help": "Print labels for this Avery sheet: L7160, L7159, L7163 or 3474 (A4), or 5160 or "
+        "5163 (Letter). [default: L7160, or 5160 on Letter paper]",
+    },
+    "label_order": {
+        "type": click.Choice(["sowing", "entry", "plot"]),
+        "metavar": "ORDER",
+        "help": "Sort the labels by the order of sowing (sowing), by entry, or by plot number "
+        "(plot). [default: sowing]",
+    },
+    "germplasm": {
+        "metavar": "NAME",
+        "help": "In a factorial, name the factor that holds the varieties, or the one variety "
+        "that is in all plots. [default: the factor with a name like variety]",
+    },
+    "program": {
+        "metavar": "NAME",
+        "help": "Name the breeding program, which the breedbase-trials format needs.",
+    },
+    "location": {
+        "metavar": "NAME",
+        "help": "Name the location for the breedbase-trials format. [default: the name of the "
+        "site]",
+    },
+    "year": {
+        "type": int,
+        "metavar": "YEAR",
+        "help": "Give the year of the trial, which the breedbase-trials format needs.",
+    },
 }
 
 # Each flag for outputs, and the formats that it has an effect on.
@@ -78,7 +121,10 @@ class Outputs:
         self._formats = {format_of(path, self.to) for path in self.paths}
         self._checked = Look(**self.look)
         for key in (key for key in self.look if not self._formats.intersection(_USED_BY[key])):
-            doubt(f"{flag_of(key)} is for {listed(_USED_BY[key])}, and none is written")
+            doubt(
+                f"{flag_of(key)} is for {listed(_USED_BY[key])} files, and none is written",
+                "add such a file with -o, or leave the flag out",
+            )
         require_outputs(self.paths, None, self.force, self.inputs)
 
     def require(self, trial: "AnyTrial") -> None:

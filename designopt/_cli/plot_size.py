@@ -6,10 +6,11 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json
 
 
-@click.command("plot-size")
+@click.command("plot-size", cls=GroupedCommand)
 @options.trial_file
 @click.option(
     "--size",
@@ -18,7 +19,8 @@ from designopt._cli.output import print_json
     multiple=True,
     required=True,
     metavar="RxC",
-    help="Metres from row to row and from column to column; repeat it.",
+    help="Try plots that measure R metres in the direction from row to row, and C metres in "
+    "the direction from column to column. Repeat the flag for each size.",
 )
 @options.site
 @options.effort
@@ -32,11 +34,14 @@ def plot_size(
     as_json: bool,
     table: options.Opener,
 ) -> None:
-    """Compare plot sizes and orientations, taking the trial's covariance as that of points.
+    """Compare the precision of a trial with different plot sizes and shapes.
+
+    The trial's covariance is taken as a covariance between points, such as a soil survey gives. It
+    is averaged over plots of each size, and a plan is made for each size.
 
     \b
-    Example:
-      designopt plot-size trial.toml --size 6x1.5 --size 1.5x6 --size 3x3
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt plot-size soil-survey.toml --size 6x1.5 --size 1.5x6 --size 3x3
     """
     from designopt._cli.inputs import read_one_site
     from designopt._views.progress import progress_bar

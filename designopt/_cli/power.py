@@ -9,41 +9,139 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json, require_outputs, tell, write_each
 from designopt._messages import InputError
 
 if TYPE_CHECKING:
-    from designopt._studies.power import SeriesOption
+    from designopt._studies.power import Power, SeriesOption
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("files", metavar="[BOOK.xlsx | TRIAL.toml PLAN]", type=options.PATH, nargs=-1)
-@click.option("--difference", type=float, required=True, help="The true difference to detect.")
-@click.option("--sed", type=float, help="The standard error of a difference, if there is no plan.")
-@click.option("--df", type=float, help="Its degrees of freedom. [default: the plan's, or endless]")
-@options.site
-@click.option("--level", default=0.05, show_default=True, help="Of significance.")
-@click.option("--one-sided", is_flag=True)
-@click.option("--wanted", default=0.8, show_default=True, help="The power to reach.")
 @click.option(
-    "--plot-error", type=float, help="For a series of trials: this variance, and those below."
+    "--difference",
+    type=float,
+    required=True,
+    metavar="D",
+    help="Give the true difference between two treatments that you want to detect. Use the "
+    "same unit as the standard error or the plan's covariance.",
 )
-@click.option("--entry-by-year", type=float)
-@click.option("--entry-by-site", type=float)
-@click.option("--entry-by-both", type=float, help="Entry by year by site.")
-@click.option("--entry-by-region", type=float)
-@click.option("--entry-by-region-year", type=float)
-@click.option("--regions", type=int, help="How many the sites are spread over.")
-@click.option("--all-regions", type=int, help="How many there are. [default: very many]")
-@click.option("--kept", type=float, help="The share of sites kept from year to year. [default: 1]")
-@click.option("--common-checks", type=int, help="Compare through so many, across trials at a site.")
-@click.option("--years", type=options.Numbers(), help="[default: 1,2,3]")
-@click.option("--sites", type=options.Numbers(), help="[default: 2,4,8,12]")
-@click.option("--reps", type=options.Numbers(), help="[default: 2,3,4]")
-@click.option("--plot-cost", type=float, help="[default: 1]")
-@click.option("--site-cost", type=float, help="Of a site in one year. [default: 0]")
-@click.option("--year-cost", type=float, help="[default: 0]")
-@options.outputs("Write a series' table (.csv) or plot (.png, .svg, .pdf).")
+@click.option(
+    "--sed",
+    type=float,
+    metavar="S",
+    help="Give the standard error of a difference (SED) directly, in place of a plan.",
+)
+@click.option(
+    "--df",
+    type=float,
+    metavar="N",
+    help="Give the degrees of freedom of the error. [default: the plan's, or infinite without "
+    "a plan]",
+)
+@options.site
+@click.option(
+    "--level", default=0.05, metavar="P", help="Test at this significance level. [default: 0.05]"
+)
+@click.option(
+    "--one-sided",
+    is_flag=True,
+    help="Use a one-sided test. Without this flag, the test is two-sided.",
+)
+@click.option(
+    "--wanted",
+    default=0.8,
+    metavar="P",
+    help="Aim for this power, which is the chance of detecting the difference. [default: 0.8]",
+)
+@click.option(
+    "--plot-error",
+    type=float,
+    metavar="V",
+    help="Give the error variance of one plot. A series of trials needs this flag.",
+)
+@click.option(
+    "--entry-by-year",
+    type=float,
+    metavar="V",
+    help="Give the variance of the entry-by-year interaction. [default: 0]",
+)
+@click.option(
+    "--entry-by-site",
+    type=float,
+    metavar="V",
+    help="Give the variance of the entry-by-site interaction. [default: 0]",
+)
+@click.option(
+    "--entry-by-both",
+    type=float,
+    metavar="V",
+    help="Give the variance of the entry-by-year-by-site interaction. [default: 0]",
+)
+@click.option(
+    "--entry-by-region",
+    type=float,
+    metavar="V",
+    help="Give the variance of the entry-by-region interaction. [default: 0]",
+)
+@click.option(
+    "--entry-by-region-year",
+    type=float,
+    metavar="V",
+    help="Give the variance of the entry-by-region-by-year interaction. [default: 0]",
+)
+@click.option(
+    "--regions", type=int, metavar="N", help="Spread the sites over N regions. [default: 1]"
+)
+@click.option(
+    "--all-regions",
+    type=int,
+    metavar="N",
+    help="Give the total number of regions that the results should apply to. [default: very many]",
+)
+@click.option(
+    "--kept",
+    type=float,
+    metavar="SHARE",
+    help="Give the share of the sites, from 0 to 1, that stay the same from year to year. "
+    "[default: 1]",
+)
+@click.option(
+    "--common-checks",
+    type=int,
+    metavar="N",
+    help="Assume that two entries are in different trials at a site, and are compared through "
+    "N checks that those trials have in common.",
+)
+@click.option(
+    "--years", type=options.Numbers(), help="Try these numbers of years. [default: 1,2,3]"
+)
+@click.option(
+    "--sites",
+    type=options.Numbers(),
+    help="Try these numbers of sites in each year. [default: 2,4,8,12]",
+)
+@click.option(
+    "--reps",
+    type=options.Numbers(),
+    help="Try these numbers of replicates at each site. [default: 2,3,4]",
+)
+@click.option(
+    "--plot-cost", type=float, metavar="COST", help="Give the cost of one plot. [default: 1]"
+)
+@click.option(
+    "--site-cost",
+    type=float,
+    metavar="COST",
+    help="Give the fixed cost of one site in one year. [default: 0]",
+)
+@click.option(
+    "--year-cost", type=float, metavar="COST", help="Give the fixed cost of one year. [default: 0]"
+)
+@options.outputs(
+    "Write the table (.csv) or a chart (.png, .svg, .pdf) of a series of trials to this file."
+)
 @options.force
 @options.as_json
 @options.table_options
@@ -58,13 +156,17 @@ def power(
     table: options.Opener,
     **flags: Any,
 ) -> None:
-    """The chance of detecting a difference: from a standard error, a plan, or a series of trials.
+    """Work out the chance of detecting a difference, and the replication needed.
+
+    That chance is the power of a t test. Give the --difference and one of three things: a plan (a
+    workbook, or a trial file and its plan), a standard error (--sed), or the variances of a series
+    of trials over sites and years (--plot-error and the flags after it).
 
     \b
-    Examples:
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt power simulated-workbook.xlsx --difference 1.5
       designopt power --sed 1 --difference 2 --df 10 --one-sided
-      designopt power book.xlsx --difference 1.5
-      designopt power --difference 5 --plot-error 13 --entry-by-year 7 --entry-by-both 17
+      designopt power --difference 5 --plot-error 13 --entry-by-year 2 --entry-by-both 17
     """
     from designopt._cli.inputs import sown_at
     from designopt._files.season.opening import trial_and_plan
@@ -77,7 +179,9 @@ def power(
     series = {key: value for key, value in flags.items() if value is not None}
     if (sed is not None) + bool(files) + bool(series) != 1 or len(files) > 2:
         raise InputError(
-            "give one of: --sed; a workbook; a trial file and its plan; or a series' variances"
+            "power needs exactly one source for the standard error",
+            "give one of these: a workbook, a trial file and its plan, --sed, or the variances of "
+            "a series (--plot-error and others)",
         )
     if outputs and not series:
         raise InputError("-o is only for a series of trials; use --json to keep these figures")
@@ -93,9 +197,10 @@ def power(
         whole, plan = trial_and_plan(table, files[0], plan_file, site)
         trial, plan = sown_at(whole, plan, site)
         df = df_from_other_sites(whole, trial) if df is None else df
-        found = designopt.plan_power(designopt.evaluate(trial, plan), test, df)
+        evaluation = designopt.evaluate(trial, plan)
+        found = designopt.plan_power(evaluation, test, df)
         figures = vars(found[0]) | {"comparisons": [vars(x) for x in found]}
-        show = partial(study_tables.print_plan_power, test, found)
+        show = partial(_print_plan_power, evaluation, test, found, df)
     else:
         sizes = _series(series, test, df, outputs, force)
         figures = {"series": [vars(x) for x in sizes]}
@@ -104,6 +209,34 @@ def power(
         print_json(figures)
     else:
         show()
+
+
+def _print_plan_power(
+    evaluation: "designopt.Evaluation",
+    test: "designopt.Detection",
+    found: "list[Power]",
+    df: float | None,
+) -> None:
+    """Under the usual test, also print the exact form of the figure that a plan's summary has."""
+    from designopt._studies import quick_detectable as quick
+    from designopt._trial.resolving import resolve
+    from designopt._views.detection_wording import describe_detectable
+    from designopt._views.study_tables import print_plan_power
+    from designopt._views.terminal import print_lines
+
+    trial = resolve(evaluation.trial)
+    print_plan_power(test, found, predicted=bool(trial.genetics))
+    usual = (test.level, test.wanted, test.one_sided) == (quick.LEVEL, quick.POWER, False)
+    if not usual or (trial.genetics and df):
+        return
+    if trial.genetics:  # the errors in `found` are then those of predictions
+        detectable = quick.exact_detectable(evaluation)
+    else:
+        main = [x for x in found if ":" not in x.comparison] if evaluation.effects else found[:1]
+        seds = {x.comparison: x.sed for x in main}
+        detectable = quick.detectable_from(trial, seds, {x.comparison: x.df for x in main}, "exact")
+    unit = f"In the unit of the table, one plot standard deviation is {detectable.deviation:.3g}."
+    print_lines([*describe_detectable(evaluation, detectable), ("", unit)])
 
 
 def _series(
@@ -122,10 +255,13 @@ def _series(
         if k in flags
     }
     if "plot_error" not in flags:
-        raise InputError("a series needs --plot-error, the variance of one plot")
+        raise InputError("a series of trials needs --plot-error, the error variance of one plot")
     found = designopt.Series(**flags).options(test, df=inf if df is None else df, **sizes)
     if not any(option.cheapest for option in found):
-        tell(f"Note: none of these series reaches a power of {test.wanted:g}.")
+        tell(
+            f"Note: none of these series reaches a power of {test.wanted:g}. Try more --years, "
+            "--sites or --reps."
+        )
     write_each(
         outputs, lambda path: designopt.write_series(found, path, wanted=test.wanted, force=force)
     )

@@ -7,14 +7,21 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import require_outputs, tell
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.trial_file
-@click.option("--times", default=1, show_default=True, help="How many fields.")
+@click.option("--times", default=1, metavar="N", help="Simulate N fields. [default: 1]")
 @click.option(
-    "-o", "--output", type=options.PATH, required=True, help="Write row, col, field1, ... (.csv)."
+    "-o",
+    "--output",
+    type=options.PATH,
+    required=True,
+    metavar="FILE",
+    help="Write the fields to this file (.csv), with the columns row, col, field1, field2 and "
+    "so on.",
 )
 @options.site
 @options.force
@@ -29,11 +36,14 @@ def simulate(
     seed: int | None,
     table: options.Opener,
 ) -> None:
-    """Simulate uniformity trials with a trial's field, covariance and random blocks.
+    """Simulate the plot errors of a field without treatments (a uniformity trial).
+
+    The values follow the field, the covariance and the random blocks of the trial file. Use them to
+    try out a design or an analysis.
 
     \b
-    Example:
-      designopt simulate trial.toml --times 3 -o fields.csv
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt simulate spatial.toml --times 3 -o fields.csv
     """
     from designopt._cli.inputs import read_one_site
     from designopt._files.storage import write_bytes

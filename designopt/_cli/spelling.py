@@ -27,7 +27,7 @@ def as_flag(setting: Setting, command: str | None = None) -> str:
     if (setting.name, setting.value) == ("plain_reml", False):
         return "--prior"
     flag = flag_of(setting.name)
-    typed = " ".join(f"{flag} {_quoted(str(x))}" for x in _values(setting.value)) or flag
+    typed = " ".join(f"{flag} {quoted(str(x))}" for x in _values(setting.value)) or flag
     return typed if setting.of in (None, command) else f"{setting.of} {typed}"
 
 
@@ -39,6 +39,6 @@ def _values(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """Double quotes work in the shells of Windows too."""
     return f'"{text}"' if re.search(r"[\s()*]", text) else text

@@ -14,24 +14,37 @@ import click
 import designopt
 from designopt._cli import options
 from designopt._cli.cluster import cluster
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json, tell
 from designopt._messages import InputError
 
 _MOST_SEARCHES = 100_000
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("paths", metavar="TRIAL.toml|FOLDER...", type=options.PATH, nargs=-1, required=True)
 @click.option(
-    "-o", "--output", "folder", type=options.PATH, required=True, help="The folder for results."
+    "-o",
+    "--output",
+    "folder",
+    type=options.PATH,
+    required=True,
+    metavar="FOLDER",
+    help="Save the plans and summary.csv in this folder.",
 )
 @click.option(
     "--vary",
     multiple=True,
     metavar="KEY=[...]",
-    help="Values to try, like 'minimax.alpha=[0, 0.5]'.",
+    help='Try each of these values for a key of the trial file, such as "minimax.alpha=[0, '
+    '0.5]". Repeat the flag to try all combinations of several keys.',
 )
-@click.option("--seeds", default="1", metavar="LIST", help="Like 1-10 or 1,2,5. [default: 1]")
+@click.option(
+    "--seeds",
+    default="1",
+    metavar="LIST",
+    help="Run every search with each of these seeds, such as 1-10 or 1,2,5. [default: 1]",
+)
 @options.effort
 @options.method
 @options.jobs
@@ -50,14 +63,14 @@ def sweep(
     table: options.Opener,
     **search: Any,
 ) -> None:
-    """Run many searches: trial files, a grid of their values, and seeds.
+    """Run many searches, over several trial files, settings and seeds.
 
-    Each result is saved as it ends, and the same command resumes an interrupted sweep. The exit
-    status is 1 if any search failed.
+    Each result is saved as soon as its search ends. If a sweep is interrupted, run the same command
+    again to continue it. The exit status is 1 if any search failed.
 
     \b
-    Example:
-      designopt sweep trial.toml --vary 'minimax.alpha=[0, 0.5, 1]' --seeds 1-3 -o results
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt sweep minimax.toml --vary "minimax.alpha=[0, 0.5, 1]" --seeds 1-3 -o results
     """
     from designopt._views.progress import progress_bar
     from designopt._views.study_tables import print_runs
@@ -69,7 +82,8 @@ def sweep(
     count = len(files) * len(numbers) * prod(map(len, grid.values()))
     if not 0 < count <= _MOST_SEARCHES:
         raise InputError(
-            f"that makes {count:,} searches; give trial files for 1 to {_MOST_SEARCHES:,}"
+            f"these trial files, values and seeds make {count:,} searches",
+            f"a sweep needs from 1 to {_MOST_SEARCHES:,}, so check the files, --vary and --seeds",
         )
     trials: dict[str, Any] = {}
     for file, values in product(files, product(*grid.values())):

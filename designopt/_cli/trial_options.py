@@ -49,101 +49,375 @@ def _switch(name: str, text: str) -> Any:
 
 
 OF_RELATIVES = (
-    _option("--kinship", PATH, "FILE", "A matrix that relates the entries."),
-    _option("--kinship-names", PATH, "FILE", "The names of its rows, if it has none."),
-    _switch("--inverse", "That file holds the inverse of the matrix."),
-    _option("--pedigree", PATH, "FILE", "Or lines of a name and its parents, or its cross."),
-    _option("--markers", PATH, "FILE", "Or their markers: dosages, HapMap or VCF."),
-    _option("--ploidy", _COUNT, "N", "For --markers. [default: as the calls show]"),
     _option(
-        "--marker-coding", click.Choice(["dosage", "dart", "from-one"]), None,
-        "What their numbers mean, where the file leaves that open.",
+        "--kinship",
+        PATH,
+        "FILE",
+        "Read the entries' relationship (kinship) matrix from this file. The entries are then "
+        "random and related.",
     ),
-    _switch("--missing-as-unrelated", "Take entries that those lack as unrelated, as checks are."),
-)  # fmt: skip
+    _option(
+        "--kinship-names",
+        PATH,
+        "FILE",
+        "Read the names of the kinship matrix's rows from this file, if the matrix has no names.",
+    ),
+    _switch(
+        "--inverse", "Say that the --kinship file holds the inverse of the relationship matrix."
+    ),
+    _option(
+        "--pedigree",
+        PATH,
+        "FILE",
+        "Work out the relationships from this pedigree. Each line has a name and its parents, "
+        "or a name and its cross.",
+    ),
+    _option(
+        "--markers",
+        PATH,
+        "FILE",
+        "Work out genomic relationships from this marker file, such as a table of dosages, a "
+        "HapMap file or a VCF.",
+    ),
+    _option(
+        "--ploidy",
+        _COUNT,
+        "N",
+        "Give the ploidy of the crop, for --markers. [default: taken from the marker calls]",
+    ),
+    _option(
+        "--marker-coding",
+        click.Choice(["dosage", "dart", "from-one"]),
+        "CODING",
+        "Say what the numbers in the --markers file mean, if the file does not show it: dosage "
+        "(copies of an allele), dart (DArT's codes) or from-one (calls start at 1, and 0 is "
+        "missing).",
+    ),
+    _switch(
+        "--missing-as-unrelated",
+        "Treat an entry as unrelated to all others if the kinship, pedigree or marker file "
+        "lacks it. Without this flag, only checks may be missing.",
+    ),
+)
 
 _OPTIONS = (
-    _option("--treatments", str, "N|FILE", "How many entries, or a file that lists them."),
+    _option(
+        "--treatments",
+        str,
+        "N|FILE",
+        "Give the number of treatments (also called entries: varieties, lines and so on), or a "
+        "CSV or Excel file that lists them.",
+    ),
     click.option(
-        "--factor", "factors", multiple=True, metavar="NAME=LEVELS",
+        "--factor",
+        "factors",
+        multiple=True,
+        metavar="NAME=LEVELS",
         callback=lambda context, option, given: given or None,
-        help="Or factorial treatments, like date=early,late, N=3 or variety=list.xlsx; repeat it.",
-    ),
-    _option("--reps", _BySite(ranges=True), "N", "Plots of each entry, or a range like 1-2."),
-    _option("--replicated", _BySite(), "N", "Only the first N entries get --reps; the rest get 1."),
-    _switch("--same-replicated", "Replicate those at every site, and do not let lines take turns."),
-    _option("--checks", str, "N|NAMES", "How many checks, or their names with commas between."),
-    _option("--check-reps", _BySite(), "N", "Plots of each check. [default: --reps]"),
-    _option("--rows", _BySite(), "N", "Rows of plots. Leave out with --cols to see what fits."),
-    _option("--cols", _BySite(), "N", "Columns of plots."),
-    _option(
-        "--sites", str, "N|NAMES",
-        "Repeat the design at several. Counts may then differ, as in --reps 4,2,2 --rows 12,6,6.",
-    ),
-    _switch("--share-out", "Sparse testing: --reps count over all sites, and checks are at each."),
-    _option("--map", PATH, "FILE", "The field's plots (row, col), blocks and covariates."),
-    _option("--spacing", Numbers(2), "RxC", "Metres between rows and between columns, like 1.5x6."),
-    _option("--border", int, "N", "A border all round, N plots deep."),
-    _option(
-        "--outer-buffers", click.Choice(["rows", "cols"]), None,
-        "A buffer outside the first and the last of those, as --buffers has between them.",
+        help="Add a treatment factor to a factorial trial, in place of --treatments. Its levels "
+        "are names (date=early,late), a number (N=3) or a file (variety=list.xlsx). Repeat "
+        "the flag for each factor.",
     ),
     _option(
-        "--spare", click.Choice(["fillers", "block-fillers", "checks"]), None,
-        "What plots left over become.",
+        "--reps",
+        _BySite(ranges=True),
+        "N",
+        "Give each treatment N plots (replications). With a range such as 1-2, the search "
+        "chooses which entries get more plots.",
     ),
     _option(
-        "--design", click.Choice(DESIGNS), "NAME", f"{', '.join(DESIGNS)}. [default: spatial]"
+        "--replicated",
+        _BySite(),
+        "N",
+        "Give --reps plots to the first N entries only, and one plot to each other entry, as in "
+        "a partially replicated (p-rep) trial.",
     ),
-    _option("--replicates", str, "HOW", "stacked, side-by-side, their shape like 4x4, or none."),
-    _option("--block-size", str, "K[,K...]", "alpha, strip-plot: of a block, or of each."),
-    _option("--latinized", _COUNT, "T", "row-column: spread copies over bands of T long lines."),
-    _switch("--not-resolvable", "row-column: no complete replicates."),
-    _switch("--diagonals", "Checks on diagonals; an augmented design then has no blocks."),
-    _switch("--check-columns", "Likewise, checks in turn down whole columns."),
-    _option("--whole-plot", str, "RxC", "split-plot: their shape. They take the first factor."),
-    _option("--sub-plot", str, "RxC", "split-split-plot: their shape. They take the second."),
-    _option("--superblocks", _COUNT, "N", "strip-plot: how many, if fewer than --reps."),
-    _switch("--buffers", "split-plot, strip-plot: between the first factor's plots."),
-    _switch("--optimise-whole-plots", "split-plot, strip-plot: do not randomise them, or strips."),
-    _option(
-        "--spread-checks", str, "RxC|none",
-        "Spread the checks evenly over tiles, like 5x5. [default: scattered through the field]",
+    _switch(
+        "--same-replicated",
+        "With --replicated, replicate the same entries at every site. Without this flag, the "
+        "entries take turns.",
     ),
     _option(
-        "--apart", float, "D",
-        "Least distance between copies; 0 lets them touch. [default: no touching, where safe]",
+        "--checks",
+        str,
+        "N|NAMES",
+        "Add this number of checks (controls), or give their names with commas between them. A "
+        "name that is in the --treatments list marks that entry as a check, and any other name "
+        "is added.",
     ),
-    _repeated("--apart-by", "COLUMN", "Keep apart the plots of one family, group or factor level."),
+    _option(
+        "--check-reps",
+        _BySite(),
+        "N",
+        "Give each check N plots. [default: usually the same as --reps]",
+    ),
+    _option(
+        "--rows",
+        _BySite(),
+        "N",
+        "Give the number of rows of plots in the field. Leave out both --rows and --cols to "
+        "list the field sizes that fit.",
+    ),
+    _option("--cols", _BySite(), "N", "Give the number of columns of plots in the field."),
+    _option(
+        "--sites",
+        str,
+        "N|NAMES",
+        "Plan the trial at several sites, each with a separate randomisation. Give their number "
+        "or their names. Counts may then have a value for each site, as in --reps 4,2,2 --rows "
+        "12,6,6.",
+    ),
+    _switch(
+        "--share-out",
+        "Share the entries out among the sites (sparse testing). --reps then counts an entry's "
+        "plots over all sites, and the checks are at every site.",
+    ),
+    _option(
+        "--map",
+        PATH,
+        "FILE",
+        "Read the field from a table with a line for each plot. The table has the columns row "
+        "and col, and may also have blocks and covariates.",
+    ),
+    _option(
+        "--spacing",
+        Numbers(2),
+        "RxC",
+        "Give the metres from row to row (R) and from column to column (C), such as 6x1.5. "
+        "[default: distances are counted in plots]",
+    ),
+    _option(
+        "--border", int, "N", "Surround the trial with a border that is N plots deep. [default: 0]"
+    ),
+    _option(
+        "--outer-buffers",
+        click.Choice(["rows", "cols"]),
+        "rows|cols",
+        "Sow a buffer before the first and after the last of the rows, or of the columns.",
+    ),
+    _option(
+        "--spare",
+        click.Choice(["fillers", "block-fillers", "checks"]),
+        "USE",
+        "Say what to sow in plots that are left over: fillers (at the end of the field), "
+        "block-fillers (fillers shared among the blocks) or checks. Without this flag, spare "
+        "plots are an error.",
+    ),
+    _option(
+        "--design",
+        click.Choice(DESIGNS),
+        "NAME",
+        "Choose the design: spatial (arranged to allow for patchy soil), rcbd (randomised "
+        "complete block design), crd (completely randomised), latin-square, alpha (incomplete "
+        "blocks), row-column, p-rep (partially replicated), augmented, split-plot, "
+        "split-split-plot or strip-plot. The designs mitscherlich and von-boguslawski are "
+        "systematic baselines. [default: spatial]",
+    ),
+    _option(
+        "--replicates",
+        str,
+        "LAYOUT",
+        "Say how the complete replicates lie in the field: stacked, side-by-side, or a shape in "
+        "rows and columns such as 4x4. With none, a spatial or split-plot design has no "
+        "replicate blocks. [default: chosen to fit the field]",
+    ),
+    _option(
+        "--block-size",
+        str,
+        "K[,K...]",
+        "Give the size of the incomplete blocks in an alpha or strip-plot design. For alpha, "
+        "you may list every block of a replicate, such as 6,6,6,5. [default for alpha: near the "
+        "square root of a replicate's size]",
+    ),
+    _option(
+        "--latinized",
+        _COUNT,
+        "T",
+        "Latinize a row-column design: spread each entry evenly over bands of T long rows or "
+        "columns, which run through several replicates.",
+    ),
+    _switch(
+        "--not-resolvable", "Make a row-column design that is not divided into complete replicates."
+    ),
+    _switch(
+        "--diagonals",
+        "Put the checks on evenly spaced diagonals. An augmented design then has no blocks.",
+    ),
+    _switch(
+        "--check-columns",
+        "Fill whole columns of the field with the checks in turn. An augmented design then has "
+        "no blocks.",
+    ),
+    _option(
+        "--whole-plot",
+        str,
+        "RxC",
+        "Make each whole plot (main plot) of a split-plot design R rows by C columns. The first "
+        "--factor goes on the whole plots. [default: bands across a replicate]",
+    ),
+    _option(
+        "--sub-plot",
+        str,
+        "RxC",
+        "Make each sub-plot of a split-split-plot design R rows by C columns. The second "
+        "--factor goes on the sub-plots.",
+    ),
+    _option(
+        "--superblocks",
+        _COUNT,
+        "N",
+        "Divide a strip-plot design into N superblocks. N must divide --reps. [default: the "
+        "same as --reps]",
+    ),
+    _switch("--buffers", "Sow buffers between the whole plots or strips of the first factor."),
+    _switch(
+        "--optimise-whole-plots",
+        "Let the search place the whole plots or strips, which are otherwise randomised. A "
+        "slope in the field can then be mistaken for their effect.",
+    ),
+    _option(
+        "--spread-checks",
+        str,
+        "RxC|none",
+        "Spread the checks evenly over tiles of R rows by C columns, such as 5x5. With none, "
+        "the search may put the checks anywhere. [default: scattered through the field]",
+    ),
+    _option(
+        "--apart",
+        float,
+        "D",
+        "Keep the plots of the same entry at least D apart, in metres if --spacing is given, "
+        "and otherwise in plots. With 0, they may touch. [default: they do not touch, if that "
+        "leaves enough randomisation]",
+    ),
     _repeated(
-        "--spread-by", "COLUMN", "Spread those evenly over blocks, or with --share-out over sites."
+        "--apart-by",
+        "COLUMN",
+        "Keep plots from touching if they have the same value in this factor or column of the "
+        "entry list, such as family. You may repeat the flag.",
     ),
-    _option("--neighbours", _COUNT, "N", "The most times that two entries may share a side."),
-    _option("--covariance", str, "EXPR", "Like '0.7*ar1(rows=0.8, cols=0.8) + 0.4*nugget()'."),
-    _option("--plot-size", Numbers(2), "RxC", "Average the covariance over plots this size."),
-    _option("--trend", str, "NAMES", "Linear trends: row, col, or columns of the map."),
-    _option("--genetic-variance", float, "V", "Make the entries random."),
-    _option("--entry-by-site", float, "V", "The variance of that interaction. [default: 0]"),
+    _repeated(
+        "--spread-by",
+        "COLUMN",
+        "Spread each value of this factor or column of the entry list evenly over the blocks, "
+        "or with --share-out over the sites. You may repeat the flag.",
+    ),
+    _option(
+        "--neighbours",
+        _COUNT,
+        "N",
+        "Let no two entries lie side by side more than N times (neighbour balance).",
+    ),
+    _option(
+        "--covariance",
+        str,
+        "EXPR",
+        'Plan for this covariance between plots, such as "ar1(rows=0.6, cols=0.6) + nugget()". '
+        'For independent errors, give "nugget()". [default: set by --design, and printed with '
+        "the plan]",
+    ),
+    _option(
+        "--plot-size",
+        Numbers(2),
+        "RxC",
+        "Treat --covariance as a covariance between points, and average it over plots of R by C "
+        "metres.",
+    ),
+    _option(
+        "--trend",
+        str,
+        "NAMES",
+        "Allow for linear trends along row, col, or numeric columns of the --map file. Put "
+        "commas between the names.",
+    ),
+    _option(
+        "--genetic-variance",
+        float,
+        "V",
+        "Treat the entries as random effects with this genetic variance, for an analysis by BLUP.",
+    ),
+    _option(
+        "--entry-by-site",
+        float,
+        "V",
+        "Give the variance of the entry-by-site (genotype-by-environment) interaction. "
+        "[default: 0]",
+    ),
     *OF_RELATIVES,
-    _option("--nonadditive-variance", float, "V", "A genetic variance beside that of relatives."),
-    _switch("--fixed-checks", "Keep the checks fixed while the other entries are random."),
-    _switch("--fixed-entries", "p-rep, augmented: take the lines as fixed, and not as random."),
-    _switch("--equal-effects", "A factorial in small blocks: do not put its main effects first."),
-)  # fmt: skip
+    _option(
+        "--nonadditive-variance",
+        float,
+        "V",
+        "Add this non-additive genetic variance, which is independent between entries. It needs "
+        "a kinship, a pedigree or markers. [default: 0]",
+    ),
+    _switch(
+        "--fixed-checks", "Treat the checks as fixed effects while the other entries are random."
+    ),
+    _switch(
+        "--fixed-entries",
+        "Treat the entries of a p-rep or augmented design as fixed effects (BLUE). Without this "
+        "flag, they are random (BLUP).",
+    ),
+    _switch(
+        "--equal-effects",
+        "Give main effects and interactions the same weight in a factorial with small blocks. "
+        "Without this flag, the main effects come first.",
+    ),
+)
 
 
-_ROUTE = "like bottom-left,cols,straight. [default: as numbered]"
 _NUMBERING = (
-    _option("--name", str, "TEXT", "The trial's name, for titles and plot IDs."),
-    _option("--corner", str, "WHICH", "Where numbers start, like bottom-left."),
-    _option("--along", click.Choice(["rows", "cols"]), None, "How they run. [default: rows]"),
-    _option("--path", click.Choice(["serpentine", "straight"]), None, "[default: serpentine]"),
-    _option("--first", int, "N", "The first plot number. [default: 1]"),
-    _option("--by", str, "FACTOR", "Number by a block factor, row or col: 101, 102, ..., 201, ..."),
-    _option("--row-one", click.Choice(["top", "bottom"]), None, "On maps. [default: top]"),
-    _option("--sowing", str, "ROUTE", f"The order of sowing, {_ROUTE}"),
-    _option("--harvest", str, "ROUTE", f"The order of harvest, {_ROUTE}"),
-)  # fmt: skip
+    _option("--name", str, "TEXT", "Give the trial a name, which appears in titles and plot IDs."),
+    _option(
+        "--corner",
+        str,
+        "CORNER",
+        "Start the plot numbers in this corner of the map: top-left, top-right, bottom-left or "
+        "bottom-right. [default: the corner of row 1, column 1]",
+    ),
+    _option(
+        "--along",
+        click.Choice(["rows", "cols"]),
+        "rows|cols",
+        "Number the plots along the rows or along the columns. [default: rows]",
+    ),
+    _option(
+        "--path",
+        click.Choice(["serpentine", "straight"]),
+        "PATH",
+        "Number the plots back and forth (serpentine), or always in the same direction "
+        "(straight). [default: serpentine]",
+    ),
+    _option("--first", int, "N", "Start the plot numbers at N. [default: 1]"),
+    _option(
+        "--by",
+        str,
+        "FACTOR",
+        "Number the plots 101, 102, ..., 201, 202, ... by a block factor such as rep, or by row "
+        "or col.",
+    ),
+    _option(
+        "--row-one",
+        click.Choice(["top", "bottom"]),
+        "top|bottom",
+        "Draw row 1 at the top or at the bottom of maps. [default: top]",
+    ),
+    _option(
+        "--sowing",
+        str,
+        "ROUTE",
+        "Give the order of sowing as a corner, a direction and a path, such as "
+        "bottom-left,cols,straight. [default: the order of the plot numbers]",
+    ),
+    _option(
+        "--harvest",
+        str,
+        "ROUTE",
+        "Give the order of harvest as a corner, a direction and a path, such as "
+        "top-right,rows,serpentine. [default: the order of the plot numbers]",
+    ),
+)
 NUMBERING_KEYS = ("name", "corner", "along", "path", "first", "by", "row_one", "sowing", "harvest")
 
 

@@ -7,35 +7,69 @@ import click
 
 import designopt
 from designopt._cli import options
+from designopt._cli.help_layout import GroupedCommand
 from designopt._cli.output import print_json, require_outputs, write_each
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.data_file
 @options.response
 @click.option(
-    "--lag-width", type=float, help="Of the classes of distance. [default: about 15 classes]"
+    "--lag-width",
+    type=float,
+    metavar="W",
+    help="Group the pairs of observations into distance classes (lags) of this width. "
+    "[default: about 15 classes]",
 )
-@click.option("--max-distance", type=float, help="[default: half the field's diagonal]")
+@click.option(
+    "--max-distance",
+    type=float,
+    metavar="D",
+    help="Use only the pairs that are at most this far apart. [default: half the field's diagonal]",
+)
 @click.option(
     "--directions",
     type=options.Numbers(),
     default=(),
-    help="Cones, in degrees from x towards y, like 0,45,90.",
+    metavar="ANGLES",
+    help="Make a variogram for each of these directions, in degrees from the x axis towards "
+    "the y axis, such as 0,45,90. [default: all directions together]",
 )
 @click.option(
-    "--tolerance", type=float, default=22.5, show_default=True, help="Degrees either side."
+    "--tolerance",
+    type=float,
+    default=22.5,
+    metavar="DEGREES",
+    help="Count a pair for a direction if it lies within this angle on either side. [default: "
+    "22.5]",
 )
-@click.option("--cross", metavar="COLUMN", help="The cross-variogram with this column.")
-@click.option("--treatment", metavar="COLUMN", help="Remove the treatments' means first.")
+@click.option(
+    "--cross",
+    metavar="COLUMN",
+    help="Make the cross-variogram between the response and this column.",
+)
+@click.option(
+    "--treatment",
+    metavar="COLUMN",
+    help="First subtract the means of the treatments in this column.",
+)
 @options.site
 @options.trend
 @options.spacing
 @click.option(
-    "--covariance", metavar="EXPR", help="Fit this nested model, like 'spherical() + nugget()'."
+    "--covariance",
+    metavar="EXPR",
+    help='Fit this model to the variogram, such as "spherical() + nugget()". Values that you '
+    "leave out are estimated.",
 )
-@click.option("--ellipse", is_flag=True, help="The anisotropy, from the range in each direction.")
-@options.outputs("Write the lags (.csv) or a plot (.png, .svg, .pdf).")
+@click.option(
+    "--ellipse",
+    is_flag=True,
+    help="Estimate the anisotropy, by fitting an ellipse to the ranges in several directions.",
+)
+@options.outputs(
+    "Write the variogram as a table (.csv) or a chart (.png, .svg, .pdf) to this file."
+)
 @options.force
 @options.as_json
 @options.table_options
@@ -51,11 +85,15 @@ def variogram(
     table: options.Opener,
     **settings: Any,
 ) -> None:
-    """Show how alike observations are, by distance and direction.
+    """Show how observations differ with distance and direction (a variogram).
+
+    DATA is a table with the columns x and y in metres, or row and col. With --covariance, the
+    command also fits a model, which you can then give to "designopt krige".
 
     \b
-    Example:
-      designopt variogram soil.csv --response clay --covariance 'spherical() + nugget()' -o v.png
+    Examples (first run "designopt examples", and then "cd layouts"):
+      designopt variogram simulated-soil.csv --response clay -o variogram.png
+      designopt variogram simulated-soil.csv --response clay --covariance "spherical()+nugget()"
     """
     from designopt._files.exports.charts import SUFFIXES
     from designopt._observations.sites import at_site

@@ -18,9 +18,10 @@ from designopt._resolved.trial import ResolvedTrial
 _LEAST_EFFICIENCY = 0.5
 CUT_SHORT = Message(
     "the search was cut short, and this plan may be little better than a random one",
-    ("give it more effort", Aside("effort"), " or time", Aside("time_limit")),
+    ("give the search more effort", Aside("effort"), " or more time", Aside("time_limit")),
 )
 _FIT_WITH_THE_TRIAL = Aside("trial", ..., of="fit")
+_ANOTHER_SEED = "generate the plan again with another seed"
 _ROOMY = 10  # so many plots in a whole plot can keep from touching, in any order of whole plots
 _FEWEST_CHECKS = 8  # plots; fewer often lie on the edge by chance
 _DIRECTIONS = {"row": "from row to row", "col": "from column to column"}
@@ -28,23 +29,35 @@ _LINES = {"row": "rows", "col": "columns"}
 
 
 def supported_analysis(trial: ResolvedTrial, randomised: bool) -> str:
-    """One line. Of a plan from elsewhere it is not known that it was `randomised`."""
+    """Say how to analyse the trial. A plan from elsewhere is not known to be `randomised`."""
     whole = [rule for rule in trial.rules if isinstance(rule, Whole)]
-    method = _method(trial, bool(whole))
+    method = "Use ", _method(trial, bool(whole))
     if (df := residual_df(trial)) < 1:
-        return "means only: no degrees of freedom are left to estimate the error"
+        return (
+            "Report the means only: no degrees of freedom are left to estimate the error. "
+            "To test differences, replicate some entries."
+        )
     if df <= _unknowns(trial) and _rests_on_model(trial):
-        return f"a simpler model than the one above, whose variances {df} df cannot estimate"
+        return (
+            f"Use a simpler model than the one above, or replicate more entries. The error has "
+            f"only {df} df (degrees of freedom), too few to estimate the variances of that model."
+        )
     if _rests_on_model(trial):
         drawn = _freely_drawn(trial) if randomised else []
-        but = f", but for {joined_by_and(drawn)}, randomised in its own stratum" if drawn else ""
-        rests = f"; tests rest on that model and not on randomisation{but}"
+        rests = "; tests rest on that model, and not on randomisation."
+        if drawn:
+            rests += (
+                f" That holds for all effects but for {joined_by_and(drawn)}, randomised in its "
+                "own stratum (whole plots or strips)."
+            )
         return Message((method, rests, _price_of_plain_means(trial, bool(whole))))
     if len(whole) < len(trial.rules):
-        return Message((method, "; the rules restrict the randomisation, so tests are approximate"))
+        return Message(
+            (method, "; the rules restrict the randomisation, so tests are approximate.")
+        )
     if randomised:
-        return Message((method, "; the plan is randomised for it"))
-    return Message((method, ", if the plan was randomised"))
+        return Message((method, "; the plan is randomised for this analysis."))
+    return Message((method, "; its tests are valid if the plan was randomised."))
 
 
 def _price_of_plain_means(trial: ResolvedTrial, whole_plots: bool) -> Phrase:
@@ -52,10 +65,14 @@ def _price_of_plain_means(trial: ResolvedTrial, whole_plots: bool) -> Phrase:
     if not trial.plain_weight or trial.entries.reps.min() < 2:
         return ""
     price = (
-        ". You may also average the plots, but the F test of a plain block ANOVA is then cautious "
-        "and loses power, so test with fit"
+        " You may also report plain means, but do not test them with an ordinary block ANOVA, "
+        "whose F test is conservative with this plan and loses power."
     )
-    randomise = ", or choose randomised complete blocks", Aside("design", "rcbd")
+    randomise = (
+        " If you need that ANOVA, choose a randomised complete block design",
+        Aside("design", "rcbd"),
+        ".",
+    )
     return price if whole_plots else (price, randomise)
 
 
@@ -82,22 +99,25 @@ def _rests_on_model(trial: ResolvedTrial) -> bool:
 def _method(trial: ResolvedTrial, strata: bool) -> Phrase:
     blocks, factors = design_blocks(trial.factors), trial.factors
     if trial.response:
-        return "regression on the formula, under the model above"
+        return "regression on the response formula, with the model above"
     if not trial.covariance.independent:
         kind = "spatial" if trial.covariance.spatial.variance else "weighted"
         trend = " with its trend" if trial.model.trend else ""
         return f"the {kind} mixed model above{trend}", _FIT_WITH_THE_TRIAL
     if trial.model.trend:
-        return f"analysis of covariance on {joined_by_and(trial.model.trend)}", _FIT_WITH_THE_TRIAL
+        return (
+            f"analysis of covariance (ANCOVA) on {joined_by_and(trial.model.trend)}",
+            _FIT_WITH_THE_TRIAL,
+        )
     if strata and not trial.genetic_variance:
-        return f"analysis of variance in the strata {joined_by_and([*blocks, 'plots'])}"
+        return f"ANOVA: analysis of variance in the strata {joined_by_and([*blocks, 'plots'])}"
     random = [name for name, factor in factors.items() if factor.variance]
-    entries = "the entries but for the checks" if trial.model.fixed_checks else "the entries"
+    entries = "the entries other than checks" if trial.model.fixed_checks else "the entries"
     if random := random + ([entries] if trial.genetic_variance else []):
         return f"a mixed model with {joined_by_and(random)} random", _FIT_WITH_THE_TRIAL
     if blocks:
-        return f"analysis of variance with {joined_by_and(blocks)} as blocks"
-    return "one-way analysis of variance"
+        return f"ANOVA: analysis of variance with {joined_by_and(blocks)} as blocks"
+    return "ANOVA: one-way analysis of variance"
 
 
 def cautions(
@@ -119,8 +139,8 @@ def cautions(
         yield (
             f"the blocking costs more than it can return: blocks of {joined_by_and(costly)} lose "
             f"{1 - efficiency_factor:.0%} of the information, and on real fields seldom remove "
-            "half of the error; never analyse them as fixed, and if you can, choose larger blocks, "
-            "squarer replicates or the default design"
+            "half of the error variance; never analyse these blocks as fixed effects, and if you "
+            "can, choose larger blocks, squarer replicates or the default design"
         )
 
 
@@ -133,9 +153,9 @@ def checks_on_the_edge(trial: ResolvedTrial, layout: Ints) -> Iterator[str]:
     if edge[checks].mean() >= max(0.75, 2 * edge[~checks].mean() if not checks.all() else 2):
         yield Message(
             f"{edge[checks].sum()} of the {checks.sum()} plots of checks lie on the field's edge, "
-            "where an edge effect would pass for theirs",
+            "where an edge effect would be mistaken for an effect of the checks",
             ("sow a border", Aside("border", 1)),
-            ("lay them on diagonals", Aside("diagonals", True)),
+            ("lay the checks on diagonals", Aside("diagonals", True)),
         )
 
 
@@ -157,46 +177,50 @@ def sharing_cautions(common: Sequence[Treatments], plan: Plan) -> Iterator[str]:
     if absent := [x for (x, role), at in found.items() if role == "control" and set(at) != sites]:
         yield (
             f"the checks are shared out like other entries, and some sites lack {listed(absent)}; "
-            "to have them everywhere, give them a list of their own with each_site = true"
+            "to have the checks at every site, list them separately with each_site = true"
         )
     if alone := [x for (x, _), at in found.items() if at[1:] and len(set(at)) == 1]:
         yield (
-            f"all the plots of {listed(alone)} are at one site, since the fields are so unequal; "
-            "more equal fields would test them more widely"
+            f"all the plots of {listed(alone)} are at one site, because the fields differ so much "
+            "in size; to test these entries at more sites, make the fields more equal"
         )
 
 
 def _remedy(trial: ResolvedTrial, term: str) -> Phrase:
     if term in _freely_drawn(trial):
-        return "draw another plan"
+        return _ANOTHER_SEED
     if any(isinstance(x, Whole) and x.optimise and x.factor == term for x in trial.rules):
-        return "leave its whole plots randomised"
+        return "randomise the whole plots, and do not optimise them"
     if not trial.covariance.independent:
-        return "randomise instead", Aside("covariance", "nugget()")
+        return "use a randomised plan instead", Aside("covariance", "nugget()")
     restricted = any(not isinstance(rule, Whole) for rule in trial.rules)
-    return (
-        "draw another plan, with fewer rules if this recurs" if restricted else "draw another plan"
-    )
+    return _ANOTHER_SEED + (", and with fewer rules if this warning returns" if restricted else "")
 
 
 def _lined_up(found: Alignment, remedy: Phrase) -> Message:
     remedies: list[Phrase]
     if found.period is None:
         pattern = f"a slope {_DIRECTIONS[found.axis]}"
-        remedies = [remedy, f"plan and analyse with the trend {found.axis}"]
+        remedies = [remedy, f"plan and analyse with a trend along {found.axis}"]
     else:
         pattern = f"a period of {found.period:g} {_LINES[found.axis]}"
-        remedies = [(remedy, ", unless the field and the machines have no such period")]
+        remedies = [
+            (
+                remedy,
+                ", unless you know that neither the soil nor the machines repeat at that interval",
+            )
+        ]
     if found.level is not None:
         who = "the checks" if found.level == "control" and found.term == "role" else None
         return Message(
             f"every plot of {who or f'{found.term} {found.level}'} lies towards the same end of "
-            f"{pattern}, which would pass for its effect",
+            f"{pattern}; such a pattern in the field would be mistaken for a treatment effect",
             *remedies,
         )
     subject = {"treatment": "the treatments are", "role": "the checks are"}
     return Message(
         f"{subject.get(found.term, f'the factor {found.term} is')} lined up with {pattern}: "
-        f"{found.share:.0%} of it would pass for an effect, against {found.expected:.0%} by chance",
+        f"if the field has such a pattern, {found.share:.0%} of it would be mistaken for a "
+        f"treatment effect, against {found.expected:.0%} in a random plan",
         *remedies,
     )

@@ -48,7 +48,8 @@ class Colouring:
             values = in_name_order(x for p in book.plan if p.role == "test" and (x := reading(p)))
             if asked and len(values) > len(_PALE):
                 raise InputError(
-                    f"{asked} has {len(values)} values, and {len(_PALE)} colours can be told apart"
+                    f"{asked} has {len(values)} values, and a map has only {len(_PALE)} colours",
+                    "colour by a column with fewer values",
                 )
             if (name != REPLICATED) < len(values) <= len(_PALE):
                 return cls(reading, dict(zip(values, _PALE, strict=False)), roles)

@@ -34,8 +34,8 @@ def plain_text(suffix: str, texts: Iterable[str] = ()) -> Iterator[None]:
         warnings.filterwarnings("always", "Glyph .* missing")
         yield
     if suffix != ".svg" and any("Glyph" in str(warning.message) for warning in caught):
-        note = "no font here has all the letters of these names, so the picture shows boxes"
-        doubt(note, "the svg, html and xlsx maps show them")
+        note = "no installed font has all the letters of these names, so the picture shows boxes"
+        doubt(note, "write the map as .svg, .html or .xlsx, or install such a font")
 
 
 def picture_bytes(figure: Figure, suffix: str, dpi: float = 150) -> bytes:

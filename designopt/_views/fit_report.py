@@ -14,6 +14,7 @@ from designopt._messages import worded
 from designopt._mixed_model.residuals import Residuals
 from designopt._mixed_model.results import Fit
 from designopt._views.figures import picture_bytes, plain_text
+from designopt._views.fit_findings import findings
 from designopt._views.fit_tables import figures, model_tables, result_tables
 from designopt._views.pages import page
 from designopt._views.palette import COLOURS
@@ -26,6 +27,7 @@ def as_html(traits: Sequence[Sequence[Fit]]) -> bytes:
         sections = [
             {
                 "fit": fits[0],
+                "findings": findings(fits[0]),
                 "notes": list(map(worded, fits[0].notes)),
                 "figures": list(figures(fits[0])),
                 "results": result_tables(fits[0]),

@@ -68,7 +68,7 @@ def result_tables(fit: Fit) -> list[ResultTable]:
 
 
 def _models(fits: Sequence[Fit]) -> ResultTable:
-    title = f"Covariances of {fits[0].observations:,} observations, the best first"
+    title = f"Covariance models fitted to {fits[0].observations:,} observations, lowest AIC first"
     lines = [
         [x.covariance, x.deviance, x.aic, "" if x.converged else "not converged"] for x in fits
     ]
@@ -83,7 +83,7 @@ def _sites(fit: Fit) -> ResultTable:
         for name, x in fit.sites.items()
     ]
     header = ["Site", "Covariance", "Plots", "Mean", "CV, %", "LSD"]
-    title = f"The first stage: {len(lines)} sites, each on its own"
+    title = f"The first stage: {len(lines)} sites, each analysed separately"
     return ResultTable("Sites", title, header, ["", "", "d", ".5g", ".1f", ".4g"], lines)
 
 
@@ -99,7 +99,9 @@ def _anova(fit: Fit) -> ResultTable:
     header = ["Stratum", "Source", "df", "Mean square", "F", "p"]
     lines = [[s.stratum, s.name, s.df, s.mean_square, s.F, s.p] for s in fit.anova]
     forms, key = ["", "", "d", ".6g", ".2f", "p"], ". ".join(_main_strata(fit))
-    return ResultTable("Analysis of variance", "Analysis of variance", header, forms, lines, key)
+    return ResultTable(
+        "Analysis of variance", "Analysis of variance (ANOVA)", header, forms, lines, key
+    )
 
 
 def _main_strata(fit: Fit) -> Iterator[str]:
@@ -111,7 +113,7 @@ def _main_strata(fit: Fit) -> Iterator[str]:
 
 def _tests(fit: Fit) -> ResultTable:
     header, forms = ["Term", "F", "df", "Denominator df", "p"], ["", ".2f", "d", ".4g", "p"]
-    title = "Tests under the fitted model (Kenward-Roger)"
+    title = "F tests under the fitted model (Kenward-Roger)"
     return ResultTable("Tests", title, header, forms, [astuple(test) for test in fit.tests])
 
 
@@ -121,7 +123,7 @@ def _covariates(fit: Fit) -> ResultTable:
     header = ["Site", "Term", "Slope", "Standard error", "F", "Denominator df", "p"]
     forms = ["", "", ".4g", ".3g", ".2f", ".4g", "p"]
     return ResultTable(
-        "Covariates", "Covariates and trends, each beyond the others", header, forms, lines
+        "Covariates", "Covariates and trends, each adjusted for the others", header, forms, lines
     )
 
 
@@ -129,7 +131,7 @@ def _curves(fit: Fit) -> ResultTable:
     header = ["Factor", "Part", "F", "df", "Denominator df", "p"]
     lines = [(curve.term, *astuple(test)) for curve in fit.curves for test in curve.tests]
     key = " ".join(_optimum(curve) for curve in fit.curves)
-    title = "The response to quantitative levels, each part beyond those above it"
+    title = "Response curves of quantitative factors, each part adjusted for those above it"
     return ResultTable(
         "Response curves", title, header, ["", "", ".2f", "d", ".4g", "p"], lines, key
     )
@@ -139,7 +141,7 @@ def _optimum(curve: ResponseCurve) -> str:
     a, b, c = curve.coefficients
     parabola = f"With x for {curve.term}, the parabola is {a:.5g} {b:+.5g} x {c:+.5g} x^2."
     if curve.optimum is None:
-        return f"{parabola} It shows no clear optimum among the levels."
+        return f"{parabola} The curve has no clear optimum among the levels."
     return (
         f"{parabola} Its {'maximum' if c < 0 else 'minimum'} is {curve.at_optimum:.4g}, at "
         f"{curve.optimum:.4g} (standard error {curve.standard_error:.3g})."
@@ -177,7 +179,7 @@ def _means(
         for x in sorted(means, key=lambda x: x.rank or 0)
     ]
     titles = {
-        "means": f"Adjusted means of {term}" if fit.effects else "Adjusted means",
+        "means": f"Adjusted means of {term}" if fit.effects else "Adjusted means (BLUEs)",
         "predictions": "Predictions of the random entries (BLUPs), shrunk towards their mean",
         "coefficients": "Coefficients of the formula",
     }
@@ -195,18 +197,24 @@ def _means(
     forms = ["d", "", number, number, ".4g", "", ".1f", ".2f"]
     key = _key(fit, term, comparisons) if means[0].letters else ""
     if errors and (means[0].standard_error or 0) > max(errors):
-        key += " The standard errors include that of the field's level, which no difference has."
+        key += (
+            " Use the SED to compare two means. The standard error of one mean is larger, because "
+            "it includes the uncertainty of the field's overall level."
+        )
     title = titles[fit.kind] + (f", on the {fit.transform} scale" if fit.transform else "")
     return ResultTable(fit.kind.capitalize(), title, header, forms, lines, key.strip())
 
 
 def _key(fit: Fit, term: str, comparisons: Sequence[DifferenceError]) -> str:
     method = "by Tukey's method" if comparisons[0].hsd else "pair by pair"
-    key = f"Means that share no letter differ at {100 * fit.level:g}%, tested {method}."
+    key = (
+        f"Means that share no letter differ significantly at the {100 * fit.level:g}% level, "
+        f"tested {method}."
+    )
     tests = [test for test in fit.tests if ":" in term or not fit.effects or test.term == term]
     tested = not fit.effects or term in [test.term for test in tests]
     if not comparisons[0].hsd and tests and tested and all(x.p > fit.level for x in tests):
-        return f"{key} The F test finds no differences, so any here may be chance."
+        return f"{key} The F test is not significant, so these differences may be chance."
     return key
 
 
@@ -214,7 +222,11 @@ def differences(fit: Fit) -> ResultTable:
     header = ["Treatment", "Less", "Difference", "Standard error", "df", "p"]
     lines = [tuple(vars(one).values()) for one in fit.differences()]
     return ResultTable(
-        "Differences", "Differences", header, ["", "", ".4g", ".4g", ".4g", "p"], lines
+        "Differences",
+        "Differences between two means",
+        header,
+        ["", "", ".4g", ".4g", ".4g", "p"],
+        lines,
     )
 
 
@@ -226,7 +238,8 @@ def _comparisons(fit: Fit) -> ResultTable:
     digits = ".3g" if fit.effects else ".4g"
     lines = [[term, *astuple(x)] for term, x in own]
     forms = ["", "", digits, ".4g", digits, digits]
-    return ResultTable("Comparisons", "To compare means", header, forms, lines)
+    key = "SED is the standard error of a difference, and LSD the least significant difference."
+    return ResultTable("Comparisons", "To compare means", header, forms, lines, key)
 
 
 def _outliers(fit: Fit) -> ResultTable:
@@ -236,7 +249,9 @@ def _outliers(fit: Fit) -> ResultTable:
         for x in fit.outliers
     ]
     forms = ["", "", "d", "d", "d", "g", ".4g", ".1f", ""]
-    return ResultTable("Outliers", "Outliers, which are in the analysis", header, forms, lines)
+    return ResultTable(
+        "Outliers", "Possible outliers, which are still in the analysis", header, forms, lines
+    )
 
 
 def figures(fit: Fit) -> Iterator[tuple[str, float, str]]:

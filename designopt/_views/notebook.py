@@ -11,9 +11,12 @@ from designopt._plan import Plan, laid_out
 from designopt._planning.results import Evaluation, SitesResult
 from designopt._studies.comparison import Comparison
 from designopt._trial.resolving import resolve
+from designopt._views.fit_findings import findings
 from designopt._views.fit_tables import model_tables, result_tables
-from designopt._views.result_wording import at_a_site, describe_result, describe_sites
-from designopt._views.trial_wording import Lines, describe_trial
+from designopt._views.result_wording import ANALYSIS, describe_site, summary
+from designopt._views.trial_wording import describe_trial, under
+
+_FIT_IN_PYTHON = 'After the harvest, call designopt.fit(data, "yield", trial=result.trial).'
 
 
 @singledispatch
@@ -24,8 +27,9 @@ def as_notebook_html(thing: object) -> str:
 @as_notebook_html.register
 def _evaluation(evaluation: Evaluation, in_a_series: bool = False) -> str:
     about = _facts(describe_trial(resolve(evaluation.trial)))
-    lines = describe_result(evaluation)
-    return about + _plan(evaluation.plan) + _facts(at_a_site(lines) if in_a_series else lines)
+    if in_a_series:
+        return about + _plan(evaluation.plan) + _facts(describe_site(evaluation, briefly=False))
+    return about + _plan(evaluation.plan) + _summary(evaluation)
 
 
 @as_notebook_html.register
@@ -33,18 +37,24 @@ def _sites(result: SitesResult) -> str:
     sites = (
         f"<h4>{escape(name)}</h4>{_evaluation(own, True)}" for name, own in result.sites.items()
     )
-    return _facts(describe_sites(result)) + "".join(sites)
+    return "".join(sites) + _summary(result)
+
+
+def _summary(result: Evaluation | SitesResult) -> str:
+    sections = summary(result)
+    sections[ANALYSIS].append(("Next", _FIT_IN_PYTHON))
+    return "".join(f"<h4>{title}</h4>{_facts(lines)}" for title, lines in sections.items() if lines)
 
 
 @as_notebook_html.register
 def _fit(fit: Fit) -> str:
-    tables = (*model_tables([fit]), *result_tables(fit))
+    tables = (*result_tables(fit), *model_tables([fit]))
     shown = (
         f"<h4>{escape(x.title)}</h4>{_table(x.header, x.shown())}<p>{escape(x.key)}</p>"
         for x in tables
     )
     return (
-        _facts(iter([("Model", fit.description)]))
+        _facts([*under("Result", findings(fit)), ("Model", fit.description)])
         + "".join(shown)
         + _facts(("Note", worded(note)) for note in fit.notes)
     )
@@ -73,7 +83,7 @@ def _plan(plan: Plan) -> str:
     return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
 
-def _facts(lines: Lines) -> str:
+def _facts(lines: Iterable[tuple[str, str]]) -> str:
     cell = 'style="text-align: left"'
     rows = (f"<tr><th {cell}>{escape(a)}</th><td {cell}>{escape(b)}</td></tr>" for a, b in lines)
     return f"<table>{''.join(rows)}</table>"

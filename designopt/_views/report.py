@@ -13,7 +13,7 @@ from designopt._views.colouring import OUTLINES, Colouring, edges, side_name
 from designopt._views.pages import page
 from designopt._views.r_code.asreml import asreml
 from designopt._views.r_code.nlme import nlme
-from designopt._views.result_wording import describe_result
+from designopt._views.result_wording import ANALYSIS, summary
 from designopt._views.trial_wording import describe_trial
 
 _CHART = 560, 170  # the plotting area of the search's progress, in pixels
@@ -27,7 +27,8 @@ def as_html(book: Book) -> bytes:
         title=book.title,
         made_by=book.plan.made_by,
         trial=list(describe_trial(book.trial)),
-        figures=list(describe_result(evaluation)),
+        sections=summary(evaluation),
+        analysis_title=ANALYSIS,
         rows=_rows(book, colouring),
         changes=book.plan.changes,
         letters=min(16, max(4, *(len(plot.label) for plot in book.numbered))),

@@ -1,6 +1,8 @@
 """The figures of a plan in words: pairs of a heading and its text."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable
 from itertools import groupby
 from math import ceil, isfinite
 
@@ -12,55 +14,107 @@ from designopt._parts.rules import Whole, drawn_factors
 from designopt._planning.advice import sharing_cautions
 from designopt._planning.results import Evaluation, Result, SitesResult
 from designopt._trial.resolving import resolve
-from designopt._views.trial_wording import Lines
+from designopt._views.detection_wording import (
+    describe_detection,
+    describe_detection_across_sites,
+    describe_detection_at_a_site,
+)
+from designopt._views.trial_wording import Lines, under
+
+DETECTION = "What can this trial detect?"
+ANALYSIS = "How do I analyse it?"
+WARNINGS = "Is anything wrong with the plan?"
+STATISTICS = "Figures for statisticians"
+
+# The parts of a summary by their titles, in the order in which they are shown.
+Sections = dict[str, list[tuple[str, str]]]
 
 _MOST_FAULTS = 50
+_OF_A_SITE = ("A here", "SED", "Gain", "Protection", "Given up")
+_OVER_SITES = "Analyse each site with its model above, and then combine the sites (two stages)."
 _LOOSEST_BOUND = 0.2
+_LOSS = "  Wiens and Zhou's loss, which is A times the number of comparisons"
+_PLAIN = "the A of plain (unadjusted) means"
+_D = "generalised variance, which is the geometric counterpart of A"
 _COMPARISONS = {
     "pairwise": "a difference",
     "control": "a difference from a check",
-    "tests": "a difference between two that are no checks",
+    "tests": "a difference between two entries other than checks",
     "means": "an entry's mean",
     "factorial": "an effect's contrasts",
 }
 
 
-def describe_result(evaluation: Evaluation) -> Lines:
-    yield from describe_figures(evaluation)
-    if isinstance(evaluation, Result):
+def summary(result: Evaluation | SitesResult) -> Sections:
+    """Return the answers to an agronomist's questions, and then the statistician's figures.
+
+    A section may be empty. Of a series, these are the joint figures alone.
+    """
+    generated = getattr(result, "seed", None) is not None
+    faults = [] if generated else list(describe_faults(result.faults))
+    if isinstance(result, SitesResult):
+        cautions = sharing_cautions(result.trial.treatments, result.plan)
+        return {
+            DETECTION: list(describe_detection_across_sites(result)),
+            ANALYSIS: [("Analysis", _OVER_SITES)],
+            WARNINGS: [*faults, *_warnings(cautions)],
+            STATISTICS: list(_across_sites(result)),
+        }
+    search = describe_search(result) if isinstance(result, Result) else ()
+    return {
+        DETECTION: list(describe_detection(result)),
+        ANALYSIS: list(_analysis(result)),
+        WARNINGS: [*faults, *_warnings(result.warnings)],
+        STATISTICS: [*describe_figures(result), *search],
+    }
+
+
+def describe_site(evaluation: Evaluation, briefly: bool = True) -> Lines:
+    """Describe one site of a series. `briefly` keeps only the main figures."""
+    yield from describe_detection_at_a_site(evaluation)
+    yield from _analysis(evaluation)
+    yield from _warnings(evaluation.warnings)
+    for heading, text in _at_a_site(describe_figures(evaluation)):
+        if heading in _OF_A_SITE or not briefly:
+            yield heading, text
+    if not briefly and isinstance(evaluation, Result):
         yield from describe_search(evaluation)
-    else:
+    elif not briefly:
         yield from describe_faults(evaluation.faults)
 
 
-def describe_sites(result: SitesResult) -> Lines:
+def _analysis(evaluation: Evaluation) -> Lines:
+    return under("Analysis", re.split(r"(?<=\.) (?=[A-Z])", worded(evaluation.analysis)))
+
+
+def _warnings(warnings: Iterable[str]) -> Lines:
+    return (("Warning", worded(warning)) for warning in warnings)
+
+
+def _across_sites(result: SitesResult) -> Lines:
     trial = result.trial
     if trial.response:
         yield "Sites", str(len(trial.sites))
-        yield "A", f"{result.A:.6g}  of the coefficients' means across sites"
+        yield "A", f"{result.A:.6g}  mean variance of the coefficients' means across sites"
     else:
-        shared = f"at least {result.fewest_shared} of their entries and checks in common"
+        shared = f"at least {result.fewest_shared} entries and checks in common"
         interaction = f"an entry-by-site variance of {trial.entry_by_site:g}"
-        yield "Sites", f"{len(trial.sites)}, any two with {shared}"
-        yield "A", f"{result.A:.6g}  across sites, with {interaction}"
-    yield "D", f"{result.D:.6g}"
+        yield "Sites", f"{len(trial.sites)}; any two sites have {shared}"
+        yield "A", f"{result.A:.6g}  mean variance of a comparison across sites, with {interaction}"
+    yield "D", f"{result.D:.6g}  {_D}"
     if trial.criterion.name not in MEANS and result.value is not None:
         name = trial.criterion.name
         yield name if isinstance(name, str) else "Criterion", f"{result.value:.6g}"
     if trial.criterion.plain_weight and result.plain_A is not None:
-        yield "Plain A", f"{result.plain_A:.6g}  if you only average the plots"
+        yield "Plain A", f"{result.plain_A:.6g}  {_PLAIN}"
     if result.sed:
         yield describe_errors(result.sed)
-    for warning in sharing_cautions(trial.treatments, result.plan):
-        yield "Warning", warning
     if result.seed is not None:
         yield "Seed", f"{result.seed} ({result.seconds:.1f} s)"
-    else:
-        yield from describe_faults(result.faults)
 
 
-def at_a_site(lines: Lines) -> Lines:
-    """Tell one site's criteria from those of its series."""
+def _at_a_site(lines: Lines) -> Lines:
+    """Mark the criteria as those of one site, and not of the whole series."""
     for heading, text in lines:
         yield f"{heading} here" if heading in CRITERIA else heading, text
 
@@ -72,22 +126,25 @@ def describe_figures(evaluation: Evaluation) -> Lines:
     near = evaluation.neighbours
     yield (
         "Neighbours",
-        f"{counted(near.pairs, 'pair')} of entries side by side, {near.repeated_pairs:,} repeated, "
-        f"none more than {counted(near.most_meetings, 'time')}",
+        f"{counted(near.pairs, 'pair')} of entries lie side by side, "
+        f"{near.repeated_pairs:,} of them more than once; "
+        f"no pair meets more than {counted(near.most_meetings, 'time')}",
     )
     if copies := evaluation.copies:
         yield (
             "Copies",
-            f"nearest {copies.least_distance:.3g} {unit_of(evaluation.trial.field)} apart, "
-            f"{copies.mean_distance:.3g} on average; at most {copies.most_in_a_row} in a row "
-            f"and {copies.most_in_a_col} in a column",
+            f"the distance to the nearest plot of the same entry is at least "
+            f"{copies.least_distance:.3g}, and {copies.mean_distance:.3g} on average "
+            f"(in {unit_of(evaluation.trial.field)})",
+        )
+        yield (
+            "",
+            f"an entry has at most {counted(copies.most_in_a_row, 'plot')} in one row, "
+            f"and {copies.most_in_a_col} in one column",
         )
         if near.self_sides or near.self_corners:
             sides, corners = counted(near.self_sides, "side"), counted(near.self_corners, "corner")
-            yield "", f"they touch at {sides} and {corners}"
-    yield "Analysis", worded(evaluation.analysis)
-    for warning in map(worded, evaluation.warnings):
-        yield "Warning", warning
+            yield "", f"plots of the same entry touch at {sides} and {corners}"
 
 
 def _precision(evaluation: Evaluation) -> Lines:
@@ -98,12 +155,12 @@ def _precision(evaluation: Evaluation) -> Lines:
     subject = (
         "a coefficient" if trial.response and isinstance(criterion.contrasts, str) else subject
     )
-    inflated = ", at its worst under the minimax" if trial.minimax != Minimax() else ""
+    inflated = ", in the worst case (minimax)" if trial.minimax != Minimax() else ""
     meanings = {
         "A": f"mean {variance} of {subject}{inflated}",
-        "D": "its geometric counterpart",
-        "E": "the largest of any combination of them, on A's scale",
-        "MV": "the largest of any one",
+        "D": _D,
+        "E": "largest variance of any combination of the comparisons, on the scale of A",
+        "MV": "largest variance of a single comparison",
     }
     for name in meanings if criterion.name not in MEANS else MEANS:
         value = getattr(evaluation, name)
@@ -112,17 +169,17 @@ def _precision(evaluation: Evaluation) -> Lines:
         yield "Criterion", f"{evaluation.value:.6g}  from {criterion.name}"
     if trial.plain_weight and evaluation.plain_A is not None:
         gain = evaluation.plain_gain
-        against = "" if gain is None else f", {_against_random(gain)}"
-        yield "Plain A", f"{evaluation.plain_A:.6g}  if you only average the plots{against}"
+        against = "" if gain is None else f", which is {_against_random(gain)}"
+        yield "Plain A", f"{evaluation.plain_A:.6g}  {_PLAIN}{against}"
     if trial.response or trial.minimax != Minimax():
         parts = f" = variance {evaluation.variance:.7g} + bias {round(evaluation.bias, 9):.4g}"
-        yield "Loss", f"{evaluation.loss:.7g}" + (parts if trial.response else "")
+        yield "Loss", f"{evaluation.loss:.7g}" + (parts if trial.response else _LOSS)
     if sed := evaluation.sed:
         yield describe_errors(sed)
     if (gain := evaluation.gain) is not None:
-        text = f"{criterion.name} is {_against_random(gain)} under the same rules"
+        text = f"{criterion.name} is {_against_random(gain)} with the same rules"
         if drawn_factors(trial.rules) and abs(gain) > 5e-5:
-            text += ", in part by the luck of the whole plots' draw"
+            text += "; part of this is chance, because the whole plots are randomised"
         yield "Gain", text
     if bound := _bound(evaluation):
         yield "Bound", bound
@@ -144,7 +201,7 @@ def _bound(evaluation: Evaluation) -> str:
     if not lowest or not lowest < evaluation.value < (1 + _LOOSEST_BOUND) * lowest:
         return ""
     gap = ceil(1000 * (evaluation.value / lowest - 1)) / 10
-    proof = f"no plan's is below {lowest:.6g}{_given_fillers(evaluation)}"
+    proof = f"no plan can go below {lowest:.6g}{_given_fillers(evaluation)}"
     return f"{name} is within {gap:g}% of the best possible: {proof}"
 
 
@@ -155,7 +212,7 @@ def _given_fillers(evaluation: Evaluation) -> str:
 
 
 def _against_random(gain: float) -> str:
-    return f"{abs(gain):.2%} {'below' if gain > -5e-5 else 'above'} a random plan's"
+    return f"{abs(gain):.2%} {'below' if gain > -5e-5 else 'above'} that of a random plan"
 
 
 def _reaches_its_bound(evaluation: Evaluation) -> bool:
@@ -173,14 +230,15 @@ def _robustness(evaluation: Evaluation) -> Lines:
     """How a plan does under the other covariances that it was weighed against."""
     name = _name_of_the_aim(evaluation)
     for number, candidate in enumerate(evaluation.candidates):
-        figures = f"{candidate.efficiency:7.2%} of its own best plan's {name}"
-        yield "" if number else "Robustness", f"{figures} under {candidate.covariance}"
+        figures = f"{candidate.efficiency:.2%} efficient (by {name})"
+        yield "" if number else "Robustness", f"{figures} if the truth is {candidate.covariance}"
     if protection := evaluation.protection:
         yield (
             "Protection",
             f"if the assumed covariance is right, {evaluation.trial.criterion.name} is "
             f"{_difference(protection.cost)} than with the best unprotected plan and its analysis; "
-            f"at worst it is {_difference(-protection.saving)}",
+            f"in the worst case, {evaluation.trial.criterion.name} is "
+            f"{_difference(-protection.saving)}",
         )
 
 
@@ -194,7 +252,7 @@ def _difference(share: float) -> str:
 
 def _factorial(evaluation: Evaluation) -> Lines:
     for number, effect in enumerate(evaluation.effects):
-        kind = "  (of a difference of differences)" if ":" in effect.name else ""
+        kind = "  (an interaction: a difference of two differences)" if ":" in effect.name else ""
         yield "" if number else "Effects", f"{effect.name}: SED {effect.sed:.4g}{kind}"
     for number, (stratum, own) in enumerate(groupby(evaluation.strata, lambda x: x.stratum)):
         parts = []
@@ -222,7 +280,7 @@ def _given_up(evaluation: Evaluation) -> str:
         return ""
     shares = joined_by_and(f"{share} of {name}" for name, share in lost.items())
     factors = {name for group in evaluation.trial.treatments for name in group.factors}
-    clear = "" if factors & set(lost) else "; every main effect is clear of them"
+    clear = "" if factors & set(lost) else "; every main effect is clear of the blocks"
     return f"blocks are confounded with {shares}{clear}"
 
 
@@ -238,7 +296,9 @@ def describe_search(result: Result) -> Lines:
         if len(result.replications) == 1:  # the plan shows which entries they are
             runs = sorted(Counter(tried.reps).items(), reverse=True)
         reps = ", ".join(
-            map(str, tried.reps) if len(chosen) <= 8 else (f"{n} x {r}" for r, n in runs)
+            map(str, tried.reps)
+            if len(chosen) <= 8
+            else (f"{n} x {counted(r, 'plot')}" for r, n in runs)
         )
         figures = (
             "no plan" if tried.value is None else f"{name} {tried.value:.6g}, loss {tried.loss:.7g}"
@@ -252,7 +312,7 @@ def describe_search(result: Result) -> Lines:
         )
     elif result.optimal and not _reaches_its_bound(result):
         yield "Optimal", f"proved: no plan that obeys the rules is better{_given_fillers(result)}"
-    yield "Seed", f"{result.seed} ({result.method}, {result.seconds:.1f} s)"
+    yield "Seed", f"{result.seed} (search method {result.method}, {result.seconds:.1f} s)"
 
 
 def describe_faults(faults: tuple[str, ...]) -> Lines:
@@ -264,6 +324,9 @@ def describe_faults(faults: tuple[str, ...]) -> Lines:
         yield (
             "",
             worded(
-                (f"and {len(faults) - _MOST_FAULTS} more among the result's faults", Aside("json"))
+                (
+                    f"and {len(faults) - _MOST_FAULTS} more, which the full result lists",
+                    Aside("json"),
+                )
             ),
         )

@@ -9,12 +9,16 @@ from rich.console import Console
 from rich.text import Text
 
 from designopt._algebra.arrays import Floats
-from designopt._views.tables import print_table
+from designopt._messages import counted
+from designopt._views.tables import print_table, print_text
 
 if TYPE_CHECKING:
     from designopt._studies.comparison import Comparison
     from designopt._studies.plot_sizes import PlotSize
     from designopt._studies.power import Detection, Power, SeriesOption
+
+_SED = "SED is the standard error of a difference."
+_LSD = "LSD is the least significant difference."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +74,24 @@ def print_comparison(comparison: "Comparison") -> None:
         print_table(
             "On the uniformity trial", ["Plan", "Mean squared error", "+/-", "Efficiency, %"], rows
         )
-    Console(soft_wrap=True).print(Text("\n".join([*key, f"Seed {comparison.seed}"])))
+    meaning = (
+        "An efficiency of 100% is the best plan in its column, analysed under the true covariance. "
+        "Each column is a true covariance and a criterion. The covariances are:"
+    )
+    Console(soft_wrap=True).print(Text("\n".join([meaning, *key, f"Seed {comparison.seed}"])))
 
 
 def print_runs(runs: Sequence[Any]) -> None:
     lines = ([r.trial, r.seed, r.A, r.D, f"{r.seconds:.1f}"] for r in runs if not r.error)
-    print_table("Searches", ["Trial", "Seed", "A", "D", "Seconds"], lines)
+    key = "A and D measure the variance of the comparisons. Lower values are better."
+    print_table("Searches", ["Trial", "Seed", "A", "D", "Seconds"], lines, key=key)
     if failed := [[r.trial, f"seed {r.seed}", r.error] for r in runs if r.error]:
-        print_table("Failed", ["Trial", "Seed", "Cause"], failed, left=3)
+        print_table(
+            "Failed searches, which the same command will try again",
+            ["Trial", "Seed", "Cause"],
+            failed,
+            left=3,
+        )
 
 
 def print_plot_sizes(sizes: Iterable["PlotSize"]) -> None:
@@ -86,27 +100,60 @@ def print_plot_sizes(sizes: Iterable["PlotSize"]) -> None:
     for x in sizes:
         shares = f"{x.efficiency:.1%}", f"{x.land_efficiency:.1%}"
         lines.append([f"{x.size[0]:g} x {x.size[1]:g}", x.area, x.A, x.sed, *shares])
-    print_table("Plot sizes", header, lines)
+    key = (
+        "A is the mean variance of a comparison, and SED the mean standard error of a difference.\n"
+        "Efficiency is 100% for the most precise size. The last column also allows for the area, "
+        "and is 100% for the size that makes the best use of the land."
+    )
+    print_table("Plot sizes", header, lines, key=key)
 
 
 def print_power(test: "Detection", lsd: float, power: float) -> None:
-    print_table(_power_title(test), ["LSD", "Power"], [[lsd, power]], left=0)
+    print_text("Result", f"The chance of detecting this difference is {power:.1%}.")
+    print_table(_power_title(test), ["LSD", "Power"], [[lsd, power]], left=0, key=_LSD)
 
 
-def print_plan_power(test: "Detection", comparisons: Iterable["Power"]) -> None:
+def print_plan_power(test: "Detection", comparisons: Sequence["Power"], predicted: bool) -> None:
+    """If the entries are `predicted`, the power is too high, and no sentence states it."""
+    of_entries = comparisons[0].comparison == "mean"
+    shown = comparisons[:1] if of_entries else comparisons
+    if not predicted:
+        print_text("Result", "\n".join(_chance(test, one, of_entries) for one in shown))
+    key = f"{_SED} {_LSD}"
+    if of_entries:
+        key += "\nThe three lines are for the mean, the smallest and the largest SED in the plan."
     header = ["Comparison", "SED", "df", "LSD", "Power", f"Reps for {test.wanted:.0%}"]
-    print_table(_power_title(test), header, map(astuple, comparisons))
+    print_table(_power_title(test), header, map(astuple, comparisons), key=key)
 
 
-def print_series(test: "Detection", options: Iterable["SeriesOption"]) -> None:
+def _chance(test: "Detection", found: "Power", of_entries: bool) -> str:
+    subject = "between two treatments" if of_entries else f"for {found.comparison}"
+    chance = f"The chance of detecting a difference of {test.difference:g} {subject}"
+    needed = "more than 1,000 replicates"
+    if found.reps_needed:
+        needed = counted(found.reps_needed, "replicate")
+    return f"{chance} is {found.power:.1%}. A power of {test.wanted:.0%} needs {needed}."
+
+
+def print_series(test: "Detection", options: Sequence["SeriesOption"]) -> None:
+    for best in (x for x in options if x.cheapest):
+        print_text(
+            "Result",
+            f"The cheapest series with a power of {test.wanted:.0%} has "
+            f"{counted(best.years, 'year')}, {counted(best.sites, 'site')} in each year, and "
+            f"{counted(best.reps, 'replicate')} at each site.",
+        )
     header, lines = ["Years", "Sites", "Reps", "SED", "LSD", "Power", "Cost", ""], []
     for x in options:
         figures = f"{x.sed:.4g}", f"{x.least_significant_difference:.4g}", f"{x.power:.3f}"
         mark = f"<- cheapest with {test.wanted:.0%}" if x.cheapest else ""
         lines.append([x.years, x.sites, x.reps, *figures, x.cost, mark])
-    print_table(_power_title(test), header, lines, left=0)
+    print_table(_power_title(test), header, lines, left=0, key=f"{_SED} {_LSD}")
 
 
 def _power_title(test: "Detection") -> str:
     sides = "one" if test.one_sided else "two"
-    return f"A difference of {test.difference:g}, {sides}-sided at {100 * test.level:g}%"
+    return (
+        f"Power to detect a difference of {test.difference:g}, with a {sides}-sided t test at the "
+        f"{100 * test.level:g}% level"
+    )

@@ -1,6 +1,8 @@
 """Print a plan and its figures. Names go through `Text`, so none is taken for markup."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from textwrap import wrap
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -10,50 +12,67 @@ from designopt._plan import Plan, Plot
 from designopt._planning.results import Evaluation, SitesResult, by_site
 from designopt._trial.resolving import resolve
 from designopt._views.result_wording import (
-    at_a_site,
+    ANALYSIS,
+    DETECTION,
+    STATISTICS,
     describe_faults,
-    describe_figures,
-    describe_result,
-    describe_sites,
+    describe_site,
+    summary,
 )
-from designopt._views.trial_wording import describe_trial
+from designopt._views.trial_wording import describe_trial, under
 
-_OF_A_SITE = ("A here", "SED", "Gain", "Protection", "Given up", "Analysis", "Warning")
 _MARKS = {"filler": "-", "border": "#"}
 _STYLES = {"control": "bold", "filler": "dim", "border": "dim", "test": ""}
+_HEADING_WIDTH = 12
 
 
-def print_result(result: Evaluation | SitesResult, more: Iterable[tuple[str, str]] = ()) -> None:
-    """Each site's trial, plan and figures. Of several, only the main figures and the joint ones."""
+@dataclass(frozen=True)
+class NextSteps:
+    """The lines that say what to type, to find a plan's power and to analyse its harvest."""
+
+    power: Sequence[str] = ()
+    analyse: Sequence[str] = ()
+
+
+def print_result(
+    result: Evaluation | SitesResult,
+    more: Iterable[tuple[str, str]] = (),
+    steps: NextSteps | None = None,
+) -> None:
+    """Print each site's trial and plan, and then the summary. `more` ends the figures."""
     console = Console(soft_wrap=True)
     for name, site in by_site(result).items():
         if name:
-            _print_lines(console, [("Site", name)])
-        _print_lines(console, describe_trial(resolve(site.trial)))
+            print_lines([("Site", name)])
+        print_lines(describe_trial(resolve(site.trial)))
         console.print()
         print_grid(site.plan, site.trial.numbering.row_one)
-        console.print()
         if name:
-            _print_lines(
-                console, [x for x in at_a_site(describe_figures(site)) if x[0] in _OF_A_SITE]
-            )
             console.print()
-    if isinstance(result, SitesResult):
-        _print_lines(console, describe_sites(result))
-    else:
-        _print_lines(console, describe_result(result))
-    _print_lines(console, more)
+            print_lines(describe_site(site))
+            console.print()
+    sections = summary(result)
+    if steps:
+        sections[DETECTION] += under("Power", steps.power)
+        sections[ANALYSIS] += under("Next", steps.analyse)
+    sections[STATISTICS] += more
+    for number, (title, lines) in enumerate(sections.items()):
+        if lines and (number or isinstance(result, Evaluation)):
+            console.print()
+        if lines:
+            console.print(Text(title, "bold underline"))
+            print_lines(lines)
 
 
 def print_amendment(changes: Sequence[str], faults: tuple[str, ...]) -> None:
     lines = [("" if k else "Changes", text.partition(": ")[2]) for k, text in enumerate(changes)]
-    _print_lines(Console(soft_wrap=True), [*lines, *describe_faults(faults)])
+    print_lines([*lines, *describe_faults(faults)])
 
 
 def print_plan(plan: Plan) -> None:
     for site in dict.fromkeys(plot.site for plot in plan):
         if site:
-            _print_lines(Console(soft_wrap=True), [("Site", site)])
+            print_lines([("Site", site)])
         print_grid(plan.at(site) if site else plan)
 
 
@@ -87,6 +106,15 @@ def _label(plot: Plot) -> str:
     return _MARKS.get(plot.role, plot.label)
 
 
-def _print_lines(console: Console, lines: Iterable[tuple[str, str]]) -> None:
+def print_lines(lines: Iterable[tuple[str, str]]) -> None:
+    """Print headings beside their texts. A terminal gets wrapped text, but whole commands."""
+    console = Console(soft_wrap=True)
+    width = max(40, console.width - _HEADING_WIDTH)
+    shown = []
     for heading, text in lines:
-        console.print(Text.assemble((f"{heading:<12}", "bold"), text))
+        if console.is_terminal and not text.startswith("designopt "):
+            parts = wrap(text, width, break_long_words=False, break_on_hyphens=False)
+            text = f"\n{' ' * _HEADING_WIDTH}".join(parts)
+        shown.append(Text.assemble((heading.ljust(_HEADING_WIDTH), "bold"), text))
+    if shown:
+        console.print(Text("\n").join(shown))

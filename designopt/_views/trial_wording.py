@@ -1,6 +1,6 @@
 """A trial in words: pairs of a heading and its text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from designopt._resolved.trial import ResolvedTrial
 Lines = Iterator[tuple[str, str]]
 
 
+def under(heading: str, texts: Iterable[str]) -> Lines:
+    """Put several lines under one heading, which stands beside the first line."""
+    for number, text in enumerate(texts):
+        yield "" if number else heading, text
+
+
 def describe_trial(trial: ResolvedTrial) -> Lines:
     yield "Field", _field(trial)
     if trial.treatments:
@@ -29,9 +35,12 @@ def describe_trial(trial: ResolvedTrial) -> Lines:
     unit = unit_of(trial.field)
     yield "Covariance", f"{' '.join(str(trial.model.covariance).split())}; distances in {unit}"
     if size := trial.model.plot_size:
-        yield "", f"of points, averaged over plots of {size[0]:g} x {size[1]:g}"
+        yield (
+            "",
+            f"this holds between points, and is averaged over plots of {size[0]:g} x {size[1]:g}",
+        )
     if trial.model.plot_variance is not None:
-        yield "", "and a variance of its own for each plot"
+        yield "", "each plot also has a separate, given variance"
     if trial.model.trend:
         yield "Trends", ", ".join(trial.model.trend)
     if trial.genetics:
@@ -59,18 +68,21 @@ def _aim(trial: ResolvedTrial) -> Iterator[str]:
         else:
             yield f"effects weighted {listed(f'{name} {x:g}' for name, x in each.items())}"
     if trial.plain_weight:
-        yield f"{criterion.name}, with a weight of {trial.plain_weight:g} on plain means"
+        yield (
+            f"minimise {criterion.name}, with a weight of {trial.plain_weight:g} on the "
+            "precision of plain (unadjusted) means"
+        )
     elif criterion.name not in MEANS:
-        yield str(criterion.name)
+        yield f"minimise {criterion.name}"
     if criterion.plain_weight:
-        yield "no plan that follows a slope or a period"
+        yield "avoid plans that follow a slope or a repeating pattern"
 
 
 def _field(trial: ResolvedTrial) -> str:
     field, observed = trial.field, len(trial.plots)
     parts = [f"{counted(field.rows, 'row')} x {counted(field.cols, 'column')}"]
     if field.spacing:
-        parts[0] += f", {field.spacing[0]:g} m and {field.spacing[1]:g} m apart"
+        parts.append(f"rows {field.spacing[0]:g} m apart, and columns {field.spacing[1]:g} m apart")
     parts.append(counted(observed, "plot"))
     if fillers := len(field.plots) - observed:
         parts.append(counted(fillers, "filler"))
@@ -84,7 +96,8 @@ def _treatments(trial: ResolvedTrial) -> str:
     for control in (False, True):
         levels, counts = np.unique(entries.reps[entries.control == control], return_counts=True)
         for reps, count in zip(levels.tolist()[::-1], counts.tolist()[::-1], strict=True):
-            parts.append(f"{counted(count, 'check') if control else count} x {reps}")
+            noun = "check" if control else "treatment"
+            parts.append(f"{counted(count, noun)} x {counted(reps, 'plot')}")
     return listed(parts)
 
 
@@ -106,5 +119,7 @@ def _factor(factor: Factor) -> str:
     span = counted(int(sizes.max()), "plot")
     if sizes.min() < sizes.max():
         span = f"{sizes.min()} to {span}"
-    kind = {"fixed": "fixed", "none": "no effect"}.get(str(effect))
-    return f"{len(factor)} of {span}, {kind or f'random with variance {effect:g}'}"
+    kind = {"fixed": "fixed", "none": "not in the model"}.get(str(effect))
+    return (
+        f"{counted(len(factor), 'block')} of {span}, {kind or f'random with variance {effect:g}'}"
+    )

@@ -41,4 +41,4 @@ def test_from_flags(run):
     )
     assert do.read_trial("t.toml").criterion.contrasts == "tests"
     assert found["A"] == pytest.approx(json.loads(run("evaluate t.toml p.csv --json").stdout)["A"])
-    assert "two that are no checks" in run("evaluate t.toml p.csv").stdout
+    assert "two entries other than checks" in run("evaluate t.toml p.csv").stdout
