@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from inspect import cleandoc
 
 import click
 
@@ -140,6 +141,11 @@ _UNBROKEN_HYPHEN = "\u2011"
 
 class GroupedCommand(click.Command):
     """A command whose help lists its flags under the headings that `FLAGS` gives them."""
+
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(cleandoc(self.help or "").replace("-", _UNBROKEN_HYPHEN))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         remaining = {

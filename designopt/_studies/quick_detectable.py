@@ -30,9 +30,9 @@ ENTRIES = "mean"  # the one comparison of a trial without factors
 
 # By degrees of freedom, the true difference that this test detects with this power, in SEDs.
 _IN_SEDS = {
-    1: 16.3340, 1.1: 13.2542, 1.2: 11.1836, 1.35: 9.1439, 1.5: 7.8290, 1.75: 6.4710, 2: 5.6535,
-    2.5: 4.7410, 3: 4.2559, 4: 3.7611, 5: 3.5139, 7: 3.2698, 10: 3.1100, 20: 2.9455,
-    inf: 2.8016,
+    1: 16.3340, 1.05: 14.6314, 1.1: 13.2542, 1.2: 11.1836, 1.35: 9.1439, 1.5: 7.8290,
+    1.75: 6.4710, 2: 5.6535, 2.25: 5.1166, 2.5: 4.7410, 3: 4.2559, 3.5: 3.9594, 4: 3.7611,
+    5: 3.5139, 7: 3.2698, 10: 3.1100, 20: 2.9455, inf: 2.8016,
 }  # fmt: skip
 _PLENTY_DF = 200  # more would change the difference by only 0.5%
 _FEW_DF = 25  # up to here, estimating a model's variances can use up most of the count

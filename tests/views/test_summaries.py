@@ -12,8 +12,7 @@ import pytest
 
 import designopt as do
 from designopt._resolved.plan_layout import layout_of
-from designopt._studies import detectable
-from designopt._studies import quick_detectable as quick
+from designopt._studies import detectable, quick_detectable as quick
 from designopt._trial.resolving import resolve
 from designopt._views.result_wording import ANALYSIS, DETECTION, STATISTICS
 
