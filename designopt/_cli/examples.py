@@ -20,7 +20,7 @@ def examples(folder: Path, force: bool) -> None:
 
     \b
     Examples:
-      designopt examples
+      designopt examples layouts
       designopt generate layouts/alpha.toml
     """
     from designopt._files.storage import write_bytes

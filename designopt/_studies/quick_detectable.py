@@ -16,6 +16,7 @@ import numpy as np
 from designopt._criteria import strata
 from designopt._criteria.set_up import set_up
 from designopt._criteria.summaries import standard_errors
+from designopt._machine.blas import one_blas_thread
 from designopt._messages import quietly
 from designopt._model.planned import residual_df, treatment_df
 from designopt._parts.model import with_fixed_entries
@@ -36,7 +37,7 @@ _IN_SEDS = {
 }  # fmt: skip
 _PLENTY_DF = 200  # more would change the difference by only 0.5%
 _FEW_DF = 25  # up to here, estimating a model's variances can use up most of the count
-_MOST_PLOTS_TO_RESCORE = 500  # beyond this, scoring a plan again takes a noticeable time
+_MOST_PLOTS_TO_RESCORE = 300  # beyond this, scoring a plan again takes a noticeable time
 
 Accuracy = Literal["exact", "approximate", "optimistic"]
 
@@ -141,7 +142,8 @@ def _as_tested(evaluation: Evaluation) -> tuple[ResolvedTrial, dict[str, float]]
             trial = replace(trial, model=with_fixed_entries(trial.model), robust=None)
         variance = None
         if counted_df(trial) >= 1:
-            variance = set_up(trial, bounded=False)[0].score(layout).variance
+            with one_blas_thread():  # for matrices this small, more threads only cost time
+                variance = set_up(trial, bounded=False)[0].score(layout).variance
         if variance is None:
             return trial, {ENTRIES: inf}
         mean = standard_errors(trial, variance).mean
