@@ -59,14 +59,14 @@ def stream(times: int, array: Singles) -> None:
 @seldom
 def update(times: int, window: Window) -> None:
     for _ in range(times):
-        for strip in range(window.strips.size):
+        for strip in range(window.strip_starts.size):
             update_strip(window, strip)
 
 
 @seldom
 def score(times: int, window: Window) -> None:
     for _ in range(times):
-        for strip in range(window.strips.size):
+        for strip in range(window.strip_starts.size):
             rank_strip(window, strip, 1.5, -1.0, 1e-6)
 
 

@@ -1,4 +1,4 @@
-"""The loss of a search for E, MV or a user's function, with plain means and several covariances."""
+"""Compute the loss for E, MV or a user's function, allowing for plain means and robust trials."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,51 +9,60 @@ from designopt._algebra.arrays import Floats, Ints, bands
 from designopt._search.guides import Guide
 from designopt._search.problem import Layer, Problem
 
-_BATCH = 500  # layouts
+_BATCH_SIZE = 500  # layouts
 
 
 @dataclass(frozen=True, eq=False)
 class ExactAim:
-    """`problem` is the one for A, but with the references of this criterion."""
+    """The loss for a criterion other than A and D."""
 
-    problem: Problem
+    problem: Problem  # the problem for A, except that its references are for this criterion
     guide: Guide
 
     @property
-    def is_above_a(self) -> bool:
-        """Whether no layout's loss can lie below its loss for A."""
+    def is_at_least_a(self) -> bool:
+        """Whether a layout's loss is never below its loss for A: for E or MV, with one model."""
         return len(self.problem.layers) == 1 and not self.guide.measures.trial.has_own_criterion
 
     @property
     def lower_bound(self) -> float:
-        return self.problem.lower_bound if self.is_above_a else -np.inf
+        """A value that no layout's loss is below."""
+        return self.problem.lower_bound if self.is_at_least_a else -np.inf
 
     def losses(self, values: Sequence[Floats], plain_a: Sequence[Floats | float]) -> Floats:
-        """Return the loss of many layouts, from each layer's criterion and plain_A for them."""
-        problem, each = self.problem, np.empty((len(values[0]), len(values)))
-        for k, (layer, own, plain) in enumerate(zip(problem.layers, values, plain_a, strict=True)):
-            each[:, k] = problem.with_plain(own, np.asarray(plain)) if layer.plain else own
-        return problem.loss(each)
+        """Return the loss [layout], given the criterion and plain_A, each as [layer, layout]."""
+        problem = self.problem
+        layer_losses = np.empty((len(values[0]), len(values)))
+        layers = zip(problem.layers, values, plain_a, strict=True)
+        for number, (layer, value, plain) in enumerate(layers):
+            layer_loss = problem.with_plain(value, np.asarray(plain)) if layer.plain else value
+            layer_losses[:, number] = layer_loss
+        return problem.loss(layer_losses)
 
     def of_layouts(self, layouts: Ints, losses_for_a: Floats, to_beat: float) -> Floats:
-        """Return each layout's loss; or infinity where it cannot be the lowest, nor beat a loss."""
-        layers, losses = self.problem.layers, np.full(len(layouts), np.inf)
+        """Return the loss of each of `layouts` [layout, n], or infinity for those that are skipped.
+
+        The layouts are scored in the order of their loss for A. A layout is skipped if that loss
+        shows that it is disconnected, or cannot beat `to_beat` and the layouts before it.
+        """
+        layers = self.problem.layers
+        losses = np.full(len(layouts), np.inf)
         order = np.argsort(losses_for_a, kind="stable")
-        for band in bands(len(order), _BATCH):
-            limit = min(to_beat, losses.min()) if self.is_above_a else np.inf
+        for band in bands(len(order), _BATCH_SIZE):
+            limit = min(to_beat, losses.min()) if self.is_at_least_a else np.inf
             chosen = order[band][losses_for_a[order[band]] < limit]
             if not len(chosen):
                 break
-            own = layouts[chosen]
-            values = [self.guide.values(_variances(layer, own)) for layer in layers]
-            plain = [layer.plain.score_many(own) if layer.plain else 0.0 for layer in layers]
-            losses[chosen] = self.losses(values, plain)
+            batch = layouts[chosen]
+            values = [self.guide.values(_variances(layer, batch)) for layer in layers]
+            plain_a = [layer.plain.score_many(batch) if layer.plain else 0.0 for layer in layers]
+            losses[chosen] = self.losses(values, plain_a)
         return losses
 
 
 def _variances(layer: Layer, layouts: Ints) -> Floats:
-    """Return M for each of many layouts that are connected."""
+    """Return M = (X'PX + prior)^-1 [layout, v, v]. Every layout must be connected."""
     prior = np.empty((len(layer.ridge),) * 2)
-    layer.put_prior(prior)
-    x = np.eye(len(prior))[layouts]
-    return np.asarray(np.linalg.inv(x.transpose(0, 2, 1) @ layer.precision.whole @ x + prior))
+    layer.write_prior(prior)
+    X = np.eye(len(prior))[layouts]
+    return np.asarray(np.linalg.inv(X.transpose(0, 2, 1) @ layer.precision.whole @ X + prior))

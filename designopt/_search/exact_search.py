@@ -1,6 +1,7 @@
-"""The search for a criterion that the compiled walk cannot score: E, MV, or a user's function.
+"""Search on a criterion that the compiled walk cannot score: E, MV, or a user's function.
 
-It starts from the best plan for A, and anneals from there on the same low-rank updates, in NumPy.
+The search first minimises A, and then anneals on the criterion itself, in NumPy. Each step scores a
+batch of swaps by their low-rank updates of M (swaps.py and guides.py), and makes at most one.
 """
 
 from itertools import count
@@ -21,37 +22,50 @@ from designopt._search.task import Task
 from designopt._search.unit_search import UnitSearch, unit_moves
 from designopt._search.unit_start import cells_of
 
-_MORE_WORK, _LEAST_WORK = 4.0, 0.6  # than one restart for A has, and in all
-_SHARE_FOR_A = 0.15
-_WORK_OF_A_STEP, _WORK_OF_ITS_SWAPS = 2.5e-4, 3e-4  # its Python, and the least for its scoring
-_FEWEST_SWAPS, _MOST_SWAPS = 12, 300
-_STAND_IN_FOR_INFINITY = 1e100  # so that a change from an infinite loss is a number
-_MOST_TRIES = 6  # swaps of one step that are held against the rules
-_LONGEST_RUN = 1.5  # steps for each pair of plots; more work goes into further runs
-_HOT, _COLD = 0.028, 0.016  # temperatures, as shares of what a swap typically changes
+_WORK_FACTOR = 4.0  # the budget, as a multiple of the budget of one restart for A
+_MIN_WORK = 0.6  # at effort 1
+_SHARE_FOR_A = 0.15  # of the budget
+_PYTHON_WORK_PER_STEP = 2.5e-4
+_MIN_SCORING_WORK_PER_STEP = 3e-4
+# The number of swaps that one step scores.
+_MIN_BATCH = 12
+_MAX_BATCH = 300
+_MAX_RULE_CHECKS = 6  # the swaps of one step that are checked against the rules, best first
+_HUGE_LOSS = 1e100  # replaces an infinite loss, so that a change from it is not NaN
+_MAX_STEPS_PER_PAIR = 1.5  # of plots, in one run; a larger budget is spent on more runs
+# The first and last temperatures, as shares of the typical change from a swap.
+_HOT = 0.028
+_COLD = 0.016
 
 
 class ExactSearch(Search):
-    """One restart: a search for A, and then runs on the criterion itself."""
+    """One restart: a search for A, and then annealing runs on the criterion itself."""
 
     methods = ("anneal", "exchange")
     abilities = frozenset(Ability) - {Ability.LEVELS}
 
     def __init__(self, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> None:
-        self.budget, self._task, self._rng = budget, task, rng
+        self.budget = budget
+        self._task = task
+        self._rng = rng
         self._given = None if number else task.given
-        for_a = UnitSearch if task.constraints.units else SwapSearch
-        self._for_a = for_a.of(task, number, budget.part(_SHARE_FOR_A), rng)
-        self._aim, self._state = task.exact_aim, State(task.problem)
-        self._barred = False  # whether the last step had no swap to make that the rules allow
+        search_type = UnitSearch if task.constraints.units else SwapSearch
+        self._search_for_a = search_type.of(task, number, budget.part(_SHARE_FOR_A), rng)
+        self._aim = task.exact_aim
+        self._state = State(task.problem)
+        # Whether the last step had no swap to score, or wanted one. If such a step made no swap,
+        # the cause was the rules and not chance.
+        self._maybe_blocked = False
         self._unit_moves = list(unit_moves(task.problem))
-        of_a_step, of_a_swap = self._aim.guide.work
-        affordable = max(_WORK_OF_ITS_SWAPS, of_a_step) / of_a_swap
-        self._batch = int(np.clip(affordable, _FEWEST_SWAPS, _MOST_SWAPS))
-        self._window = int(np.sqrt(2 * self._batch)) + 2  # plots that have about so many pairs
-        cutting = Costs.of(task.problem, self._window).window / len(task.problem.layers)
-        scoring = _WORK_OF_A_STEP + cutting + of_a_step + self._batch * of_a_swap
-        self._step_work = len(task.problem.layers) * scoring
+        fixed_work, work_per_swap = self._aim.guide.work
+        affordable = max(_MIN_SCORING_WORK_PER_STEP, fixed_work) / work_per_swap
+        self._batch_size = int(np.clip(affordable, _MIN_BATCH, _MAX_BATCH))
+        self._window_size = int(np.sqrt(2 * self._batch_size)) + 2  # it has about a batch of pairs
+        layers = len(task.problem.layers)
+        view_work = Costs.of(task.problem, self._window_size).window / layers
+        self._step_work = layers * (
+            _PYTHON_WORK_PER_STEP + view_work + fixed_work + self._batch_size * work_per_swap
+        )
 
     @classmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
@@ -59,13 +73,13 @@ class ExactSearch(Search):
 
     @staticmethod
     def restarts(trial: ResolvedTrial, jobs: int, timed: bool) -> int:
-        """Its Python holds the interpreter lock, so a second would only slow the first down."""
+        """Return 1. This search holds the interpreter lock, so a second thread would not help."""
         return 1
 
     @staticmethod
     def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
         usual = Search.work(trial, method, constraints, effort)
-        return max(_MORE_WORK * usual, _LEAST_WORK * effort)
+        return max(_WORK_FACTOR * usual, _MIN_WORK * effort)
 
     @staticmethod
     def prepare(task: Task) -> None:
@@ -75,7 +89,7 @@ class ExactSearch(Search):
 
     def stop(self) -> None:
         super().stop()
-        self._for_a.stop()
+        self._search_for_a.stop()
 
     @property
     def optimal(self) -> bool:
@@ -84,110 +98,129 @@ class ExactSearch(Search):
 
     def run(self) -> None:
         self._move_to(self._task.first if self._given is None else self._given)
-        self._for_a.run()
-        self.budget.work += self._for_a.budget.work
-        if self._for_a.best:
-            self._move_to(self._for_a.best.layout)
+        self._search_for_a.run()
+        self.budget.work += self._search_for_a.budget.work
+        if self._search_for_a.best:
+            self._move_to(self._search_for_a.best.layout)
+        # The first run starts from the best layout so far. A run never breaks a rule, so it may be
+        # unable to reach some layouts. Later runs therefore start from random layouts.
         start = self.best.layout if self.best else None
         for runs in count():
             if self.stopped or self.optimal or (runs and self.budget.left <= self._step_work):
                 return
             if start is not None and self._move_to(start):
                 self._anneal()
-            self.budget.work += 4 * _WORK_OF_A_STEP
+            self.budget.work += 4 * _PYTHON_WORK_PER_STEP
             start = draw(self._task.constraints, self._rng, patience=0.1)
 
     def _move_to(self, layout: Ints) -> bool:
-        """Return False if some comparison cannot be estimated there."""
+        """Make this the current layout. Return False if a comparison cannot be estimated in it."""
         if not self._state.reset(layout):
             return False
-        self._arrive(layout.copy())
+        self._score_current(layout.copy())
         return True
 
-    def _arrive(self, layout: Ints) -> None:
+    def _score_current(self, layout: Ints) -> None:
+        """Adopt the layout that the state describes, compute its true loss, and keep it if best."""
         inverses = self._state.inverses
         self._layout = layout
-        self._values = [self._aim.guide.values(x.variance[None]) for x in inverses]
-        self._loss = float(self._aim.losses(self._values, [x.plain_a for x in inverses])[0])
-        self._note(Solution(layout, self._loss))
+        self._values = [self._aim.guide.values(inverse.variance[None]) for inverse in inverses]
+        plain_a = [inverse.plain_a for inverse in inverses]
+        self._loss = float(self._aim.losses(self._values, plain_a)[0])
+        self._keep_if_best(Solution(layout, self._loss))
 
     def _anneal(self) -> None:
-        budget, plots = self.budget, len(self._task.constraints.free)
-        longest = _LONGEST_RUN * plots**2 / 2
-        affordable = budget.left / self._step_work
-        begun = budget.spent
-        span = (budget.total - begun) / max(1, round(affordable / max(longest, 1)))
-        typical, idle, pools = 0.0, 0, self._pools()
-        while (progress := (budget.spent - begun) / max(span, 1e-9)) < 1 and idle < 2 * plots:
+        """Make one run from the current layout. The method "exchange" has a temperature of 0."""
+        budget = self.budget
+        plots = len(self._task.constraints.free)
+        max_steps = _MAX_STEPS_PER_PAIR * plots**2 / 2
+        affordable_steps = budget.left / self._step_work
+        start = budget.spent
+        span = (budget.total - start) / max(1, round(affordable_steps / max(max_steps, 1)))
+        typical_change = 0.0  # a moving average over the steps
+        idle_steps = 0
+        pools = self._pools()
+        while (progress := (budget.spent - start) / max(span, 1e-9)) < 1 and idle_steps < 2 * plots:
             if self.stopped or self.optimal or not (pools or self._unit_moves):
                 return
             budget.work += self._step_work
             heat = 0 if self._task.method == "exchange" else _HOT * (_COLD / _HOT) ** progress
-            before = self.steps
-            change = self._step(*self._proposals(pools), progress, heat * typical)
-            typical += (0.1 if typical else 1) * (change - typical) if change else 0
-            idle = idle + 1 if self.steps == before and (not heat or self._barred) else 0
+            steps_before = self.steps
+            change = self._step(*self._propose_swaps(pools), progress, heat * typical_change)
+            if change:
+                typical_change += (0.1 if typical_change else 1) * (change - typical_change)
+            is_stuck = self.steps == steps_before and (not heat or self._maybe_blocked)
+            idle_steps = idle_steps + 1 if is_stuck else 0
             pools = self._pools() if self._unit_moves else pools
 
     def _pools(self) -> list[Ints]:
-        """Return the sets of plots within which single plots may be swapped."""
-        problem, free = self._task.problem, self._task.constraints.free
+        """Return the sets of plots within which two different entries may be swapped."""
+        problem = self._task.problem
+        free = self._task.constraints.free
         part = problem.part
         if problem.constraints.units:
             part = classes(cells_of(problem.constraints, part, self._layout))
-        pools = [free[own] for own in members(classes(part[free]))] if len(free) else []
+        pools = [free[positions] for positions in members(classes(part[free]))] if len(free) else []
         return [pool for pool in pools if np.ptp(self._layout[pool])]
 
-    def _proposals(self, pools: list[Ints]) -> tuple[Ints, Ints]:
-        """Return some plots, and pairs of units among them as their positions [swap, 2, k]."""
+    def _propose_swaps(self, pools: list[Ints]) -> tuple[Ints, Ints]:
+        """Return a window's plots, and a random batch of swaps [swap, 2, k] as positions in it.
+
+        If there are whole plots or strips to move, a fifth of the batches swap those.
+        """
         rng = self._rng
         if self._unit_moves and (not pools or rng.random() < 0.2):
             plots, pairs = self._unit_moves[rng.integers(len(self._unit_moves))]
-            return plots, rng.permutation(pairs)[: max(1, self._batch // pairs.shape[2])]
-        plots = rng.permutation(pools[rng.integers(len(pools))])[: self._window]
-        entries, alike = self._layout[plots], self._task.problem.plot_class[plots]
-        matters = (entries[:, None] < entries) & (alike[:, None] != alike)
-        return plots, rng.permutation(np.argwhere(matters))[: self._batch, :, None]
+            return plots, rng.permutation(pairs)[: max(1, self._batch_size // pairs.shape[2])]
+        plots = rng.permutation(pools[rng.integers(len(pools))])[: self._window_size]
+        entries = self._layout[plots]
+        plot_class = self._task.problem.plot_class[plots]
+        has_effect = (entries[:, None] < entries) & (plot_class[:, None] != plot_class)
+        return plots, rng.permutation(np.argwhere(has_effect))[: self._batch_size, :, None]
 
     def _step(self, plots: Ints, pairs: Ints, progress: float, temperature: float) -> float:
-        """Draw one swap, or none, by Boltzmann's rule. Return what a swap typically changes."""
-        self._barred = True
+        """Draw one of the swaps, or no swap, from the Boltzmann distribution, and make it.
+
+        Return the median absolute change in the loss over the batch, or 0 if that is unknown.
+        """
+        self._maybe_blocked = True
         if not len(pairs):
             return 0.0
         views = self._state.views(self._layout, plots)
-        losses = self._guided([Swaps.of(view, pairs) for view in views], progress)
-        # A user's function may be infinite for this plan. Any finite value is then a gain.
-        changes = losses - min(self._loss, _STAND_IN_FOR_INFINITY)
+        losses = self._guide_losses([Swaps.of(view, pairs) for view in views], progress)
+        # A user's function may be infinite for the current layout. Any finite loss is then a gain.
+        changes = losses - min(self._loss, _HUGE_LOSS)
+        # The single Gumbel draw is the noise for the choice of making no swap.
         noisy = changes - temperature * (self._rng.gumbel(size=len(pairs)) - self._rng.gumbel())
-        wanted = np.argsort(noisy)[:_MOST_TRIES]
-        wanted = wanted[noisy[wanted] < -1e-12 * min(abs(self._loss), _STAND_IN_FOR_INFINITY)]
-        self._barred = len(wanted) > 0
+        wanted = np.argsort(noisy)[:_MAX_RULE_CHECKS]
+        wanted = wanted[noisy[wanted] < -1e-12 * min(abs(self._loss), _HUGE_LOSS)]
+        self._maybe_blocked = len(wanted) > 0
         for pair in plots[pairs[wanted]]:
-            moved = self._layout.copy()
-            moved[pair] = self._layout[pair[::-1]]
-            if self._obeys(moved):
-                if self._state.advance(views, moved, plots):
+            swapped = self._layout.copy()
+            swapped[pair] = self._layout[pair[::-1]]
+            if self._obeys_rules(swapped):
+                if self._state.advance(views, swapped, plots):
                     self.steps += 1
-                    self._arrive(moved)
+                    self._score_current(swapped)
                 else:
                     self._move_to(self._layout)
                 break
         sizes = np.sort(np.abs(changes[np.isfinite(changes)]))
-        return (
-            float(sizes[len(sizes) // 2])
-            if len(sizes) and self._loss < _STAND_IN_FOR_INFINITY
-            else 0.0
-        )
+        return float(sizes[len(sizes) // 2]) if len(sizes) and self._loss < _HUGE_LOSS else 0.0
 
-    def _guided(self, swaps: list[Swaps], progress: float) -> Floats:
-        """Return the loss after each swap, as the guide sees it."""
-        each = list(zip(self._state.inverses, self._values, swaps, strict=True))
-        values = [self._aim.guide.after(x.variance, y[0], own, progress) for x, y, own in each]
-        plain = [x.plain_a + (own.rise_in_plain_a() if x.layer.plain else 0) for x, _, own in each]
-        return self._aim.losses(values, plain)
+    def _guide_losses(self, swaps_by_layer: list[Swaps], progress: float) -> Floats:
+        """Return the loss after each swap, as the guide estimates it."""
+        values = []
+        plain_a = []
+        layers = zip(self._state.inverses, self._values, swaps_by_layer, strict=True)
+        for inverse, current, swaps in layers:
+            values.append(self._aim.guide.after(inverse.variance, current[0], swaps, progress))
+            plain_change = swaps.change_in_plain_a() if inverse.layer.plain else 0
+            plain_a.append(inverse.plain_a + plain_change)
+        return self._aim.losses(values, plain_a)
 
-    def _obeys(self, layout: Ints) -> bool:
+    def _obeys_rules(self, layout: Ints) -> bool:
         constraints = self._task.constraints
-        if not (constraints.binding or constraints.units):
+        if not (constraints.can_be_broken or constraints.units):
             return True
         return constraints.keeps_units(layout) and not violations(constraints.count_rules(layout))

@@ -1,4 +1,7 @@
-"""On a first run, compile the largest kernel on a second core, beside the others."""
+"""Shorten the first run on a machine, in which the kernels must be compiled.
+
+The walk is the largest kernel. A second process compiles it, while this process compiles the rest.
+"""
 
 from typing import cast
 
@@ -19,27 +22,44 @@ from designopt._search.walker import new_memory
 
 
 def is_merely_randomised(trial: ResolvedTrial) -> bool:
-    """Return whether any plan that obeys the rules is likely to be optimal, and so need no walk."""
+    """Return whether every plan that obeys the rules is probably optimal, so no walk is needed."""
     if trial.response or trial.robust or trial.trends.size or incomplete_blocks(trial.ground):
         return False
     return trial.covariance.independent
 
 
 def compile_walk_meanwhile() -> None:
-    cast(Kernel, walk).compile_elsewhere(f"{__name__}:walk_nowhere")
+    """Start compiling the walk in a second process, if it needs compiling."""
+    cast(Kernel, walk).compile_elsewhere(f"{__name__}:walk_empty_window")
 
 
 def shuffle_nothing() -> None:
-    """The last kernel that a search needs can be compiled while it would wait for the walk."""
-    none = np.empty(0, np.int64)
-    shuffle_within(_no_rules(), none, none, 0, random_state_from(np.random.default_rng(0)))
+    """Compile the kernel that randomises a plan, by calling it with no plots.
+
+    A search needs this kernel last. Compiling it early uses the time spent waiting for the walk.
+    """
+    no_plots = np.empty(0, np.int64)
+    shuffle_within(_no_rules(), no_plots, no_plots, 0, random_state_from(np.random.default_rng(0)))
 
 
-def walk_nowhere() -> None:
-    """Call the kernel with arguments of the usual types, and nothing to do."""
-    whole, single, double = np.empty(0, np.int64), np.empty(0, np.float32), np.empty(0)
+def walk_empty_window() -> None:
+    """Compile the walk, by calling it with empty arguments of the usual types."""
+    integers = np.empty(0, np.int64)
+    singles = np.empty(0, np.float32)
+    doubles = np.empty(0)
     window = Window(
-        whole, whole, whole, 0, whole, single, single, single, 1, double, double, single
+        plots=integers,
+        plot_class=integers,
+        part=integers,
+        tile_size=0,
+        strip_starts=integers,
+        tiles=singles,
+        notes=singles,
+        fractions=singles,
+        layers_per_model=1,
+        model_weights=doubles,
+        model_gaps=doubles,
+        plain_table=singles,
     )
     settings = WalkSettings(0, 0, 0.0, 1, 0.0, 0.0, 0.0, False)
     memory = new_memory(0, np.random.default_rng(0))
@@ -47,5 +67,6 @@ def walk_nowhere() -> None:
 
 
 def _no_rules() -> RuleCounts:
+    """Return running counts that have the usual types, for a tiny trial without rules."""
     trial = ResolvedTrial(Field(1, 2), [Treatments(count=2, reps=1)])
-    return Constraints.of(trial.ground, ()).unfilled
+    return Constraints.of(trial.ground, ()).blank

@@ -1,7 +1,7 @@
-"""What steers a search for E, MV or a user's function: a value for each of many low-rank updates.
+"""Estimate E, MV or a user's function after each of many swaps, to guide the exact search.
 
-A maximum is flat towards most swaps, so E and MV are followed through smooth stand-ins.
-docs/engine.md derives them.
+E and MV are maxima, so most swaps do not change them, and they give a search no direction. Each is
+therefore replaced by a smooth substitute while swaps are chosen. docs/engine.md describes those.
 """
 
 from dataclasses import dataclass
@@ -15,19 +15,23 @@ from designopt._machine.lanes import WIDTH
 from designopt._search.kernels.power_sums import add_powers
 from designopt._search.swaps import Swaps
 
-_FEW_ENTRIES = 8  # so few need no stand-in
-_SQUARINGS = 7  # MV's stand-in is a mean of the power 2^this
-# E's has a pole this share above the largest eigenvalue, at the start and at the end of a run.
-_MARGINS = (0.3, 0.04)
+_MAX_ENTRIES_WITHOUT_SUBSTITUTE = 8
+_SQUARINGS = 7  # the substitute for MV is a power mean with the exponent 2^7 = 128
+# The substitute for E has a pole above the largest eigenvalue, by this share of that eigenvalue.
+_FIRST_MARGIN = 0.3  # at the start of a run
+_LAST_MARGIN = 0.04  # at its end
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
+    """Computes a trial's criterion from M, and estimates it for swaps that are not yet made."""
+
     measures: Measures
 
     def values(self, variances: Floats) -> Floats:
-        """Return the criterion for each of a stack of matrices M."""
-        measures, name = self.measures, self.measures.trial.criterion.name
+        """Return the true criterion for each matrix M in `variances` [any, v, v]."""
+        measures = self.measures
+        name = measures.trial.criterion.name
         if name == "MV":
             return np.asarray(measures.diagonal(variances).max(axis=1))
         if name == "E":
@@ -36,69 +40,87 @@ class Guide:
         return np.array([measures.of(name, variance) for variance in variances])
 
     def after(self, variance: Floats, value: float, swaps: Swaps, progress: float) -> Floats:
-        """Return what each swap would make of a value. It is infinite for one that disconnects."""
-        core, growth = swaps.core_and_growth
-        vectors, inverse = swaps.vectors(), np.asarray(np.linalg.inv(core), np.float64)
-        kept = ~np.isnan(growth)
-        vectors[~kept] = 0
-        if not self._is_smooth:
-            found = self.values(variance - vectors.transpose(0, 2, 1) @ inverse @ vectors)
+        """Estimate the criterion after each swap. It is infinite if the swap would disconnect.
+
+        `variance` is the current M, and `value` is its criterion. A substitute gives a ratio by
+        which `value` is multiplied. `progress` says how much of the run is over, from 0 to 1.
+        """
+        core, log_ratio = swaps.core_and_log_ratio
+        vectors = swaps.vectors()
+        core_inverse = np.asarray(np.linalg.inv(core), np.float64)
+        connected = ~np.isnan(log_ratio)
+        vectors[~connected] = 0
+        if not self._uses_substitute:
+            estimates = self.values(variance - vectors.transpose(0, 2, 1) @ core_inverse @ vectors)
         elif self.measures.trial.criterion.name == "MV":
-            found = value * self._ratio_in_norm(variance, vectors, inverse)
+            estimates = value * self._ratio_for_mv(variance, vectors, core_inverse)
         else:
-            found = value * self._ratio_in_pole(variance, vectors, core, progress)
-        return np.where(kept, found, np.inf)
+            estimates = value * self._ratio_for_e(variance, vectors, core, progress)
+        return np.where(connected, estimates, np.inf)
 
     @cached_property
     def work(self) -> tuple[float, float]:
-        """That of a step, and that of each swap which it scores."""
-        v, rows = len(self._root), self.measures.count
+        """The fixed work of scoring one batch, and the further work for each swap in the batch."""
+        v = len(self._root)
+        comparisons = self.measures.count
         if self.measures.trial.has_own_criterion:
-            return 1e-9 * rows**2, 1e-5 + 2e-9 * rows**2
+            return 1e-9 * comparisons**2, 1e-5 + 2e-9 * comparisons**2
         if self.measures.trial.criterion.name == "MV":
-            return 1e-8 * rows, 3e-7 + 1e-8 * v + 3e-10 * rows
+            return 1e-8 * comparisons, 3e-7 + 1e-8 * v + 3e-10 * comparisons
         return 1.5e-7 * v**2 + 4e-10 * v**3, 3e-6 + 2e-8 * v + 1e-10 * v * v
 
     @cached_property
-    def _is_smooth(self) -> bool:
-        return not self.measures.trial.has_own_criterion and len(self._root) > _FEW_ENTRIES
+    def _uses_substitute(self) -> bool:
+        many_entries = len(self._root) > _MAX_ENTRIES_WITHOUT_SUBSTITUTE
+        return many_entries and not self.measures.trial.has_own_criterion
 
     @cached_property
     def _root(self) -> Floats:
+        """R [v, rank], with R R' = L."""
         return self.measures.comparisons.root()
 
-    def _ratio_in_norm(self, variance: Floats, vectors: Floats, inverse: Floats) -> Floats:
-        """Of a high power mean of the comparisons' variances, after each swap over before it."""
+    def _ratio_for_mv(self, variance: Floats, vectors: Floats, core_inverse: Floats) -> Floats:
+        """Return the ratio by which each swap changes the power mean of the variances."""
         before = self.measures.diagonal(variance)
         largest = before.max()
-        count, width, _ = vectors.shape
-        sums = np.zeros(WIDTH * (count // WIDTH + 1), np.float32)  # the last changes nothing
+        swaps, columns, _ = vectors.shape
+        # There is at least one spare lane. Its update is zero, so it gets the sum before any swap.
+        sums = np.zeros(WIDTH * (swaps // WIDTH + 1), np.float32)
         tables = []
-        for own in (vectors / largest, inverse @ vectors):
-            rows, first, second = self.measures.as_differences(own.T)
-            table = np.zeros((len(rows), width, len(sums)), np.float32)
-            table[:, :, :count] = rows
+        for factor in (vectors / largest, core_inverse @ vectors):
+            rows, first_rows, second_rows = self.measures.as_differences(factor.T)
+            table = np.zeros((len(rows), columns, len(sums)), np.float32)
+            table[:, :, :swaps] = rows
             tables.append(table.ravel())
+        left, right = tables
         shares = (before / largest).astype(np.float32)
-        add_powers(shares, first, second, tables[0], tables[1], width * len(sums), _SQUARINGS, sums)
-        return np.asarray((sums[:count].astype(float) / sums[-1]) ** 0.5**_SQUARINGS)
+        row_size = columns * len(sums)
+        add_powers(shares, first_rows, second_rows, left, right, row_size, _SQUARINGS, sums)
+        return np.asarray((sums[:swaps].astype(float) / sums[-1]) ** 0.5**_SQUARINGS)
 
-    def _ratio_in_pole(
+    def _ratio_for_e(
         self, variance: Floats, vectors: Floats, core: Floats, progress: float
     ) -> Floats:
-        """Of the z that keeps the sum of 1 / (z - eigenvalue) as it is, to the first order."""
-        values, directions = np.linalg.eigh(self._root.T @ variance @ self._root)
-        margin = _MARGINS[0] * (_MARGINS[1] / _MARGINS[0]) ** progress
-        weights = 1 / (values[-1] * (1 + margin) - values)
-        turned = vectors.reshape(-1, len(variance)) @ (self._root @ directions)
-        turned = turned.reshape(len(vectors), -1, len(values))
-        weighted = turned * weights
-        shifted = core + weighted @ turned.transpose(0, 2, 1)
-        # An eigenvalue that passes the pole changes the number of negative ones here.
-        signs = np.linalg.eigvalsh(shifted) < -1e-12
-        below = signs.sum(axis=1) == core.shape[1] // 2
-        below &= np.abs(np.linalg.det(shifted)) > 1e-12
-        shifted[~below] = np.eye(core.shape[1])
-        fall = np.linalg.solve(shifted, weighted @ weighted.transpose(0, 2, 1))
-        rise = -fall.trace(axis1=1, axis2=2) / (weights @ weights) / values[-1]
-        return np.asarray(np.where(below, 1 + np.minimum(rise, margin), 1 + margin))
+        """Return the ratio by which each swap changes a smooth version of the largest eigenvalue.
+
+        Take the sum of 1 / (z - eigenvalue) over the eigenvalues of R'MR, for a pole z above them
+        all. Woodbury's formula gives the change in that sum from a swap. To the first order, z must
+        rise by change / sum(1 / (z - eigenvalue)^2) to restore the sum. That rise is taken as the
+        rise in the largest eigenvalue.
+        """
+        eigenvalues, eigenvectors = np.linalg.eigh(self._root.T @ variance @ self._root)
+        margin = _FIRST_MARGIN * (_LAST_MARGIN / _FIRST_MARGIN) ** progress
+        weights = 1 / (eigenvalues[-1] * (1 + margin) - eigenvalues)
+        rotated = vectors.reshape(-1, len(variance)) @ (self._root @ eigenvectors)
+        rotated = rotated.reshape(len(vectors), -1, len(eigenvalues))
+        weighted = rotated * weights
+        shifted_core = core + weighted @ rotated.transpose(0, 2, 1)
+        # Half of the shifted core's eigenvalues are negative, unless the swap takes an eigenvalue
+        # of R'MR past the pole. Such a swap gets the worst ratio, 1 + margin.
+        is_negative = np.linalg.eigvalsh(shifted_core) < -1e-12
+        below_pole = is_negative.sum(axis=1) == core.shape[1] // 2
+        below_pole &= np.abs(np.linalg.det(shifted_core)) > 1e-12
+        shifted_core[~below_pole] = np.eye(core.shape[1])
+        fall = np.linalg.solve(shifted_core, weighted @ weighted.transpose(0, 2, 1))
+        rise = -fall.trace(axis1=1, axis2=2) / (weights @ weights) / eigenvalues[-1]
+        return np.asarray(np.where(below_pole, 1 + np.minimum(rise, margin), 1 + margin))

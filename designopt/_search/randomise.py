@@ -1,4 +1,7 @@
-"""The last step: randomise a layout in every way that changes neither its score nor its rules."""
+"""Randomise the best layout, in the ways that keep its loss and do not break its rules.
+
+In this file, an *order* is a permutation of the plots: `layout[order]` is the permuted layout.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import combinations
@@ -13,15 +16,21 @@ from designopt._search.kernels.random_numbers import random_state_from
 from designopt._search.kernels.repair import shuffle_within
 from designopt._search.problem import Problem, exchangeable
 
-# A random shuffle of blocks may put two copies side by side; this many are tried.
+# A shuffle may break a rule, for example by putting two copies side by side. So several are tried.
 _ATTEMPTS = 20
 
 
 def randomise(
     trial: ResolvedTrial, problem: Problem, layout: Ints, rng: np.random.Generator
 ) -> Ints:
-    constraints, keeps_model = problem.constraints, _model_test(problem)
-    pinned = constraints.unfilled.layout >= 0
+    """Return a random layout that is equivalent to this one.
+
+    Where the model and the rules allow, it reflects the field, shuffles whole blocks, shuffles the
+    plots within blocks, relabels the levels of a factorial, and relabels exchangeable entries.
+    """
+    constraints = problem.constraints
+    keeps_model = _model_test(problem)
+    pinned = constraints.blank.layout >= 0
 
     def keeps_everything(order: Ints) -> bool:
         moved = layout[order]
@@ -37,28 +46,31 @@ def randomise(
     if (factorial := trial.factorial) and not (
         constraints.rule_class.any()
         or trial.model.kinship
-        or trial.criterion.name not in ("A", "D", "E")  # others see each contrast by itself
+        or trial.criterion.name not in ("A", "D", "E")  # others depend on individual contrasts
         or isinstance(trial.criterion.contrasts, Contrasts)
     ):
         layout = factorial.relabelled(rng)[layout]
-    return _shuffled_within(exchangeable(trial, constraints), rng)[layout]
+    return _permutation_within(exchangeable(trial, constraints), rng)[layout]
 
 
-def mirrors(trial: ResolvedTrial, problem: Problem) -> list[Ints]:
-    """The reflections that take every valid layout to a valid one with the same score."""
-    unfilled, keeps_model = problem.constraints.unfilled, _model_test(problem)
+def symmetric_reflections(trial: ResolvedTrial, problem: Problem) -> list[Ints]:
+    """Return the reflections that turn every valid layout into a valid one with the same loss."""
+    blank = problem.constraints.blank
+    keeps_model = _model_test(problem)
 
     def keeps_rules(order: Ints) -> bool:
-        same = all(np.array_equal(x[order], x) for x in (unfilled.layout, *unfilled.banned))
-        return same and all(constant_within(b[order], b) for b in unfilled.block)
+        pins_and_bans = (blank.layout, *blank.banned)
+        if not all(np.array_equal(by_plot[order], by_plot) for by_plot in pins_and_bans):
+            return False
+        return all(constant_within(block[order], block) for block in blank.block_of_plot)
 
     return [order for order in _reflections(trial)[1:] if keeps_rules(order) and keeps_model(order)]
 
 
 def _model_test(problem: Problem) -> Callable[[Ints], bool]:
-    """Whether a permutation leaves P as it is, tried on a vector with no symmetry of its own.
+    """Return a function that tells whether an order leaves P unchanged, and V for plain means.
 
-    Plain means need the same of V.
+    It checks that permuting a random vector commutes with multiplying that vector by the matrix.
     """
     probe = np.random.default_rng(0).standard_normal(problem.plots)
     products: list[Callable[[Floats], Floats]] = [layer.precision.times for layer in problem.layers]
@@ -70,29 +82,36 @@ def _model_test(problem: Problem) -> Callable[[Ints], bool]:
     )
 
 
-def _shuffled_within(numbers: Ints, rng: np.random.Generator) -> Ints:
-    """A random permutation that sends each item to one with the same number."""
-    order = np.empty_like(numbers)
-    order[np.argsort(numbers, kind="stable")] = np.lexsort((rng.random(len(numbers)), numbers))
-    return order
+def _permutation_within(class_of_item: Ints, rng: np.random.Generator) -> Ints:
+    """Return a random permutation that sends each item to an item of the same class."""
+    permutation = np.empty_like(class_of_item)
+    shuffled = np.lexsort((rng.random(len(class_of_item)), class_of_item))
+    permutation[np.argsort(class_of_item, kind="stable")] = shuffled
+    return permutation
 
 
 def _shuffle_plot_classes(problem: Problem, layout: Ints, rng: np.random.Generator) -> Ints:
-    rules, free = problem.constraints.count_rules(layout), problem.constraints.free
+    """Shuffle the entries among free plots that the model cannot tell apart, within the rules."""
+    rules = problem.constraints.count_rules(layout)
+    free = problem.constraints.free
     if len(free):
-        runs = members(classes(problem.plot_class[free]))
-        ends = np.cumsum([len(run) for run in runs])
-        shuffle_within(rules, free[np.concatenate(runs)], ends, _ATTEMPTS, random_state_from(rng))
+        groups = members(classes(problem.plot_class[free]))
+        ends = np.cumsum([len(group) for group in groups])
+        shuffle_within(rules, free[np.concatenate(groups)], ends, _ATTEMPTS, random_state_from(rng))
     return rules.layout
 
 
 def _reflections(trial: ResolvedTrial) -> list[Ints]:
-    """The ways of turning the field over that map it onto itself, the identity first."""
-    places, orders = trial.places, []
+    """Return the orders that flip the rows, the columns or both, and map the field onto itself.
+
+    The identity is included, and comes first.
+    """
+    places = trial.places
+    orders = []
     for flip in ((False, False), (False, True), (True, False), (True, True)):
-        turned = np.where(flip, places.min(axis=0) + places.max(axis=0) - places, places)
-        order = np.lexsort(turned.T[::-1])
-        if np.array_equal(turned[order], places):
+        reflected = np.where(flip, places.min(axis=0) + places.max(axis=0) - places, places)
+        order = np.lexsort(reflected.T[::-1])
+        if np.array_equal(reflected[order], places):
             orders.append(order)
     return orders
 
@@ -100,50 +119,55 @@ def _reflections(trial: ResolvedTrial) -> list[Ints]:
 def _block_shuffles(
     trial: ResolvedTrial, problem: Problem, rng: np.random.Generator
 ) -> Iterator[Ints]:
-    """Random permutations of the plots that map the blocks of each factor onto each other."""
-    ground, unfilled = trial.ground, problem.constraints.unfilled
+    """Yield random orders that map blocks onto blocks. Yield none if errors are correlated."""
+    ground = trial.ground
+    blank = problem.constraints.blank
     if problem.correlated or not ground.factors:
         return
-    colour = classes(unfilled.layout, *unfilled.banned, *trial.trends.T)
+    colour = classes(blank.layout, *blank.banned, *trial.trends.T)
     factors = [factor.block for factor in ground.factors.values()]
-    # Replicates side by side share their rows, so they can only move together, as a band.
-    factors += [_joined(*pair) for pair in combinations(factors, 2)]
+    # Replicates that lie side by side share their rows, so they can only move together, as a band.
+    factors += [_joined_blocks(*pair) for pair in combinations(factors, 2)]
     factors.sort(key=np.max)
     for _ in range(_ATTEMPTS):
-        source, target = _pair_off(factors, colour, rng)
+        source, target = _pair_blocks(factors, colour, rng)
         order = np.empty_like(source)
         order[np.argsort(source, kind="stable")] = np.argsort(target, kind="stable")
         yield order
 
 
-def _joined(first: Ints, second: Ints) -> Ints:
-    """The smallest sets of plots that are made of whole blocks of both factors."""
+def _joined_blocks(first: Ints, second: Ints) -> Ints:
+    """Return the factor [n] with the smallest blocks that split no block of either factor."""
     label = first
-    while True:
-        spread = label
+    while True:  # spread the lowest label through overlapping blocks, until nothing changes
+        new_label = label
         for block in (second, first):
             lowest = np.full(block.max() + 1, len(label))
-            np.minimum.at(lowest, block, spread)
-            spread = lowest[block]
-        if np.array_equal(spread, label):
+            np.minimum.at(lowest, block, new_label)
+            new_label = lowest[block]
+        if np.array_equal(new_label, label):
             return classes(label)
-        label = spread
+        label = new_label
 
 
-def _pair_off(factors: list[Ints], colour: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Colour two copies of the field, so that each block of one has a partner in the other.
+def _pair_blocks(factors: list[Ints], colour: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Pair the blocks of two copies of the field at random. Return the plots' colours in each copy.
 
-    From the coarsest factor to the finest, blocks are paired at random with blocks of the same
-    colours, and each pair gets a colour of its own. So a row can only be paired with a row of the
-    replicate that its own replicate was paired with: nesting and crossing need no special case.
+    A *colour* is a class of plots, and a plot may move only to a plot of the same colour. Factors
+    are taken from the coarsest to the finest. Each block is paired with a block that has the same
+    colours, and then each pair gets a new colour. So a row can only be paired with a row in the
+    partner of its own replicate. Nested and crossed factors need no special treatment.
     """
     n = len(colour)
-    colour, hashes = np.tile(colour, 2), rng.integers(1 << 38, size=2 * n).astype(np.float64)
+    colour = np.tile(colour, 2)
+    # The sum of these random numbers over a block identifies the colours that the block contains.
+    hashes = rng.integers(1 << 38, size=2 * n).astype(np.float64)
     for block in factors:
-        for other in factors:  # a plot takes on the colours of the blocks that it lies in
-            both = np.r_[other, other + n]
-            colour = classes(colour, np.bincount(both, hashes[colour])[both])
-        source, target = (np.bincount(block, hashes[half]) for half in (colour[:n], colour[n:]))
-        in_turn, at_random = np.argsort(source), np.lexsort((rng.random(len(target)), target))
-        colour = classes(colour, np.r_[np.argsort(in_turn)[block], np.argsort(at_random)[block]])
+        for other in factors:  # refine each plot's colour by the colours in each of its blocks
+            in_both_copies = np.r_[other, other + n]
+            colour = classes(colour, np.bincount(in_both_copies, hashes[colour])[in_both_copies])
+        source, target = (np.bincount(block, hashes[copy]) for copy in (colour[:n], colour[n:]))
+        source_rank = np.argsort(np.argsort(source))
+        target_rank = np.argsort(np.lexsort((rng.random(len(target)), target)))
+        colour = classes(colour, np.r_[source_rank[block], target_rank[block]])
     return colour[:n], colour[n:]

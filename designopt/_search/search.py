@@ -1,4 +1,4 @@
-"""What every search has in common: it says what it can do, and makes one restart."""
+"""Define what every kind of search must provide: its abilities, and a way to make one restart."""
 
 import time
 from abc import ABC, abstractmethod
@@ -11,16 +11,20 @@ import numpy as np
 from designopt._algebra.arrays import Ints
 from designopt._resolved.trial import ResolvedTrial
 from designopt._search.constraints import Constraints
-from designopt._search.effort import LEAST_WORK, Budget, default_work
+from designopt._search.effort import MIN_WORK, Budget, default_work
 from designopt._search.randomise import randomise
 from designopt._search.task import Task
 
 _RESTARTS = 2
-FEWEST_STEPS = 0.3  # for each plot; a search that makes fewer has hardly left its random start
+# A search that makes fewer swaps than this for each plot is still close to its random start.
+MIN_STEPS_PER_PLOT = 0.3
 
 
 class Ability(Enum):
-    """Something that a trial may ask of a search, beyond placing entries under the usual rules."""
+    """Something that a trial may need from a search, besides placing entries under the usual rules.
+
+    The values are used in error messages, after the word "cannot".
+    """
 
     LEVELS = "choose levels"
     UNITS = "move whole plots or strips"
@@ -31,54 +35,59 @@ class Ability(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A layout and its loss."""
+
     layout: Ints
     loss: float
-    exact: bool = True  # or else the loss only ranks it among other approximate solutions
+    exact: bool = True  # if False, the loss can be compared only with other approximate losses
 
 
 class Search(ABC):
-    """One restart. Other threads read `best`, so it is only ever replaced whole."""
+    """One restart of a search. The static methods describe the search as a whole.
 
-    methods: ClassVar[tuple[str, ...]]
+    Other threads read `best` while the search runs, so it is replaced and never changed in place.
+    """
+
+    methods: ClassVar[tuple[str, ...]]  # the values of the option `method` that it accepts
     abilities: ClassVar[frozenset[Ability]]
 
     budget: Budget
-    steps: int = 0
+    steps: int = 0  # the moves that it has made, or for complete search the layouts scored
     stopped: bool = False
-    trail: tuple[tuple[float, float], ...] = ()  # the clock's time and the loss, as `best` improved
+    improvements: tuple[tuple[float, float], ...] = ()  # (clock time, loss) of each new `best`
     _best: Solution | None = None
 
     @property
     def best(self) -> Solution | None:
+        """The best solution so far, or None if there is none yet."""
         return self._best
 
     @best.setter
     def best(self, found: Solution | None) -> None:
         self._best = found
         if found and found.exact:
-            self.trail += ((time.perf_counter(), found.loss),)
+            self.improvements += ((time.perf_counter(), found.loss),)
 
     @classmethod
     @abstractmethod
     def of(cls, task: Task, number: int, budget: Budget, rng: np.random.Generator) -> Self:
-        """The restart with this number."""
+        """Create the restart with this number. Restarts are numbered from 0."""
 
     @abstractmethod
     def run(self) -> None:
-        """Search until the budget is spent, the optimum is reached, or it is told to stop."""
+        """Search until the budget is spent, the optimum is reached, or `stop` is called."""
 
     def stop(self) -> None:
-        """Tell it, from any thread, to end as soon as it can."""
+        """Ask the search to end as soon as it can. Any thread may call this."""
         self.stopped = True
 
-    def _note(self, found: Solution | None) -> None:
-        """Keep it if it is the best so far."""
+    def _keep_if_best(self, found: Solution | None) -> None:
         if found and found.loss < (self.best.loss if self.best else np.inf):
             self.best = found
 
     @property
     def optimal(self) -> bool:
-        """Whether `best` has reached a bound, so that later restarts need not run."""
+        """Whether `best` has reached a lower bound, so that later restarts need not run."""
         return False
 
     @property
@@ -88,29 +97,31 @@ class Search(ABC):
 
     @staticmethod
     def restarts(trial: ResolvedTrial, jobs: int, timed: bool) -> int:
-        """Two, on any machine, so that a seed gives one plan and few cores mean no extra work.
+        """Return how many restarts to make.
 
-        Against the clock no plan can be repeated anyway, so there is one for each core, as far as
-        their matrices fit in 2 GB.
+        There are two on every machine, so that a seed gives the same plan on any number of cores.
+        A search with a time limit (`timed`) cannot be repeated exactly in any case. It gets one
+        restart for each of the `jobs`, but more than two only if their matrices fit in 2 GB.
         """
-        each = 8 * model_count(trial) * len(trial.entries) ** 2
-        return min(jobs, max(_RESTARTS, int(2e9 / each))) if timed else _RESTARTS
+        bytes_each = 8 * model_count(trial) * len(trial.entries) ** 2
+        return min(jobs, max(_RESTARTS, int(2e9 / bytes_each))) if timed else _RESTARTS
 
     @staticmethod
     def work(trial: ResolvedTrial, method: str, constraints: Constraints, effort: float) -> float:
-        """For each restart."""
-        return model_count(trial) * max(LEAST_WORK, effort * default_work(len(trial.plots)))
+        """Return the budget of each restart, in the units of work that effort.py defines."""
+        return model_count(trial) * max(MIN_WORK, effort * default_work(len(trial.plots)))
 
     @staticmethod
     def prepare(task: Task) -> None:
-        """Build what the restarts share, before their threads start."""
+        """Compute the task's cached properties that the restarts share, before threads start."""
         _ = task.problem
 
     @staticmethod
     def randomised(task: Task, layout: Ints, rng: np.random.Generator) -> Ints:
+        """Return a randomised copy of the best layout, which has the same loss."""
         return randomise(task.trial, task.problem, layout, rng)
 
 
 def model_count(trial: ResolvedTrial) -> int:
-    """Under how many covariances each layout is scored."""
+    """Return the number of covariances under which each layout is scored."""
     return max(1, len(trial.under_candidates))

@@ -1,4 +1,8 @@
-"""One restart's layout and its M = C^-1. Windows are cut from it."""
+"""Hold M = C^-1 and the loss for one restart's current layout, and compute G for a window.
+
+The caller owns the layout. It calls `State.reset` once, and then for each round calls `views`,
+changes the layout on the window's plots, and calls `advance`.
+"""
 
 from dataclasses import dataclass
 
@@ -13,53 +17,63 @@ from designopt._search.problem import Layer, Problem
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The rows of G that belong to a window's packets and then to its plots."""
+    """One layer's matrices for a window. The rows are the m packets, and then the m plots."""
 
-    entries: Ints
-    against_entries: Floats  # [2m, v]: M, and P X M
-    square: Floats  # [2m, 2m]
+    entries: Ints  # [m]: the entries that were on the plots when the view was taken
+    against_entries: Floats  # [2m, v]: the window's rows of M, and then its rows of P X M
+    g_matrix: Floats  # [2m, 2m]: G
     plain: PlainView | None
 
 
 class State:
-    """A layout's M in every layer, and its loss."""
+    """M for each layer of a problem, and the loss, for the current layout."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.inverses = [Inverse(problem, layer) for layer in problem.layers]
 
     @property
-    def losses(self) -> Floats:
+    def layer_losses(self) -> Floats:
         return np.array([inverse.loss for inverse in self.inverses])
 
     @property
-    def tracked(self) -> float:
-        """The loss that the last window should have arrived at. See `Inverse.advance`."""
-        return float(self.problem.loss(np.array([inverse.tracked for inverse in self.inverses])))
+    def tracked_loss(self) -> float:
+        """The loss that the last walk should have computed. See `Inverse.advance`."""
+        losses = np.array([inverse.tracked_loss for inverse in self.inverses])
+        return float(self.problem.loss(losses))
 
     def reset(self, layout: Ints) -> bool:
-        """Start from scratch. False if the layout leaves a comparison inestimable."""
-        return self._settle(all(inverse.reset(layout) for inverse in self.inverses))
+        """Compute everything for a new layout. Return False if a comparison cannot be estimated."""
+        return self._update_loss(all(inverse.reset(layout) for inverse in self.inverses))
 
     def views(self, layout: Ints, plots: Ints) -> list[View]:
+        """Return a view for each layer, for the window that consists of `plots`."""
         return [inverse.view(layout, plots) for inverse in self.inverses]
 
     def advance(self, views: list[View], layout: Ints, plots: Ints) -> bool:
-        pairs = zip(self.inverses, views, strict=True)
-        return self._settle(all(inverse.advance(view, layout, plots) for inverse, view in pairs))
+        """Update the state for the swaps that were made among `plots` since `views` were taken.
 
-    def _settle(self, estimable: bool) -> bool:
-        self.loss = float(self.problem.loss(self.losses)) if estimable else np.inf
+        Return False if a comparison is found to be inestimable.
+        """
+        pairs = zip(self.inverses, views, strict=True)
+        estimable = all(inverse.advance(view, layout, plots) for inverse, view in pairs)
+        return self._update_loss(estimable)
+
+    def _update_loss(self, estimable: bool) -> bool:
+        self.loss = float(self.problem.loss(self.layer_losses)) if estimable else np.inf
         return estimable
 
 
 class Inverse:
-    """M for one layer, and the two parts of its loss."""
+    """M for one layer, and the two parts of the layer's loss: the criterion and plain_A."""
 
     def __init__(self, problem: Problem, layer: Layer) -> None:
-        self.problem, self.layer = problem, layer
-        self.variance: Floats = np.empty((0, 0))
-        self.criterion = self.plain_a = self.tracked = np.inf
+        self.problem = problem
+        self.layer = layer
+        self.variance: Floats = np.empty((0, 0))  # M
+        self.criterion = np.inf  # A, or -log det C
+        self.plain_a = np.inf
+        self.tracked_loss = np.inf
         self._every_plot = np.arange(problem.plots)
 
     @property
@@ -70,83 +84,107 @@ class Inverse:
 
     @property
     def slopes(self) -> tuple[float, float]:
-        """Of the loss, in the criterion and in plain_A."""
+        """The derivatives of the loss with respect to the criterion and to plain_A."""
         return self.problem.slopes(self.criterion, self.plain_a) if self.layer.plain else (1, 0)
 
     def reset(self, layout: Ints) -> bool:
+        """Compute M and the loss for a new layout. Return False if C is singular."""
         if self.layer.plain:
             self.plain_a = self.layer.plain.score(layout)
         return self._invert(layout)
 
     def _invert(self, layout: Ints) -> bool:
-        layer, matrix = self.layer, np.empty((self.problem.entries,) * 2)
-        layer.put_prior(matrix)
+        """Form C = X'PX + prior and invert it. With a basis N, M is N (N'CN)^-1 N'."""
+        layer = self.layer
+        matrix = np.empty((self.problem.entries,) * 2)
+        layer.write_prior(matrix)
         add_by_entry(layer.precision.whole, self._every_plot, layout, layout, matrix)
         if layer.basis is None:
             log_determinant = invert(matrix)
         else:
-            log_determinant = invert(inner := layer.basis.T @ matrix @ layer.basis)
-            np.matmul(layer.basis @ inner, layer.basis.T, out=matrix)
+            projected = layer.basis.T @ matrix @ layer.basis
+            log_determinant = invert(projected)
+            np.matmul(layer.basis @ projected, layer.basis.T, out=matrix)
         self.variance = matrix.astype(
             np.float32 if self.problem.single_precision else np.float64, copy=False
         )
-        self.criterion = np.inf if log_determinant is None else self._loss(-log_determinant)
-        return log_determinant is not None
+        if log_determinant is None:
+            self.criterion = np.inf
+            return False
+        self.criterion = self._criterion_value(-log_determinant)
+        return True
 
     def view(self, layout: Ints, plots: Ints) -> View:
-        m, precision, entries = len(plots), self.layer.precision.whole, layout[plots]
-        totals = np.zeros((m, len(self.variance)))  # the window's rows of P X
-        add_by_entry(precision, plots, self._every_plot[:m], layout, totals)
-        totals = totals.astype(self.variance.dtype, copy=False)
+        """Compute G = [[M, M X'P], [P X M, P X M X'P - P]] for the window of `plots`."""
+        m = len(plots)
+        precision = self.layer.precision.whole
+        entries = layout[plots]
+        PX = np.zeros((m, len(self.variance)))
+        add_by_entry(precision, plots, self._every_plot[:m], layout, PX)
+        PX = PX.astype(self.variance.dtype, copy=False)
         rows = np.empty((2 * m, len(self.variance)), self.variance.dtype)
         self.variance.take(entries, axis=0, out=rows[:m], mode="clip")
-        np.matmul(totals, self.variance, out=rows[m:])
-        square = np.empty((2 * m, 2 * m))
-        square[:, :m] = rows.take(entries, axis=1)
-        square[:m, m:] = square[m:, :m].T
-        square[m:, m:] = rows[m:] @ totals.T - precision[plots[:, None], plots]
+        np.matmul(PX, self.variance, out=rows[m:])
+        G = np.empty((2 * m, 2 * m))
+        G[:, :m] = rows.take(entries, axis=1)
+        G[:m, m:] = G[m:, :m].T
+        G[m:, m:] = rows[m:] @ PX.T - precision[plots[:, None], plots]
         plain = PlainView.of(self.layer.plain, layout, plots) if self.layer.plain else None
-        return View(entries, rows, square, plain)
+        return View(entries, rows, G, plain)
 
     def advance(self, view: View, layout: Ints, plots: Ints) -> bool:
-        """Follow the changes made to the layout within a view.
+        """Update M and the loss for the swaps made since the view. Return False if C is singular.
 
-        A window holds the slopes of the loss as they were at its start. The loss that it has
-        `tracked` in that way is never too low, since the true one is concave in its two parts.
+        A walk adds the changes in the criterion and in plain_A, using the slopes from its start.
+        `tracked_loss` repeats that sum, so that the walk can be checked. It is never below the true
+        loss, which is concave in those two parts.
         """
-        loss, criterion, (in_criterion, in_plain) = self.loss, self.criterion, self.slopes
-        estimable = self._update(view, layout, plots)
-        rise = view.plain.change_to(layout) if view.plain else 0.0
-        self.plain_a += rise
-        self.tracked = loss + in_criterion * (self.criterion - criterion) + in_plain * rise
+        old_loss = self.loss
+        old_criterion = self.criterion
+        criterion_slope, plain_slope = self.slopes
+        estimable = self._update_variance(view, layout, plots)
+        plain_change = view.plain.change_to(layout) if view.plain else 0.0
+        self.plain_a += plain_change
+        criterion_change = self.criterion - old_criterion
+        self.tracked_loss = (
+            old_loss + criterion_slope * criterion_change + plain_slope * plain_change
+        )
         return estimable
 
-    def _update(self, view: View, layout: Ints, plots: Ints) -> bool:
-        """Make one update of M for all of the changes."""
-        after, m, v = layout[plots], len(plots), len(self.variance)
-        moved = np.flatnonzero(after != view.entries)
-        k = len(moved)
+    def _update_variance(self, view: View, layout: Ints, plots: Ints) -> bool:
+        """Update M in one step for the k plots whose entries have changed.
+
+        U [2m, 2k] has a column (new packet - old packet) and a column (plot) for each of them. Then
+        M falls by Y core^-1 Y', where Y' = U' [M; P X M] and core = U'GU + [[0, I], [I, 0]].
+        """
+        new_entries = layout[plots]
+        m = len(plots)
+        v = len(self.variance)
+        changed = np.flatnonzero(new_entries != view.entries)
+        k = len(changed)
         if k == 0:
             return True
-        if 5 * k > v or v < 120:
+        if 5 * k > v or v < 120:  # a new inversion is faster
             return self._invert(layout)
-        packet = np.empty(v, np.int64)
-        packet[view.entries] = np.arange(m)
-        new, old = packet[after[moved]], moved
+        packet_of_entry = np.empty(v, np.int64)
+        packet_of_entry[view.entries] = np.arange(m)
+        new_packets = packet_of_entry[new_entries[changed]]
 
-        def times_u(rows: Floats) -> Floats:  # U' rows, where U = [new - old packets, plots]
-            return np.vstack([rows[new] - rows[old], rows[m + moved]])
+        def u_transposed_times(rows: Floats) -> Floats:
+            return np.vstack([rows[new_packets] - rows[changed], rows[m + changed]])
 
-        core = times_u(times_u(view.square).T) + np.eye(2 * k, k=k) + np.eye(2 * k, k=-k)
-        vectors = times_u(view.against_entries)
+        forms = u_transposed_times(u_transposed_times(view.g_matrix).T)
+        core = forms + np.eye(2 * k, k=k) + np.eye(2 * k, k=-k)
+        vectors = u_transposed_times(view.against_entries)
         subtract_product(
             self.variance, vectors, np.linalg.inv(core).astype(vectors.dtype) @ vectors
         )
-        growth = np.linalg.slogdet(core)[1] if self.problem.criterion == "D" else 0.0
-        self.criterion = self._loss(self.criterion - growth)
+        log_ratio = np.linalg.slogdet(core)[1] if self.problem.criterion == "D" else 0.0
+        self.criterion = self._criterion_value(self.criterion - log_ratio)
         return True
 
-    def _loss(self, if_d: float) -> float:
+    def _criterion_value(self, minus_log_determinant: float) -> float:
+        """Return the argument if the criterion is D. For A, ignore it and return trace(L M)."""
         if self.problem.criterion == "D":
-            return if_d
+            return minus_log_determinant
         return self.problem.comparisons.mean_variance(self.variance)

@@ -1,4 +1,4 @@
-"""All that the restarts of one search share."""
+"""Hold everything that the restarts of one search share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,37 +25,42 @@ from designopt._search.symmetric import Symmetric
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """The input of a search. Its properties are computed only if a search asks for them."""
+
     trial: ResolvedTrial
     method: str
     constraints: Constraints
-    first: Ints  # a layout that obeys the rules, to fall back on
+    first: Ints  # a layout that obeys the rules, for use when no other can be drawn
     scorer: AnyScorer
     bounds: Bounds | None
-    may_settle: bool  # whether to stop once more work is unlikely to pay
-    given: Ints | None = None  # the user's own layout, which the first restart carries on from
-    # For a robust trial: each candidate covariance's own task, and its best layout.
+    may_stop_early: bool  # whether the search may stop once more work is unlikely to help
+    given: Ints | None = None  # a layout from the user, which the first restart tries to improve
+    # For a robust trial: the task for each candidate covariance alone, and its best layout.
     candidates: Sequence[tuple["Task", Ints]] = ()
-    effort: float = 1.0  # the share of the work that pays which a search that may settle spends
+    effort: float = 1.0  # a search that may stop early spends this share of the worthwhile work
 
     @cached_property
     def problem(self) -> Problem:
-        """The arrays that a search by swaps reads."""
+        """The matrices and the loss that a search by swaps uses."""
         assert isinstance(self.scorer, Scorer)
         if (robust := self.trial.robust) is None:
             return Problem.of(self.trial, self.scorer, self.constraints, self.bounds)
-        bests = []
+        best_losses = []
         for task, layout in self.candidates:
             state = State(task.problem)
             state.reset(layout)
-            bests.append(state.loss)
-        shares = np.array(list(candidate_covariances(robust).values()))
+            best_losses.append(state.loss)
+        weights = np.array(list(candidate_covariances(robust).values()))
         problems = [task.problem for task, _ in self.candidates]
-        return Problem.joining(problems, np.array(bests), shares if robust.aim == "mean" else None)
+        return Problem.joining(
+            problems, np.array(best_losses), weights if robust.aim == "mean" else None
+        )
 
     @cached_property
     def exact_aim(self) -> ExactAim:
-        """What a search minimises where the criterion is neither A nor D."""
-        problem, criterion = self.problem, self.trial.criterion
+        """The loss that a search minimises if the criterion is neither A nor D."""
+        problem = self.problem
+        criterion = self.trial.criterion
         if self.trial.robust:
             bests = [task.scorer.score(layout).aim(criterion) for task, layout in self.candidates]
             problem = replace(problem, references=np.array(bests))
@@ -70,11 +75,12 @@ class Task:
 
     @cached_property
     def built_starts(self) -> list[BuiltStart]:
+        """The known designs, such as lattices, that fit the trial's blocks."""
         return built_starts(self.trial, self.constraints)
 
     @cached_property
     def local_terms(self) -> LocalTerms | None:
-        """An approximation to anneal on first, where there is one."""
+        """A fast approximation to A, to anneal on first; None if it does not suit the trial."""
         if self.method == "anneal" and can_approximate(self.trial):
             assert isinstance(self.scorer, Scorer)
             return local_terms(self.trial, self.scorer.precision)
@@ -82,4 +88,5 @@ class Task:
 
     @cached_property
     def symmetric(self) -> Symmetric | None:
+        """The search among symmetric designs; None if it does not suit the trial."""
         return Symmetric.of(self.trial) if self.method == "anneal" else None

@@ -1,4 +1,8 @@
-"""Draw whole plots or strips at random, and repair the draw until it obeys the other rules."""
+"""Draw whole plots or strips (*units*) at random, and repair the draw to obey the other rules.
+
+A *cell* is a set of plots in one replicate that have the same level of every factor which is
+applied to units. A swap of two plots within a cell leaves every unit with a single level.
+"""
 
 import numpy as np
 
@@ -8,143 +12,190 @@ from designopt._search.kernels.random_numbers import RandomState, random_state_f
 from designopt._search.kernels.repair import repair
 from designopt._search.kernels.rule_counts import RuleCounts
 
-_DEALS, _SWAPS_A_UNIT = 100, 150  # at full patience; swaps are counted since the last progress
-_DEALS_TO_SWAP = 3
-_UPHILL = 0.03  # the chance of keeping a swap of units that adds violations
+# These two limits are for a patience of 1.
+_MAX_DRAWS = 100
+_MAX_SWAPS_WITHOUT_PROGRESS = 150  # for each unit
+_DRAWS_WITH_UNIT_SWAPS = 3  # only the first draws are also repaired by swapping units
+_UPHILL_CHANCE = 0.03  # of keeping a swap of units that adds violations
 
 
 def draw_units(constraints: Constraints, rng: np.random.Generator, patience: float) -> Ints | None:
-    """Repair treats all levels alike, so it favours none of the orders that relabelling gives."""
-    part, random_state = _replicates(constraints), random_state_from(rng)
-    for deal in range(int(2 + _DEALS * patience)):
-        if (layout := _deal(constraints, part, rng)) is None:
+    """Return a random layout that keeps the units whole and obeys the rules, or else None.
+
+    Repair treats all levels alike. So layouts that differ only by relabelling the levels remain
+    equally likely.
+    """
+    replicate = _replicate_of_plot(constraints)
+    random_state = random_state_from(rng)
+    for attempt in range(int(2 + _MAX_DRAWS * patience)):
+        if (layout := _random_layout(constraints, replicate, rng)) is None:
             continue
         rules = constraints.count_rules(layout)
-        if not repair_within(
-            rules, members(classes(cells_of(constraints, part, layout))), 3, random_state
-        ):
+        cells = members(classes(cells_of(constraints, replicate, layout)))
+        if not repair_within(rules, cells, 3, random_state):
             return rules.layout
-        if deal >= _DEALS_TO_SWAP:
+        if attempt >= _DRAWS_WITH_UNIT_SWAPS:
             continue
-        if (mended := _swap_units(constraints, part, rules, rng, patience)) is not None:
-            return mended
+        repaired = _repair_by_unit_swaps(constraints, replicate, rules, rng, patience)
+        if repaired is not None:
+            return repaired
     return None
 
 
 def repair_within(
-    rules: RuleCounts, cells: list[Ints], steps_a_plot: int, random_state: RandomState
+    rules: RuleCounts, cells: list[Ints], steps_per_plot: int, random_state: RandomState
 ) -> int:
-    """Repair by swaps that stay inside one cell. Returns the violations left."""
-    left = violations(rules)
+    """Repair a layout by swaps within cells, in up to five passes. Return the violations left."""
+    remaining = violations(rules)
     for cell in cells * 5:
-        if left:
-            left = repair(rules, cell, left, steps_a_plot * len(cell), random_state)
-    return left
+        if remaining:
+            remaining = repair(rules, cell, remaining, steps_per_plot * len(cell), random_state)
+    return remaining
 
 
-def _replicates(constraints: Constraints) -> Ints:
-    """The first complete factor whose blocks hold whole units, or else the field."""
-    for part in constraints.complete:
-        if all(constant_within(part, units.block) for units in constraints.units):
-            return part
+def _replicate_of_plot(constraints: Constraints) -> Ints:
+    """Return the first complete factor that splits no unit, or else one block of all plots."""
+    for block in constraints.complete_factors:
+        if all(constant_within(block, units.unit_of_plot) for units in constraints.units):
+            return block
     return np.zeros(len(constraints.free), np.int64)
 
 
 def cells_of(constraints: Constraints, part: Ints, layout: Ints) -> Ints:
-    """The sets of plots within which single swaps leave the units whole, numbered with gaps."""
+    """Return the cell [n] of each plot, given its replicate `part`. The numbering has gaps."""
+    cell = part
     for units in constraints.units:
-        part = part * len(units.level) + units.level[layout]
-    return part
+        cell = cell * len(units.level_of_entry) + units.level_of_entry[layout]
+    return cell
 
 
-def _deal(constraints: Constraints, part: Ints, rng: np.random.Generator) -> Ints | None:
-    """Levels to the units of each replicate, and then the entries that fit to their plots."""
-    packets = constraints.packets[:: part.max() + 1]  # of one replicate
-    of_plot, of_packet = np.zeros_like(part), np.zeros_like(packets)
+def _random_layout(
+    constraints: Constraints, replicate: Ints, rng: np.random.Generator
+) -> Ints | None:
+    """Give random levels to the units, and then give each plot a random entry with those levels.
+
+    The other rules are ignored. Return None if the entries do not fit the levels that were drawn.
+    """
+    packets = constraints.packets[:: replicate.max() + 1]  # those of one replicate
+    # Each of these numbers encodes the levels of all the factors that have been handled so far.
+    plot_levels = np.zeros_like(replicate)
+    packet_levels = np.zeros_like(packets)
     outer: Units | None = None
-    # Larger units first, since those within them must show every level there.
-    for units in sorted(constraints.units, key=lambda units: units.block.max()):
-        dealt = units.held
-        if dealt is None:
-            cell = of_plot if outer is None or not _holds_all(outer, units) else outer.block
-            dealt = _deal_levels(units, units.level[packets], part, cell, rng)
+    # Larger units come first, because the smaller units within each must show all their levels.
+    for units in sorted(constraints.units, key=lambda units: units.unit_of_plot.max()):
+        level_of_packet = units.level_of_entry[packets]
+        level_of_unit = units.held_levels
+        if level_of_unit is None:
+            group = plot_levels
+            if outer is not None and _holds_each_level_once(outer, units):
+                group = outer.unit_of_plot
+            level_of_unit = _random_levels(units, level_of_packet, replicate, group, rng)
         outer = units
-        count = units.level.max() + 1
-        of_plot, of_packet = (
-            of_plot * count + dealt[units.block],
-            of_packet * count + units.level[packets],
-        )
-    layout = np.empty_like(part)
-    for plots in members(classes(part, of_plot)):
-        fitting = packets[of_packet == of_plot[plots[0]]]
+        level_count = units.level_of_entry.max() + 1
+        plot_levels = plot_levels * level_count + level_of_unit[units.unit_of_plot]
+        packet_levels = packet_levels * level_count + level_of_packet
+    layout = np.empty_like(replicate)
+    for plots in members(classes(replicate, plot_levels)):
+        fitting = packets[packet_levels == plot_levels[plots[0]]]
         if len(fitting) != len(plots):
             return None
         layout[plots] = rng.permutation(fitting)
     return layout
 
 
-def _holds_all(outer: Units, inner: Units) -> bool:
-    """Whether each of the larger units is made of just one smaller unit for each level."""
-    larger, smaller, levels = (int(x.max()) + 1 for x in (outer.block, inner.block, inner.level))
-    return smaller == larger * levels and constant_within(outer.block, inner.block)
+def _holds_each_level_once(outer: Units, inner: Units) -> bool:
+    """Return whether the outer units consist of inner units, one for each of the inner levels."""
+    outer_count = int(outer.unit_of_plot.max()) + 1
+    inner_count = int(inner.unit_of_plot.max()) + 1
+    level_count = int(inner.level_of_entry.max()) + 1
+    return inner_count == outer_count * level_count and constant_within(
+        outer.unit_of_plot, inner.unit_of_plot
+    )
 
 
-def _deal_by_size(sizes: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
-    """Give each unit, the largest first, a level that still wants so many plots. That may fail."""
-    dealt, wanted = np.empty_like(sizes), wanted.copy()
+def _levels_by_size(sizes: Ints, plots_needed: Ints, rng: np.random.Generator) -> Ints:
+    """Give each unit, from the largest down, a random level that still needs that many plots.
+
+    A unit that fits no level gets level 0. `_random_layout` then finds that the entries do not fit.
+    """
+    level_of_unit = np.empty_like(sizes)
+    plots_needed = plots_needed.copy()
     for unit in np.lexsort((rng.random(len(sizes)), -sizes)):
-        able = np.flatnonzero(wanted >= sizes[unit])
-        dealt[unit] = rng.choice(able) if len(able) else 0
-        wanted[dealt[unit]] -= sizes[unit]
-    return dealt
+        possible = np.flatnonzero(plots_needed >= sizes[unit])
+        level_of_unit[unit] = rng.choice(possible) if len(possible) else 0
+        plots_needed[level_of_unit[unit]] -= sizes[unit]
+    return level_of_unit
 
 
-def _deal_levels(
-    units: Units, levels: Ints, part: Ints, cell_of_plot: Ints, rng: np.random.Generator
+def _random_levels(
+    units: Units, level_of_packet: Ints, replicate: Ints, group: Ints, rng: np.random.Generator
 ) -> Ints:
-    """A level for each unit, in the proportions that these `levels` have."""
-    block, dealt = units.block, np.empty(units.block.max() + 1, np.int64)
-    counts = np.bincount(levels)
-    cycle = np.repeat(np.arange(len(counts)), counts // np.gcd.reduce(counts))
-    nested = constant_within(cell_of_plot, block)
-    for plots in members(classes(part, cell_of_plot) if nested else part):
-        own, sizes = np.unique(block[plots], return_counts=True)
+    """Return a random level for each unit, in the proportions that the packets have.
+
+    Those proportions hold within each replicate, and within each `group` [n] if no unit spans two.
+    """
+    unit_of_plot = units.unit_of_plot
+    level_of_unit = np.empty(unit_of_plot.max() + 1, np.int64)
+    counts = np.bincount(level_of_packet)
+    smallest_set = np.repeat(np.arange(len(counts)), counts // np.gcd.reduce(counts))
+    nested = constant_within(group, unit_of_plot)
+    for plots in members(classes(replicate, group) if nested else replicate):
+        present, sizes = np.unique(unit_of_plot[plots], return_counts=True)
         if np.ptp(sizes):
-            dealt[own] = _deal_by_size(sizes, counts * len(plots) // len(levels), rng)
+            plots_needed = counts * len(plots) // len(level_of_packet)
+            level_of_unit[present] = _levels_by_size(sizes, plots_needed, rng)
         else:
-            dealt[own] = rng.permutation(np.resize(rng.permutation(cycle), len(own)))
-    return dealt
+            levels = np.resize(rng.permutation(smallest_set), len(present))
+            level_of_unit[present] = rng.permutation(levels)
+    return level_of_unit
 
 
-def _swap_units(
+def _repair_by_unit_swaps(
     constraints: Constraints,
-    part: Ints,
+    replicate: Ints,
     rules: RuleCounts,
     rng: np.random.Generator,
     patience: float,
 ) -> Ints | None:
-    """Swap two units of a replicate, repair their cells, and keep that unless it is worse."""
-    kinds = [members(units.block) for units in constraints.units if units.held is None]
-    every = [
-        (plots, [x for x in kind if part[x[0]] == part[plots[0]] and len(x) == len(plots)])
-        for kind in kinds
-        for plots in kind
+    """Swap units until the layout obeys the rules, and return it. Return None if that fails.
+
+    Each step swaps two units of equal size in one replicate, and repairs their cells. The result is
+    kept if it has no more violations than before, and occasionally even if it has.
+    """
+    units_by_factor = [
+        members(units.unit_of_plot) for units in constraints.units if units.held_levels is None
     ]
-    random_state, stalled = random_state_from(rng), 0
-    left = fewest = violations(rules)
-    while left and (stalled := stalled + 1) < patience * _SWAPS_A_UNIT * len(every):
-        first, others = every[rng.integers(len(every))]
-        second, layout = others[rng.integers(len(others))], rules.layout.copy()
+
+    def can_swap(unit: Ints, other: Ints) -> bool:
+        return bool(replicate[other[0]] == replicate[unit[0]]) and len(other) == len(unit)
+
+    units_with_partners = [
+        (unit, [other for other in factor_units if can_swap(unit, other)])
+        for factor_units in units_by_factor
+        for unit in factor_units
+    ]
+    random_state = random_state_from(rng)
+    limit = patience * _MAX_SWAPS_WITHOUT_PROGRESS * len(units_with_partners)
+    without_progress = 0
+    remaining = violations(rules)
+    fewest = remaining
+    while remaining and (without_progress := without_progress + 1) < limit:
+        first, partners = units_with_partners[rng.integers(len(units_with_partners))]
+        second = partners[rng.integers(len(partners))]
+        layout = rules.layout.copy()
         layout[first], layout[second] = layout[second], layout[first]
         if constraints.units[1:] and not constraints.keeps_units(layout):
             continue
-        trying, cells = constraints.count_rules(layout), cells_of(constraints, part, layout)
-        now = violations(trying)
+        new_rules = constraints.count_rules(layout)
+        cells = cells_of(constraints, replicate, layout)
+        new_remaining = violations(new_rules)
         for cell in sorted({*cells[first].tolist(), *cells[second].tolist()}):
             plots = np.flatnonzero(cells == cell)
-            now = repair(trying, plots, now, 2 * len(plots), random_state)
-        if now <= left or rng.random() < _UPHILL:
-            rules, left = trying, now
-        if left < fewest:
-            fewest, stalled = left, 0
-    return None if left else rules.layout
+            new_remaining = repair(new_rules, plots, new_remaining, 2 * len(plots), random_state)
+        if new_remaining <= remaining or rng.random() < _UPHILL_CHANCE:
+            rules = new_rules
+            remaining = new_remaining
+        if remaining < fewest:
+            fewest = remaining
+            without_progress = 0
+    return None if remaining else rules.layout

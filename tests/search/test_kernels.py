@@ -83,7 +83,7 @@ def test_a_sweep_finds_each_plots_best_swap_at_its_dense_value(contrasts, criter
             ]
             best = min((c for c in changes if abs(c) > 2e-6), default=np.inf)
             expected = best if criterion == "A" else np.expm1(best)
-            noted = window.notes[j // 16 * tiles.NOTES + j % 16 + tiles.LOWEST]
+            noted = window.notes[j // 16 * tiles.NOTES_PER_STRIP + j % 16 + tiles.BEST_SWAP]
             assert min(noted, 100) == pytest.approx(min(expected, 100), rel=1e-3, abs=2e-5)
 
 
@@ -168,7 +168,7 @@ def test_repair_counts_violations_as_the_checker_finds_them(case, seed):
     rng = np.random.default_rng(seed)
     trial, _ = case
     constraints = engine(trial, rng)[1].constraints
-    layout = constraints.unfilled.layout.copy()
+    layout = constraints.blank.layout.copy()
     layout[constraints.free] = rng.permutation(constraints.packets)
     rules, random_state = constraints.count_rules(layout), random_state_from(rng)
     left = violations(rules)
@@ -244,9 +244,9 @@ def test_kernels_stay_within_their_arrays(bounds_checked):
 
 
 def test_a_state_in_single_precision_still_tracks_the_dense_loss(rng, monkeypatch):
-    monkeypatch.setattr(problems, "_MANY", 100)
-    monkeypatch.setattr("designopt._search.windows._SIZE", 48)
-    monkeypatch.setattr("designopt._search.windows._MOST", 48)
+    monkeypatch.setattr(problems, "_SINGLE_PRECISION_ABOVE", 100)
+    monkeypatch.setattr("designopt._search.windows._USUAL_SIZE", 48)
+    monkeypatch.setattr("designopt._search.windows._MAX_SIZE", 48)
     scorer, problem, layout = engine(benchmark_trial("prep-400"), rng)
     walker = Walker(problem, Budget(np.inf), rng)
     assert problem.single_precision

@@ -116,7 +116,7 @@ def test_the_energy_of_a_cyclic_design_is_its_sum_of_squared_overlaps(reps, fixe
     design, best = symmetric.cyclic_design(factors, reps, fixed, rng), np.arange(12)
     lowest = anneal_cyclic(design, 2000, 0.05, best, random_state_from(rng))
     blocks = []
-    for places in best[symmetric.powers(12, reps, fixed)]:
+    for places in best[symmetric.permutation_powers(12, reps, fixed)]:
         own = np.eye(design.blocks.max() + 1)[design.blocks[places]].sum(axis=1)
         blocks.append(own / np.sqrt(own.sum(axis=0)))
     assert lowest * reps == pytest.approx(

@@ -94,7 +94,7 @@ def test_a_sweep_finds_each_plots_best_swap_at_its_dense_value(contrasts, rng):
     for j in range(len(plots) - 1):
         changes = [energy(swapped(layout, plots[j], other)) for other in plots[j + 1 :]]
         best = min((change for change in changes if abs(change) > 2e-6), default=100)
-        noted = window.notes[j // 16 * tiles.NOTES + j % 16 + tiles.LOWEST]
+        noted = window.notes[j // 16 * tiles.NOTES_PER_STRIP + j % 16 + tiles.BEST_SWAP]
         assert min(noted, 100) == pytest.approx(best, rel=1e-3, abs=2e-5)
 
 

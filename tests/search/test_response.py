@@ -76,14 +76,14 @@ def test_the_kernel_tracks_the_dense_loss(partial, criterion, gamma, rng):
         rng,
         True,
     )
-    layout = search._start()
+    layout = search._starting_layout()
     start, best, rules = (
         search._consider(layout),
         layout.copy(),
         constraints.count_rules(layout // 5),
     )
     arguments = constraints.free, 20_000, 0.02, 0.0, best, random_state_from(rng)
-    made, _, change, best_energy = anneal_levels(search._fit(layout), rules, *arguments)
+    made, _, change, best_energy = anneal_levels(search._regression(layout), rules, *arguments)
     assert made > 100
     assert [start + change, start + best_energy] == pytest.approx(
         [search._consider(layout), search._consider(best)], rel=1e-3, abs=1e-6

@@ -131,7 +131,7 @@ def test_an_ill_conditioned_model_still_gives_a_good_plan():
 def test_windows_smaller_than_the_field_still_improve_the_plan(name, monkeypatch):
     trial = benchmark_trial(name)
     whole = do.generate(trial, seed=1, effort=0.2)
-    monkeypatch.setattr(windows, "_SIZE", 64)
+    monkeypatch.setattr(windows, "_USUAL_SIZE", 64)
     pieces = do.generate(trial, seed=1, effort=0.2)
     assert dense.obeys(trial, pieces.plan)
     assert pieces.gain > 0.75 * whole.gain

@@ -1,7 +1,12 @@
-"""Anneal one replicate, from which the others follow by a permutation of the entries.
+"""Anneal the first replicate of a design in which a permutation of the entries gives the others.
 
-The energy is the part of trace(C^2) that varies: the sum over pairs of blocks, in different
-replicates, of their overlap squared over their sizes.
+The energy is the part of trace(C^2) that depends on the layout. It is proportional to
+
+    the sum of overlap(a, b)^2 / (size(a) size(b))
+
+over the pairs of blocks a and b in different replicates, where the *overlap* is the number of
+entries that two blocks share. By symmetry, the overlaps depend only on the *lag*: how many steps
+of the permutation lead from one replicate to the other. Lags run from 1 to half the replicates.
 """
 
 from typing import NamedTuple
@@ -14,25 +19,33 @@ from designopt._search.kernels.random_numbers import RandomState, allowed_rise, 
 
 
 class Cyclic(NamedTuple):
-    """A lag is how many replicates lie between two, up to half of their number."""
+    """The first replicate, which has v plots, with the permutation and the overlaps."""
 
-    plot_of: Ints  # [entry], in the first replicate
-    blocks: Ints  # [plot, 2]: its row and column, or its block and a dummy; numbered together
-    after: Ints  # [lag, entry]: the entry that takes its place so many replicates on
-    before: Ints  # [lag, entry]: the one whose place it takes
+    plot_of_entry: Ints  # [v] -> plot of the first replicate
+    # [plot, 2] -> block: the plot's row and column, or its block and one dummy block for all plots.
+    # The blocks of both factors are numbered in one series.
+    blocks: Ints
+    successor: Ints  # [lag, v] -> the entry that the permutation reaches in that many steps
+    predecessor: Ints  # [lag, v] -> the entry that it reaches in that many steps backwards
     overlaps: Floats  # [lag, block, block]
-    weights: Floats  # likewise
+    weights: Floats  # [lag, block, block]: the factor on each squared overlap in the energy
 
 
 @helper
-def _count(design: Cyclic, lag: int, entry: int, sign: float) -> float:
-    """Add an entry's overlaps at one lag, or take them out. Returns the change in energy."""
-    size, other = design.overlaps.shape[1], peek(design.after, lag * design.plot_of.size + entry)
-    first, second, change = peek(design.plot_of, entry), peek(design.plot_of, other), 0.0
-    for a in range(2):
-        row = (lag * size + peek(design.blocks, 2 * first + a)) * size
-        for b in range(2):
-            cell = row + peek(design.blocks, 2 * second + b)
+def _count_overlaps(design: Cyclic, lag: int, entry: int, sign: float) -> float:
+    """Add an entry to the overlaps at one lag (`sign` 1), or remove it (`sign` -1).
+
+    Return the change in energy. It uses (overlap + sign)^2 - overlap^2 = 2 sign overlap + 1.
+    """
+    block_count = design.overlaps.shape[1]
+    successor = peek(design.successor, lag * design.plot_of_entry.size + entry)
+    first_plot = peek(design.plot_of_entry, entry)
+    second_plot = peek(design.plot_of_entry, successor)
+    change = 0.0
+    for first_factor in range(2):
+        row = (lag * block_count + peek(design.blocks, 2 * first_plot + first_factor)) * block_count
+        for second_factor in range(2):
+            cell = row + peek(design.blocks, 2 * second_plot + second_factor)
             overlap = peek(design.overlaps, cell)
             change += peek(design.weights, cell) * (2 * sign * overlap + 1)
             poke(design.overlaps, cell, overlap + sign)
@@ -40,17 +53,19 @@ def _count(design: Cyclic, lag: int, entry: int, sign: float) -> float:
 
 
 @helper
-def _swap(design: Cyclic, a: int, b: int) -> float:
+def _swap_entries(design: Cyclic, first: int, second: int) -> float:
+    """Swap the plots of two entries, update the overlaps, and return the change in energy."""
+    plot_of = design.plot_of_entry
     change = 0.0
-    for sign in (-1.0, 1.0):
-        for lag in range(design.after.shape[0]):
-            for entry in (a, b):
-                change += _count(design, lag, entry, sign)
-                earlier = peek(design.before, lag * design.plot_of.size + entry)
-                if earlier != a and earlier != b:
-                    change += _count(design, lag, earlier, sign)
+    for sign in (-1.0, 1.0):  # remove the old overlaps, swap, and add the new overlaps
+        for lag in range(design.successor.shape[0]):
+            for entry in (first, second):
+                change += _count_overlaps(design, lag, entry, sign)
+                predecessor = peek(design.predecessor, lag * plot_of.size + entry)
+                if predecessor != first and predecessor != second:
+                    change += _count_overlaps(design, lag, predecessor, sign)
         if sign < 0:
-            design.plot_of[a], design.plot_of[b] = design.plot_of[b], design.plot_of[a]
+            plot_of[first], plot_of[second] = plot_of[second], plot_of[first]
     return change
 
 
@@ -58,22 +73,31 @@ def _swap(design: Cyclic, a: int, b: int) -> float:
 def anneal_cyclic(
     design: Cyclic, proposals: int, temperature: float, best: Ints, random_state: RandomState
 ) -> float:
-    """Metropolis's method, from empty overlaps. Returns the lowest energy, that of `best`."""
-    entries, energy, lowest = design.plot_of.size, 0.0, 1e300
-    for lag in range(design.after.shape[0]):
-        for entry in range(entries):
-            energy += _count(design, lag, entry, 1.0)
+    """Propose random swaps, accept each by the Metropolis rule, and return the lowest energy.
+
+    The energy is sum(weights * overlaps^2).
+
+    design  is changed in place; its overlaps must all be 0 at the start
+    best    [v]: receives `plot_of_entry` at the lowest energy
+    """
+    v = design.plot_of_entry.size
+    energy = 0.0
+    lowest = 1e300
+    for lag in range(design.successor.shape[0]):
+        for entry in range(v):
+            energy += _count_overlaps(design, lag, entry, 1.0)
     for _ in range(proposals):
-        a, b = random_below(random_state, entries), random_below(random_state, entries)
-        if a == b:
+        first = random_below(random_state, v)
+        second = random_below(random_state, v)
+        if first == second:
             continue
-        change = _swap(design, a, b)
+        change = _swap_entries(design, first, second)
         if change < allowed_rise(random_state, temperature):
             energy += change
         else:
-            _swap(design, a, b)
+            _swap_entries(design, first, second)
         if energy < lowest - 1e-9:
             lowest = energy
-            for entry in range(entries):
-                best[entry] = design.plot_of[entry]
+            for entry in range(v):
+                best[entry] = design.plot_of_entry[entry]
     return lowest

@@ -1,84 +1,97 @@
-"""Go through every layout that obeys the rules, leaving out those that symmetry makes repeats.
+"""List every layout that obeys the rules, except those that repeat another by symmetry.
 
-Of each set of equivalent layouts, the one that comes first in dictionary order is always kept.
+This is a depth-first search that fills the plots in order. Two layouts are equivalent if they
+differ only by relabelling exchangeable entries, reordering alike plots, or reflecting the field.
+Of each set of equivalent layouts, the one that comes first in dictionary order is always listed.
 """
 
-from math import log, sqrt
 from typing import NamedTuple
 
-from designopt._algebra.arrays import Floats, Ints
+from designopt._algebra.arrays import Ints
 from designopt._machine.compiler import kernel
 from designopt._machine.helpers import helper
-from designopt._search.kernels.meetings import meet
-from designopt._search.kernels.rule_counts import RuleCounts, enter, is_crowded
+from designopt._search.kernels.meetings import count_meetings
+from designopt._search.kernels.rule_counts import RuleCounts, count_plot, is_crowded
 
 
 class Tree(NamedTuple):
-    """The symmetries, and where the enumeration has got to. The layout is its stack."""
+    """The symmetries of a trial, and the position of the enumeration.
 
-    pinned: Ints  # [plot] -> entry, or -1
-    left: Ints  # [entry]: copies not yet placed
-    used: Ints  # [entry]: copies placed
-    previous_alike: Ints  # [entry]: the exchangeable entry that must appear before it, or -1
-    first_alike: Ints  # [entry]: the first of its exchangeable entries
-    next_alike: Ints  # [entry]: the next of them
-    plot_class: (
-        Ints  # [plot]: an earlier plot that is alike, and must not hold a later entry; or -1
-    )
-    mirrors: Ints  # [reflection, plot]
-    scratch: Ints  # [2, entry]
-    at: Ints  # the depth; and the branches seen at the depth where cores divide the tree
+    The partly filled layout in `RuleCounts` serves as the stack. An index of -1 means "none".
+    """
+
+    pinned: Ints  # [n] -> the entry that is fixed on the plot
+    copies_left: Ints  # [v]: how many free plots the entry still needs
+    copies_placed: Ints  # [v]: how many plots it has so far
+    previous_alike: Ints  # [v] -> the exchangeable entry that must appear before it
+    first_alike: Ints  # [v] -> the first entry that is exchangeable with it, which may be itself
+    next_alike: Ints  # [v] -> the next entry that is exchangeable with it
+    previous_alike_plot: Ints  # [n] -> an earlier, alike plot, which must not hold a higher entry
+    reflections: Ints  # [reflection, n] -> plot
+    scratch: Ints  # [2, v]
+    # [2]: the plot being filled, or -1 at the end; and how many branches have reached plot n // 2
+    position: Ints
 
 
 @helper
-def _fits(rules: RuleCounts, tree: Tree, plot: int, entry: int) -> bool:
+def _may_place(rules: RuleCounts, tree: Tree, plot: int, entry: int) -> bool:
+    """Return whether the rules and the symmetries allow the entry on the next plot."""
     if tree.pinned[plot] >= 0:
         if entry != tree.pinned[plot]:
             return False
-    elif tree.left[entry] == 0 or (
-        tree.plot_class[plot] >= 0 and entry < rules.layout[tree.plot_class[plot]]
+    elif tree.copies_left[entry] == 0 or (
+        tree.previous_alike_plot[plot] >= 0 and entry < rules.layout[tree.previous_alike_plot[plot]]
     ):
         return False
-    if tree.previous_alike[entry] >= 0 and tree.used[tree.previous_alike[entry]] == 0:
+    if tree.previous_alike[entry] >= 0 and tree.copies_placed[tree.previous_alike[entry]] == 0:
         return False
-    for quota in range(rules.block.shape[0]):
-        tally = rules.tally[quota, entry]
-        if tally >= 0 and rules.counts[tally, rules.block[quota, plot]] >= rules.most[tally]:
+    for quota in range(rules.block_of_plot.shape[0]):
+        tally = rules.tally_of_entry[quota, entry]
+        block = rules.block_of_plot[quota, plot]
+        if tally >= 0 and rules.counts[tally, block] >= rules.max_plots[tally]:
             return False
-    before, rules.layout[plot], too_many = rules.layout[plot], entry, 0
+    # To test the meetings, add those of this entry to the counts, and then remove them again.
+    previous_entry = rules.layout[plot]
+    rules.layout[plot] = entry
+    too_many_meetings = 0
     for sign in range(1, -2, -2):
-        too_many |= meet(rules.layout, rules.beside, rules.meets, rules.spare, plot, sign)
-    rules.layout[plot] = before
-    if too_many:
+        too_many_meetings |= count_meetings(
+            rules.layout, rules.neighbours, rules.counts_meetings, rules.meetings_left, plot, sign
+        )
+    rules.layout[plot] = previous_entry
+    if too_many_meetings:
         return False
-    if rules.ban[entry] >= 0 and rules.banned[rules.ban[entry], plot]:
+    if rules.ban_of_entry[entry] >= 0 and rules.banned[rules.ban_of_entry[entry], plot]:
         return False
     return not is_crowded(rules, plot, entry)
 
 
 @helper
-def _place(rules: RuleCounts, tree: Tree, plot: int, sign: int) -> None:
-    enter(rules, plot, sign)
-    tree.used[rules.layout[plot]] += sign
-    tree.left[rules.layout[plot]] -= sign * (tree.pinned[plot] < 0)
+def _count_placement(rules: RuleCounts, tree: Tree, plot: int, sign: int) -> None:
+    """Add the plot's entry to all the counts (`sign` 1), or remove it (`sign` -1)."""
+    count_plot(rules, plot, sign)
+    tree.copies_placed[rules.layout[plot]] += sign
+    tree.copies_left[rules.layout[plot]] -= sign * (tree.pinned[plot] < 0)
 
 
 @helper
 def _is_wanted(rules: RuleCounts, tree: Tree) -> bool:
-    """Whether a whole layout fills every quota, and no reflection of it comes earlier."""
+    """Return whether a full layout meets every quota, and no reflection of it sorts before it."""
     for tally in range(rules.counts.shape[0]):
         for block in range(rules.counts.shape[1]):
-            if rules.counts[tally, block] < rules.fewest[tally]:
+            if rules.counts[tally, block] < rules.min_plots[tally]:
                 return False
-    label, coming = tree.scratch[0], tree.scratch[1]
-    for mirror in range(tree.mirrors.shape[0]):
+    label = tree.scratch[0]
+    next_label = tree.scratch[1]
+    for reflection in range(tree.reflections.shape[0]):
         for entry in range(label.size):
-            label[entry], coming[entry] = -1, entry
+            label[entry] = -1
+            next_label[entry] = entry
         for plot in range(rules.layout.size):
-            entry = rules.layout[tree.mirrors[mirror, plot]]
-            if label[entry] < 0:  # relabel in order of appearance
-                label[entry] = coming[tree.first_alike[entry]]
-                coming[tree.first_alike[entry]] = tree.next_alike[label[entry]]
+            entry = rules.layout[tree.reflections[reflection, plot]]
+            if label[entry] < 0:  # exchangeable entries are relabelled in order of appearance
+                label[entry] = next_label[tree.first_alike[entry]]
+                next_label[tree.first_alike[entry]] = tree.next_alike[label[entry]]
             if label[entry] < rules.layout[plot]:
                 return False
             if label[entry] > rules.layout[plot]:
@@ -88,25 +101,35 @@ def _is_wanted(rules: RuleCounts, tree: Tree) -> bool:
 
 @kernel
 def next_layouts(rules: RuleCounts, tree: Tree, share: int, shares: int, found: Ints) -> int:
-    """Fill some rows of `found`, and return how many. The depth is -1 when all have been seen."""
-    layout, n, depth, count = rules.layout, rules.layout.size, tree.at[0], 0
+    """Continue the enumeration, write layouts into `found` [batch, n], and return how many.
+
+    The call returns after a limited number of steps, so a count of 0 does not mean the end. The
+    enumeration has ended when `tree.position[0]` is -1.
+
+    Threads divide the work at plot n // 2. Of the branches that reach that plot, this call follows
+    those whose number, modulo `shares`, equals `share`.
+    """
+    layout = rules.layout
+    n = rules.layout.size
+    depth = tree.position[0]
+    count = 0
     for _ in range(200 * found.shape[0]):
         if depth < 0 or count == found.shape[0]:
             break
         if layout[depth] >= 0:
-            _place(rules, tree, depth, -1)
+            _count_placement(rules, tree, depth, -1)
         entry = layout[depth] + 1
-        while entry < tree.left.size and not _fits(rules, tree, depth, entry):
+        while entry < tree.copies_left.size and not _may_place(rules, tree, depth, entry):
             entry += 1
-        if entry == tree.left.size:
+        if entry == tree.copies_left.size:  # no further entry fits, so go back one plot
             layout[depth] = -1
             depth -= 1
             continue
         layout[depth] = entry
-        _place(rules, tree, depth, 1)
+        _count_placement(rules, tree, depth, 1)
         if depth == n // 2:
-            tree.at[1] += 1
-            if tree.at[1] % shares != share:
+            tree.position[1] += 1
+            if tree.position[1] % shares != share:
                 continue
         if depth < n - 1:
             depth += 1
@@ -114,70 +137,5 @@ def next_layouts(rules: RuleCounts, tree: Tree, share: int, shares: int, found: 
             for plot in range(n):
                 found[count, plot] = layout[plot]
             count += 1
-    tree.at[0] = depth
+    tree.position[0] = depth
     return count
-
-
-@helper
-def cholesky(matrix: Floats, size: int) -> float:
-    """Factorise a leading block in place, in its lower triangle. Returns log det, or -1e300."""
-    logs = 0.0
-    for j in range(size):
-        whole = matrix[j, j]
-        for i in range(j, size):
-            value = matrix[i, j]
-            for k in range(j):
-                value -= matrix[i, k] * matrix[j, k]
-            if i == j and not value > 1e-9 * whole:
-                return -1e300
-            matrix[i, j] = sqrt(value) if i == j else value / matrix[j, j]
-        logs += 2 * log(matrix[j, j])
-    return logs
-
-
-@kernel
-def score_layouts(
-    precision: Floats,
-    prior: Floats,
-    basis: Floats,
-    root: Floats,
-    layouts: Ints,
-    work: Floats,
-    losses: Floats,
-) -> None:
-    """One layer's loss for each layout: A given a `root` of L, or else -log det of C or of N'CN."""
-    v, n, size, c, other = prior.shape[0], layouts.shape[1], basis.shape[1], work[0], work[1]
-    for row in range(layouts.shape[0]):
-        for a in range(v):
-            for b in range(v):
-                c[a, b] = prior[a, b]
-        for i in range(n):
-            for j in range(n):
-                c[layouts[row, i], layouts[row, j]] += precision[i, j]
-        if size:
-            _project(c, basis, other)
-        logs = cholesky(c, size if size else v)
-        losses[row] = 1e300 if logs == -1e300 else 0.0 if root.shape[1] else -logs
-        for column in range(root.shape[1] if logs > -1e300 else 0):
-            for a in range(v):
-                value = root[a, column]
-                for b in range(a):
-                    value -= c[a, b] * other[0, b]
-                other[0, a] = value / c[a, a]
-                losses[row] += other[0, a] * other[0, a]
-
-
-@helper
-def _project(c: Floats, basis: Floats, other: Floats) -> None:
-    """Leave N'CN in the leading block of C."""
-    v, size = basis.shape
-    for a in range(v):
-        for k in range(size):
-            other[a, k] = 0.0
-            for b in range(v):
-                other[a, k] += c[a, b] * basis[b, k]
-    for j in range(size):
-        for k in range(size):
-            c[j, k] = 0.0
-            for a in range(v):
-                c[j, k] += basis[a, j] * other[a, k]

@@ -1,9 +1,15 @@
-"""Anneal the levels and places of quantitative factors, one proposed move at a time.
+"""Anneal the levels and the places of quantitative factors, one proposed move at a time.
 
-A move gives a plot other levels, or swaps two plots. Either changes Z by rank 1, so the variance
-follows from the same rank-2 update as in a sweep. The bias is a largest eigenvalue, which has no
-such update and no place in a sweep; but it is never negative, so most moves are turned down on
-their variance alone and it is worked out only for the rest.
+A *candidate* is an entry together with one combination of the factors' levels. Z [n, p] holds the p
+regressors of the candidate on each plot, and takes the place of X. So here M = (Z'PZ)^-1 is [p, p].
+With R R' = L, the loss is trace(R'MR) + bias for the criterion A, and log det R'MR for D.
+
+A move either gives plot i other levels, or swaps plots i and j. Both add d e' to Z, where e is the
+change in plot i's regressors, and d is (plot i), or (plot i) - (plot j). With u = Z'Pd, the forms
+that score a swap in a sweep become e'Ge = e'Me, e'Gd = e'Mu and d'Gd = u'Mu - d'Pd.
+
+The bias is a largest eigenvalue, which has no such update and is slow to compute. But it cannot
+fall below 0, so most moves can be rejected on their variance alone.
 """
 
 from math import log
@@ -12,31 +18,38 @@ from typing import NamedTuple
 from designopt._algebra.arrays import Floats, Ints
 from designopt._machine.compiler import kernel
 from designopt._machine.helpers import helper
-from designopt._search.kernels.enumerate import cholesky
+from designopt._search.kernels.dense_scores import cholesky
 from designopt._search.kernels.random_numbers import RandomState, allowed_rise, random_below
 from designopt._search.kernels.rule_counts import RuleCounts, swap, swap_cost
 
-_REFUSED = 1e300
-# Rows of Regression.vectors.
-_E, _U, _ME, _MU = 0, 1, 2, 3
+_REFUSED = 1e300  # the change for a move that would make Z'PZ singular
+# The rows of `Regression.vectors`, which hold e, u, Me and Mu.
+_E = 0
+_U = 1
+_ME = 2
+_MU = 3
 
 
 class Regression(NamedTuple):
-    """Generalised least squares (index 0) and ordinary least squares (index 1) on one layout."""
+    """A layout and its matrices, for two estimators.
 
-    layout: Ints  # the candidate on each plot
-    combinations: int
+    Estimator 0 is generalised least squares (GLS), and estimator 1 is ordinary least squares (OLS).
+    Only the bias needs OLS.
+    """
+
+    layout: Ints  # [n] -> candidate, which is entry * combinations + combination
+    combinations: int  # the number of combinations of levels
     regressors: Floats  # [candidate, p]
-    root: Floats  # [comparison, p]: R', with R R' = L
-    bias_weight: float
-    determinant: bool  # D and not A
-    precision: Floats  # [2, n, n]
-    variance: Floats  # [2, p, p]: M
-    weighted: Floats  # [2, n, p]: P Z
-    # Scratch
+    root: Floats  # [comparison, p]: R'
+    bias_weight: float  # the factor on the bias, gamma N; 0 if the loss has no bias
+    is_d_criterion: bool
+    precision: Floats  # [estimator, n, n]: P
+    variance: Floats  # [estimator, p, p]: M
+    weighted_regressors: Floats  # [estimator, n, p]: P Z
+    # Working space
     vectors: Floats  # [4, p]
-    whitened: Floats  # like root; for D, scaled so that R'MR = I
-    slot: Ints  # [candidate]
+    whitened_root: Floats  # [comparison, p]: R' for A; for D, R' transformed so that R'MR = I
+    plot_of_candidate: Ints  # [candidate] -> one plot that holds it
     sums: Floats  # [2, n, p]
     squares: Floats  # [3, comparison, comparison]
 
@@ -50,173 +63,229 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @helper
-def _core(fit: Regression, which: int, i: int, j: int) -> tuple[float, float, float]:
-    """Fill u, Me and Mu for moving e onto plot i and off plot j (if j >= 0); the 2 x 2 core."""
-    vectors, p, m = fit.vectors, fit.precision[which], fit.variance[which]
-    own = p[i, i] + (p[j, j] - 2 * p[i, j] if j >= 0 else 0.0)
-    for k in range(m.shape[0]):
-        vectors[_U, k] = fit.weighted[which, i, k] - (fit.weighted[which, j, k] if j >= 0 else 0.0)
-    for k in range(m.shape[0]):
-        vectors[_ME, k], vectors[_MU, k] = _dot(m[k], vectors[_E]), _dot(m[k], vectors[_U])
-    e, u = vectors[_E], vectors[_U]
-    return _dot(e, vectors[_ME]), 1 + _dot(e, vectors[_MU]), _dot(u, vectors[_MU]) - own
+def _quadratic_forms(fit: Regression, estimator: int, i: int, j: int) -> tuple[float, float, float]:
+    """Return e'Ge, 1 + e'Gd and d'Gd for a move. If only plot i changes, j is negative.
+
+    `fit.vectors` must already hold e. This function fills in u, Me and Mu.
+    """
+    vectors = fit.vectors
+    P = fit.precision[estimator]
+    M = fit.variance[estimator]
+    PZ = fit.weighted_regressors
+    dPd = P[i, i] + (P[j, j] - 2 * P[i, j] if j >= 0 else 0.0)
+    for k in range(M.shape[0]):
+        vectors[_U, k] = PZ[estimator, i, k] - (PZ[estimator, j, k] if j >= 0 else 0.0)
+    for k in range(M.shape[0]):
+        vectors[_ME, k] = _dot(M[k], vectors[_E])
+        vectors[_MU, k] = _dot(M[k], vectors[_U])
+    e = vectors[_E]
+    u = vectors[_U]
+    return _dot(e, vectors[_ME]), 1 + _dot(e, vectors[_MU]), _dot(u, vectors[_MU]) - dPd
 
 
 @helper
 def _variance_change(fit: Regression, i: int, j: int) -> float:
-    """The change in the variance part of A, or in log det R'MR."""
-    ee, ed, dd = _core(fit, 0, i, j)
-    ratio, s11, s12, s22 = ed * ed - ee * dd, 0.0, 0.0, 0.0
+    """Return the change that a move would make in trace(R'MR), or for D in log det R'MR."""
+    eGe, one_plus_eGd, dGd = _quadratic_forms(fit, 0, i, j)
+    ratio = one_plus_eGd * one_plus_eGd - eGe * dGd
     if not ratio > 1e-5:
         return _REFUSED
-    for k in range(fit.whitened.shape[0]):
-        a, b = _dot(fit.whitened[k], fit.vectors[_ME]), _dot(fit.whitened[k], fit.vectors[_MU])
-        s11, s12, s22 = s11 + a * a, s12 + a * b, s22 + b * b
-    if fit.determinant:
-        return log(((ed - s12) * (ed - s12) - (ee - s11) * (dd - s22)) / ratio)
-    return (dd * s11 - 2 * ed * s12 + ee * s22) / ratio
+    eHe = 0.0
+    eHd = 0.0
+    dHd = 0.0
+    for comparison in range(fit.whitened_root.shape[0]):
+        along_e = _dot(fit.whitened_root[comparison], fit.vectors[_ME])
+        along_u = _dot(fit.whitened_root[comparison], fit.vectors[_MU])
+        eHe += along_e * along_e
+        eHd += along_e * along_u
+        dHd += along_u * along_u
+    if fit.is_d_criterion:
+        off_diagonal = one_plus_eGd - eHd
+        return log((off_diagonal * off_diagonal - (eGe - eHe) * (dGd - dHd)) / ratio)
+    return (dGd * eHe - 2 * one_plus_eGd * eHd + eGe * dHd) / ratio
 
 
 @helper
-def _move(fit: Regression, i: int, j: int, onto_i: int) -> None:
-    """Put a candidate on plot i, and what was there on plot j if j >= 0; update M and P Z."""
-    vectors, off = fit.vectors, fit.layout[i]
+def _make_move(fit: Regression, i: int, j: int, new_candidate: int) -> None:
+    """Put a candidate on plot i. If j >= 0, put i's old candidate on plot j. Update M and P Z."""
+    vectors = fit.vectors
+    old_candidate = fit.layout[i]
     for k in range(vectors.shape[1]):
-        vectors[_E, k] = fit.regressors[onto_i, k] - fit.regressors[off, k]
-    for which in range(2 if fit.bias_weight else 1):
-        ee, ed, dd = _core(fit, which, i, j)
-        det, m, p = ee * dd - ed * ed, fit.variance[which], fit.precision[which]
-        for a in range(m.shape[0]):
-            w1 = (dd * vectors[_ME, a] - ed * vectors[_MU, a]) / det
-            w2 = (ee * vectors[_MU, a] - ed * vectors[_ME, a]) / det
-            for b in range(m.shape[0]):
-                m[a, b] -= w1 * vectors[_ME, b] + w2 * vectors[_MU, b]
-        for plot in range(p.shape[0]):
-            share = p[i, plot] - (p[j, plot] if j >= 0 else 0.0)
-            for k in range(m.shape[0]):
-                fit.weighted[which, plot, k] += share * vectors[_E, k]
-    fit.layout[i] = onto_i
+        vectors[_E, k] = fit.regressors[new_candidate, k] - fit.regressors[old_candidate, k]
+    for estimator in range(2 if fit.bias_weight else 1):
+        eGe, one_plus_eGd, dGd = _quadratic_forms(fit, estimator, i, j)
+        determinant = eGe * dGd - one_plus_eGd * one_plus_eGd
+        M = fit.variance[estimator]
+        P = fit.precision[estimator]
+        for row in range(M.shape[0]):  # M -= W Y', as in update.py, with Y = [Me Mu]
+            w1 = (dGd * vectors[_ME, row] - one_plus_eGd * vectors[_MU, row]) / determinant
+            w2 = (eGe * vectors[_MU, row] - one_plus_eGd * vectors[_ME, row]) / determinant
+            for column in range(M.shape[0]):
+                M[row, column] -= w1 * vectors[_ME, column] + w2 * vectors[_MU, column]
+        for plot in range(P.shape[0]):  # P Z += P d e'
+            Pd = P[i, plot] - (P[j, plot] if j >= 0 else 0.0)
+            for k in range(M.shape[0]):
+                fit.weighted_regressors[estimator, plot, k] += Pd * vectors[_E, k]
+    fit.layout[i] = new_candidate
     if j >= 0:
-        fit.layout[j] = off
+        fit.layout[j] = old_candidate
 
 
 @helper
-def _through_variance(fit: Regression, which: int, out: Floats) -> None:
-    """out = R'M."""
-    for r in range(fit.root.shape[0]):
+def _root_times_variance(fit: Regression, estimator: int, product: Floats) -> None:
+    """Write R'M [comparison, p] into the first rows of `product`."""
+    for comparison in range(fit.root.shape[0]):
         for k in range(fit.root.shape[1]):
-            out[r, k] = _dot(fit.root[r], fit.variance[which, k])
+            product[comparison, k] = _dot(fit.root[comparison], fit.variance[estimator, k])
 
 
 @helper
-def _whiten(fit: Regression) -> None:
-    rows, spread, whitened = fit.root.shape[0], fit.squares[0], fit.whitened
-    _through_variance(fit, 0, whitened)
-    for a in range(rows):
-        for b in range(a + 1):
-            spread[a, b] = _dot(whitened[a], fit.root[b])
-    cholesky(spread, rows)
-    for a in range(rows):
+def _whiten_root(fit: Regression) -> None:
+    """Set `fit.whitened_root` to F^-1 R', where F is the Cholesky factor of R'MR."""
+    comparisons = fit.root.shape[0]
+    factor = fit.squares[0]
+    whitened = fit.whitened_root
+    _root_times_variance(fit, 0, whitened)
+    for row in range(comparisons):
+        for column in range(row + 1):
+            factor[row, column] = _dot(whitened[row], fit.root[column])
+    cholesky(factor, comparisons)
+    for row in range(comparisons):
         for k in range(fit.root.shape[1]):
-            value = fit.root[a, k]
-            for b in range(a):
-                value -= spread[a, b] * whitened[b, k]
-            whitened[a, k] = value / spread[a, a]
+            value = fit.root[row, k]
+            for column in range(row):
+                value -= factor[row, column] * whitened[column, k]
+            whitened[row, k] = value / factor[row, row]
 
 
 @helper
 def _bias(fit: Regression) -> float:
-    """gamma N times the largest eigenvalue of B B', where B is summed over equal candidates."""
-    n, rows, p = fit.layout.size, fit.root.shape[0], fit.root.shape[1]
-    shifts, through, gram = fit.sums[0], fit.sums[1], fit.squares[0]
+    """Return `fit.bias_weight` times the largest eigenvalue of B B'.
+
+    B is R'M Z'P for OLS minus the same for GLS, with the columns of the plots that hold the same
+    candidate added together.
+    """
+    n = fit.layout.size
+    comparisons = fit.root.shape[0]
+    p = fit.root.shape[1]
+    b_transposed = fit.sums[0]
+    root_variance = fit.sums[1]
+    gram = fit.squares[0]
     for plot in range(n):
-        fit.slot[fit.layout[plot]] = plot
-        for r in range(p):
-            shifts[plot, r] = 0.0
-    for which in range(2):
-        _through_variance(fit, which, through)
+        fit.plot_of_candidate[fit.layout[plot]] = plot
+        for k in range(p):
+            b_transposed[plot, k] = 0.0
+    for estimator in range(2):
+        _root_times_variance(fit, estimator, root_variance)
         for plot in range(n):
-            for r in range(rows):
-                value = _dot(through[r], fit.weighted[which, plot])
-                shifts[fit.slot[fit.layout[plot]], r] += value if which else -value
-    for a in range(rows):
-        for b in range(a + 1):
+            for comparison in range(comparisons):
+                value = _dot(root_variance[comparison], fit.weighted_regressors[estimator, plot])
+                shared_row = fit.plot_of_candidate[fit.layout[plot]]
+                b_transposed[shared_row, comparison] += value if estimator else -value
+    for row in range(comparisons):
+        for column in range(row + 1):
             value = 0.0
             for plot in range(n):
-                value += shifts[plot, a] * shifts[plot, b]
-            gram[a, b] = gram[b, a] = value
+                value += b_transposed[plot, row] * b_transposed[plot, column]
+            gram[row, column] = value
+            gram[column, row] = value
     return fit.bias_weight * _largest_eigenvalue(fit.squares)
 
 
 @helper
 def _largest_eigenvalue(squares: Floats) -> float:
-    """Of squares[0], as trace(S^257) / trace(S^256), which is low by 0.2% a dimension at worst."""
-    rows, source = squares.shape[1], 0
+    """Estimate the largest eigenvalue of S = squares[0], as trace(S^257) / trace(S^256).
+
+    The estimate is too low by at most 0.2% for each dimension of S. S is squared eight times, in
+    squares[1] and squares[2] by turns, and is rescaled each time so that it cannot overflow.
+    """
+    size = squares.shape[1]
+    source = 0
     for step in range(9):
-        trace, weighted, target = 0.0, 0.0, 1 + step % 2
-        for a in range(rows):
-            trace += squares[source, a, a]
-            weighted += _dot(squares[source, a], squares[0, a])
+        trace = 0.0
+        next_trace = 0.0  # of the current power times S
+        target = 1 + step % 2
+        for row in range(size):
+            trace += squares[source, row, row]
+            next_trace += _dot(squares[source, row], squares[0, row])
         if step == 8 or not trace > 1e-150:
             break
-        for a in range(rows):
-            for b in range(a + 1):
-                value = _dot(squares[source, a], squares[source, b]) / (trace * trace)
-                squares[target, a, b] = squares[target, b, a] = value
+        for row in range(size):
+            for column in range(row + 1):
+                value = _dot(squares[source, row], squares[source, column]) / (trace * trace)
+                squares[target, row, column] = value
+                squares[target, column, row] = value
         source = target
-    return weighted / trace if trace > 1e-150 else 0.0
+    return next_trace / trace if trace > 1e-150 else 0.0
 
 
 @kernel
 def anneal_levels(
     fit: Regression,
     rules: RuleCounts,
-    free: Ints,
-    moves: int,
+    free_plots: Ints,
+    proposals: int,
     temperature: float,
     best_energy: float,
     best: Ints,
     random_state: RandomState,
 ) -> tuple[int, int, float, float]:
-    """Returns the moves made, those whose bias was needed, the change in loss, and its lowest."""
-    n, made, weighed, loss = fit.layout.size, 0, 0, 0.0
+    """Propose random moves, and accept each by the Metropolis rule at one temperature.
+
+    The energy is the change in the loss since the call began: in trace(R'MR) + bias for A, or in
+    log det R'MR for D. About half of the proposals are swaps, and none of those may break a rule.
+
+    fit         its layout [n] of candidates and its matrices are changed in place
+    rules       its layout [n] of entries and its counts are changed in place
+    free_plots  [any] -> plot: the plots that may be swapped; any plot may get other levels
+    best        [n]: receives the layout of candidates whenever the energy is below `best_energy`
+
+    Return the number of moves made, the number that passed the test on their variance, the final
+    energy, and the lowest energy.
+    """
+    n = fit.layout.size
+    moves_made = 0
+    moves_tried = 0
+    energy = 0.0
     bias = _bias(fit) if fit.bias_weight else 0.0
-    stale = fit.determinant
-    for _ in range(moves):
-        i, j = random_below(random_state, n), -1
-        onto_i = rules.layout[i] * fit.combinations + random_below(random_state, fit.combinations)
-        if free.size > 1 and random_below(random_state, 2):
-            i = free[random_below(random_state, free.size)]
-            j = free[random_below(random_state, free.size)]
-            onto_i = fit.layout[j]
+    needs_whitening = fit.is_d_criterion
+    for _ in range(proposals):
+        i = random_below(random_state, n)
+        j = -1
+        first_of_entry = rules.layout[i] * fit.combinations
+        new_candidate = first_of_entry + random_below(random_state, fit.combinations)
+        if free_plots.size > 1 and random_below(random_state, 2):  # propose a swap instead
+            i = free_plots[random_below(random_state, free_plots.size)]
+            j = free_plots[random_below(random_state, free_plots.size)]
+            new_candidate = fit.layout[j]
             if rules.layout[i] != rules.layout[j] and swap_cost(rules, i, j) != 0:
                 continue
-        before = fit.layout[i]
-        if onto_i == before:
+        old_candidate = fit.layout[i]
+        if new_candidate == old_candidate:
             continue
-        if stale:
-            _whiten(fit)
-            stale = False
+        if needs_whitening:
+            _whiten_root(fit)
+            needs_whitening = False
         for k in range(fit.vectors.shape[1]):
-            fit.vectors[_E, k] = fit.regressors[onto_i, k] - fit.regressors[before, k]
+            fit.vectors[_E, k] = fit.regressors[new_candidate, k] - fit.regressors[old_candidate, k]
         allowed = allowed_rise(random_state, temperature)
         change = _variance_change(fit, i, j)
-        if not change - bias < allowed:
+        if not change - bias < allowed:  # it would be rejected even if it removed all the bias
             continue
-        _move(fit, i, j, onto_i)
-        weighed += 1
+        _make_move(fit, i, j, new_candidate)
+        moves_tried += 1
         new_bias = _bias(fit) if fit.bias_weight else 0.0
         if not change + new_bias - bias < allowed:
-            _move(fit, i, j, before)
+            _make_move(fit, i, j, old_candidate)
             continue
         if j >= 0:
             swap(rules, i, j)
-        loss = loss + change + new_bias - bias
+        energy = energy + change + new_bias - bias
         bias = new_bias
-        made = made + 1
-        stale = fit.determinant
-        if loss < best_energy:
-            best_energy = loss
+        moves_made += 1
+        needs_whitening = fit.is_d_criterion
+        if energy < best_energy:
+            best_energy = energy
             for plot in range(n):
                 best[plot] = fit.layout[plot]
-    return made, weighed, loss, best_energy
+    return moves_made, moves_tried, energy, best_energy

@@ -1,4 +1,12 @@
-"""Count how often two entries are neighbours. `RuleCounts` describes the arrays."""
+"""Count *meetings*: how often two entries are on neighbouring plots.
+
+The arrays are fields of `RuleCounts`:
+
+    layout           [n]                   the entry on each plot, or -1 if the plot is empty
+    neighbours       [rule, n, 4] -> plot  the plots that count as neighbours, or -1
+    counts_meetings  [rule, v]             whether the rule applies to the entry
+    meetings_left    [rule, v, v]          how many more times two entries may meet
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,32 +16,54 @@ from designopt._machine.helpers import seldom
 
 
 @seldom
-def meet(
-    layout: Ints, beside: Ints, meets: Flags, spare: NDArray[np.int16], plot: int, sign: int
+def count_meetings(
+    layout: Ints,
+    neighbours: Ints,
+    counts_meetings: Flags,
+    meetings_left: NDArray[np.int16],
+    plot: int,
+    sign: int,
 ) -> int:
-    """Count a plot's meetings with its sown neighbours in or out. Returns the violations added."""
-    entry, cost = layout[plot], 0
-    for rule in range(beside.shape[0]):
-        for side in range(4 * meets[rule, entry]):
-            near = beside[rule, plot, side]
-            other = layout[near] if near >= 0 else -1
-            if other >= 0 and other != entry and meets[rule, other]:
-                left = spare[rule, entry, other]
-                cost += sign * (left < (sign > 0))
-                spare[rule, entry, other] = spare[rule, other, entry] = left - sign
+    """Add one plot's meetings to the counts (`sign` 1), or remove them (`sign` -1).
+
+    Return the change in the number of violations.
+    """
+    entry = layout[plot]
+    cost = 0
+    for rule in range(neighbours.shape[0]):
+        for side in range(4 * counts_meetings[rule, entry]):
+            neighbour = neighbours[rule, plot, side]
+            other = layout[neighbour] if neighbour >= 0 else -1
+            if other >= 0 and other != entry and counts_meetings[rule, other]:
+                allowed = meetings_left[rule, entry, other]
+                # A new meeting is a violation if `allowed` <= 0. Removing one helps if it is < 0.
+                cost += sign * (allowed < (sign > 0))
+                meetings_left[rule, entry, other] = allowed - sign
+                meetings_left[rule, other, entry] = allowed - sign
     return cost
 
 
 @seldom
-def cost_in_meetings(
-    layout: Ints, beside: Ints, meets: Flags, spare: NDArray[np.int16], first: int, second: int
+def swap_cost_in_meetings(
+    layout: Ints,
+    neighbours: Ints,
+    counts_meetings: Flags,
+    meetings_left: NDArray[np.int16],
+    first: int,
+    second: int,
 ) -> int:
-    """One swap can change a pair's count several times, so it is made, and then undone."""
-    cost, entries = 0, layout[first] + layout[second]
+    """Return the change in violations of the rules on meetings, if two plots were swapped.
+
+    One swap can change the count for a pair of entries several times. So this function makes the
+    swap (turns 0 and 1), and then undoes it (turns 2 and 3). The arrays end as they began.
+    """
+    cost = 0
+    sum_of_entries = layout[first] + layout[second]
     for turn in range(4):
         plot = second if turn % 2 else first
-        entry = entries - layout[plot]
-        for sign in range(-1, 2, 2):
-            cost += meet(layout, beside, meets, spare, plot, sign) * (turn < 2)
-            layout[plot] = entry
+        new_entry = sum_of_entries - layout[plot]
+        for sign in range(-1, 2, 2):  # remove the old entry, and then add the new one
+            change = count_meetings(layout, neighbours, counts_meetings, meetings_left, plot, sign)
+            cost += change * (turn < 2)
+            layout[plot] = new_entry
     return cost

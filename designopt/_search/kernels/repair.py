@@ -1,4 +1,4 @@
-"""Make a layout obey the rules, and shuffle it, with no regard to the criterion."""
+"""Make a layout obey the rules, or shuffle it within them. The criterion plays no part here."""
 
 from designopt._algebra.arrays import Ints
 from designopt._machine.compiler import kernel
@@ -9,75 +9,92 @@ from designopt._search.kernels.rule_counts import RuleCounts, is_crowded, swap, 
 
 @helper
 def _in_violation(rules: RuleCounts, plot: int) -> bool:
-    """Whether taking the entry off this plot would help to mend a violation."""
+    """Return whether moving the entry off this plot could remove a violation."""
     entry = rules.layout[plot]
-    for quota in range(rules.block.shape[0]):
-        tally = rules.tally[quota, entry]
+    for quota in range(rules.block_of_plot.shape[0]):
+        tally = rules.tally_of_entry[quota, entry]
         if tally >= 0:
-            here = rules.counts[tally, rules.block[quota, plot]]
-            if here > rules.most[tally]:
+            in_this_block = rules.counts[tally, rules.block_of_plot[quota, plot]]
+            if in_this_block > rules.max_plots[tally]:
                 return True
-            if here > rules.fewest[tally]:  # it can be spared, if another block is short
+            if in_this_block > rules.min_plots[tally]:  # it could move to a block that has too few
                 for block in range(rules.counts.shape[1]):
-                    if rules.counts[tally, block] < rules.fewest[tally]:
+                    if rules.counts[tally, block] < rules.min_plots[tally]:
                         return True
-    for rule in range(rules.beside.shape[0]):
+    for rule in range(rules.neighbours.shape[0]):
         for side in range(4):
-            near = rules.beside[rule, plot, side]
-            if near >= 0 and rules.spare[rule, entry, rules.layout[near]] < 0:
+            neighbour = rules.neighbours[rule, plot, side]
+            if neighbour >= 0 and rules.meetings_left[rule, entry, rules.layout[neighbour]] < 0:
                 return True
-    if rules.ban[entry] >= 0 and rules.banned[rules.ban[entry], plot]:
+    if rules.ban_of_entry[entry] >= 0 and rules.banned[rules.ban_of_entry[entry], plot]:
         return True
     return is_crowded(rules, plot, entry)
 
 
 @kernel
 def repair(
-    rules: RuleCounts, free: Ints, violations: int, steps: int, random_state: RandomState
+    rules: RuleCounts, free_plots: Ints, violations: int, steps: int, random_state: RandomState
 ) -> int:
-    """Swap `free` plots until no violation is left or the steps run out. Returns those left.
+    """Swap plots until the layout obeys the rules or `steps` are used. Return the violations left.
 
-    Each step takes an offending plot and gives it its best partner. Swaps that gain nothing are
-    taken too, and now and then one that loses, because tight rules leave no way straight down.
+    This is the min-conflicts method. Each step takes a plot that is in violation, and finds the
+    partner with the lowest cost. It makes the swap if the cost is 0 or less, and otherwise with
+    probability 1 / (4 cost (1 + violations)). Under tight rules, improving swaps are not enough.
+
+    rules       its layout [n] and counts are changed in place
+    free_plots  [any] -> plot: the plots that may be swapped
+    violations  the number that the layout has at the start
     """
     for _ in range(steps):
         if violations == 0:
             break
-        start = random_below(random_state, free.size)
-        plot = free[start]
-        if random_below(random_state, 8):  # a bystander may be what stands in the way
-            for k in range(free.size):
-                plot = free[(start + k) % free.size]
+        start = random_below(random_state, free_plots.size)
+        plot = free_plots[start]
+        # One step in eight keeps this random plot: a plot that breaks no rule may be in the way.
+        if random_below(random_state, 8):
+            for k in range(free_plots.size):
+                plot = free_plots[(start + k) % free_plots.size]
                 if _in_violation(rules, plot):
                     break
-        lowest, partner, ties = 1 << 30, -1, 0
-        for k in range(free.size):
-            if rules.layout[free[k]] != rules.layout[plot]:
-                cost = swap_cost(rules, plot, free[k])
-                if cost < lowest:
-                    lowest, ties = cost, 0
-                if cost == lowest:
+        lowest_cost = 1 << 30
+        partner = -1
+        ties = 0
+        for k in range(free_plots.size):
+            if rules.layout[free_plots[k]] != rules.layout[plot]:
+                cost = swap_cost(rules, plot, free_plots[k])
+                if cost < lowest_cost:
+                    lowest_cost = cost
+                    ties = 0
+                if cost == lowest_cost:  # each of the tied partners gets an equal chance
                     ties += 1
-                    partner = free[k] if random_below(random_state, ties) == 0 else partner
+                    partner = free_plots[k] if random_below(random_state, ties) == 0 else partner
         if partner >= 0 and (
-            lowest <= 0 or random_below(random_state, 4 * lowest * (1 + violations)) == 0
+            lowest_cost <= 0 or random_below(random_state, 4 * lowest_cost * (1 + violations)) == 0
         ):
             swap(rules, plot, partner)
-            violations += lowest
+            violations += lowest_cost
     return violations
 
 
 @kernel
 def shuffle_within(
-    rules: RuleCounts, plots: Ints, ends: Ints, rounds: int, random_state: RandomState
+    rules: RuleCounts, plots: Ints, group_ends: Ints, rounds: int, random_state: RandomState
 ) -> None:
-    """Make random swaps that keep the rules, within each run plots[ends[k - 1] : ends[k]]."""
+    """Shuffle the entries within groups of plots, `rounds` times over, without breaking a rule.
+
+    Each round is a Fisher-Yates shuffle that skips the swaps which would break a rule.
+
+    rules       its layout [n] and counts are changed in place
+    plots       [any] -> plot: the plots of all the groups, one group after another
+    group_ends  [group]: group k is plots[group_ends[k - 1] : group_ends[k]]
+    """
     for _ in range(rounds):
         start = 0
-        for run in range(ends.size):
-            for k in range(start, ends[run]):
-                plot, other = plots[k], plots[k + random_below(random_state, ends[run] - k)]
-                differ = rules.layout[plot] != rules.layout[other]
-                if differ and swap_cost(rules, plot, other) == 0:
+        for group in range(group_ends.size):
+            for k in range(start, group_ends[group]):
+                plot = plots[k]
+                other = plots[k + random_below(random_state, group_ends[group] - k)]
+                entries_differ = rules.layout[plot] != rules.layout[other]
+                if entries_differ and swap_cost(rules, plot, other) == 0:
                     swap(rules, plot, other)
-            start = ends[run]
+            start = group_ends[group]

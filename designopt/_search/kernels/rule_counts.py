@@ -1,8 +1,14 @@
-"""A layout with running counts, from which the rules' verdict on any swap is a few look-ups.
+"""Keep running counts beside a layout, so that any swap can be checked against the rules quickly.
 
-Violations are counted: a plot too many or too few in a block, a pair of copies that lie too close,
-an entry on a plot that it is banned from, a meeting of neighbours too many. A layout obeys the
-rules when the count is zero.
+Each of these is one *violation*:
+
+- a plot too many or too few in a block (a *quota*);
+- an entry on a plot that it may not have (a *ban*);
+- a pair of plots that are too close together (a *separation*);
+- one more *meeting* of two entries on neighbouring plots than is allowed.
+
+A layout obeys the rules when it has no violations. The *cost* of a move is the change in their
+number. `rule_arrays.py` builds the arrays from a trial's limits.
 """
 
 from typing import NamedTuple
@@ -13,122 +19,151 @@ from numpy.typing import NDArray
 from designopt._algebra.arrays import Flags, Ints
 from designopt._machine.compiler import kernel
 from designopt._machine.helpers import helper, seldom
-from designopt._search.kernels.meetings import cost_in_meetings, meet
+from designopt._search.kernels.meetings import count_meetings, swap_cost_in_meetings
 
 
 class RuleCounts(NamedTuple):
-    """Where an index array holds -1, the entry is free of that kind of limit."""
+    """A layout, its rules and its running counts. An index of -1 means that no limit applies."""
 
-    layout: Ints
-    # Quotas
-    block: Ints  # [quota, plot]
-    tally: Ints  # [quota, entry] -> row of counts
-    fewest: Ints  # [tally]
-    most: Ints  # [tally]
-    counts: NDArray[np.int16]  # [tally, block]
-    # Bans
-    ban: Ints  # [entry] -> row of banned
-    banned: NDArray[np.int16]  # [ban, plot]
-    # Separations. The first tier parts the copies of an entry, and each other the plots of a kind.
-    separation: Ints  # [tier, entry] -> row of too_close and lags
+    layout: Ints  # [n] -> entry, or -1 while the plot is empty
+
+    # Quotas. A *tally* is one entry, or one group of entries, whose plots are counted per block.
+    block_of_plot: Ints  # [quota, n] -> block
+    tally_of_entry: Ints  # [quota, v] -> tally
+    min_plots: Ints  # [tally]: the fewest plots that it may have in a block
+    max_plots: Ints  # [tally]: the most plots that it may have in a block
+    counts: NDArray[np.int16]  # [tally, block]: the plots that it has at present
+
+    # Bans. Entries that are banned from the same plots share a row.
+    ban_of_entry: Ints  # [v] -> ban
+    banned: NDArray[np.int16]  # [ban, n]: 1 if the plot is banned, and otherwise 0
+
+    # Separations. Tier 0 keeps the plots of one entry apart. Each further tier keeps apart the
+    # plots of one *kind*: the entries that share a value in a column, such as their family.
+    separation_of_entry: Ints  # [tier, v] -> separation
     too_close: Flags  # [separation, rows apart, columns apart]
-    lags: Ints  # [separation, k, 2]: the signed lags that are too close, ended by (0, 0)
-    places: Ints  # [plot, 2]
-    plot_at: Ints  # [row, column] -> plot
-    nearby_row: Ints  # [tier, entry] -> row of nearby, which the entries of a kind share
-    nearby: NDArray[np.int16]  # [row, plot]: how many of its plots are too close to that one
+    close_lags: Ints  # [separation, k, 2]: the signed offsets that are too close, padded by (0, 0)
+    places: Ints  # [n, 2]: the row and column of each plot, from 0
+    plot_at: Ints  # [row, column] -> plot, or -1
+    group_of_entry: Ints  # [tier, v] -> group: the entry itself in tier 0, and otherwise its kind
+    nearby: NDArray[np.int16]  # [group, n]: how many plots of the group are too close to the plot
+
     # Meetings
-    beside: Ints  # [rule, plot, 4]: the plots that count as its neighbours, or -1
-    meets: Flags  # [rule, entry]: whether its meetings count
-    spare: NDArray[np.int16]  # [rule, entry, entry]: how many more the pair may have
+    neighbours: Ints  # [rule, n, 4] -> the plots that count as its neighbours, or -1
+    counts_meetings: Flags  # [rule, v]: whether the rule applies to the entry
+    meetings_left: NDArray[np.int16]  # [rule, v, v]: how many more times two entries may meet
 
 
 @helper
-def move_cost(rules: RuleCounts, source: int, target: int) -> int:
-    """The violations that the entry on `source` adds by going to `target`, as half of a swap."""
-    entry, other = rules.layout[source], rules.layout[target]
+def _move_cost(rules: RuleCounts, source: int, target: int) -> int:
+    """Return the cost of moving the entry on `source` to `target`, as one half of a swap.
+
+    Meetings are not included.
+    """
+    entry = rules.layout[source]
+    other = rules.layout[target]
     cost = 0
-    for quota in range(rules.block.shape[0]):
-        tally = rules.tally[quota, entry]
-        left, entered = rules.block[quota, source], rules.block[quota, target]
-        if tally >= 0 and left != entered and tally != rules.tally[quota, other]:
-            fewest, most = rules.fewest[tally], rules.most[tally]
-            behind, ahead = rules.counts[tally, left], rules.counts[tally, entered]
-            cost += (behind <= fewest) - (behind > most) + (ahead >= most) - (ahead < fewest)
-    ban = rules.ban[entry]
+    for quota in range(rules.block_of_plot.shape[0]):
+        tally = rules.tally_of_entry[quota, entry]
+        old_block = rules.block_of_plot[quota, source]
+        new_block = rules.block_of_plot[quota, target]
+        if tally >= 0 and old_block != new_block and tally != rules.tally_of_entry[quota, other]:
+            fewest = rules.min_plots[tally]
+            most = rules.max_plots[tally]
+            in_old = rules.counts[tally, old_block]
+            in_new = rules.counts[tally, new_block]
+            cost += (in_old <= fewest) - (in_old > most) + (in_new >= most) - (in_new < fewest)
+    ban = rules.ban_of_entry[entry]
     if ban >= 0:
         cost += rules.banned[ban, target] - rules.banned[ban, source]
-    for tier in range(rules.separation.shape[0]):
-        separation, nearby = rules.separation[tier, entry], rules.nearby_row[tier, entry]
-        if nearby < 0 or nearby == rules.nearby_row[tier, other]:
+    for tier in range(rules.separation_of_entry.shape[0]):
+        separation = rules.separation_of_entry[tier, entry]
+        group = rules.group_of_entry[tier, entry]
+        if group < 0 or group == rules.group_of_entry[tier, other]:
             continue
-        rows = abs(rules.places[source, 0] - rules.places[target, 0])
-        cols = abs(rules.places[source, 1] - rules.places[target, 1])
-        cost += rules.nearby[nearby, target] - rules.nearby[nearby, source]
-        cost -= rules.too_close[separation, rows, cols]  # it is not too close to itself
+        rows_apart = abs(rules.places[source, 0] - rules.places[target, 0])
+        cols_apart = abs(rules.places[source, 1] - rules.places[target, 1])
+        cost += rules.nearby[group, target] - rules.nearby[group, source]
+        # The count at `target` includes `source` if that is close, but the entry leaves `source`.
+        cost -= rules.too_close[separation, rows_apart, cols_apart]
     return cost
 
 
 @helper
 def swap_cost(rules: RuleCounts, first: int, second: int) -> int:
-    """The change in violations from swapping the different entries of two plots."""
-    cost = move_cost(rules, first, second) + move_cost(rules, second, first)
-    if rules.beside.shape[0]:
-        cost += cost_in_meetings(
-            rules.layout, rules.beside, rules.meets, rules.spare, first, second
+    """Return the change in violations if two plots, which hold different entries, were swapped."""
+    cost = _move_cost(rules, first, second) + _move_cost(rules, second, first)
+    if rules.neighbours.shape[0]:
+        cost += swap_cost_in_meetings(
+            rules.layout,
+            rules.neighbours,
+            rules.counts_meetings,
+            rules.meetings_left,
+            first,
+            second,
         )
     return cost
 
 
 @helper
-def enter(rules: RuleCounts, plot: int, sign: int) -> None:
-    """Add the plot's entry to the running counts, or with sign -1 take it out."""
+def count_plot(rules: RuleCounts, plot: int, sign: int) -> None:
+    """Add the plot's entry to the running counts (`sign` 1), or remove it (`sign` -1)."""
     entry = rules.layout[plot]
-    for quota in range(rules.block.shape[0]):
-        if rules.tally[quota, entry] >= 0:
-            rules.counts[rules.tally[quota, entry], rules.block[quota, plot]] += sign
-    if rules.beside.shape[0]:
-        meet(rules.layout, rules.beside, rules.meets, rules.spare, plot, sign)
-    for tier in range(rules.separation.shape[0]):
-        separation, nearby = rules.separation[tier, entry], rules.nearby_row[tier, entry]
-        for k in range(rules.lags.shape[1] if nearby >= 0 else 0):
-            down, across = rules.lags[separation, k, 0], rules.lags[separation, k, 1]
-            if down == 0 and across == 0:
+    for quota in range(rules.block_of_plot.shape[0]):
+        tally = rules.tally_of_entry[quota, entry]
+        if tally >= 0:
+            rules.counts[tally, rules.block_of_plot[quota, plot]] += sign
+    if rules.neighbours.shape[0]:
+        count_meetings(
+            rules.layout, rules.neighbours, rules.counts_meetings, rules.meetings_left, plot, sign
+        )
+    for tier in range(rules.separation_of_entry.shape[0]):
+        separation = rules.separation_of_entry[tier, entry]
+        group = rules.group_of_entry[tier, entry]
+        for k in range(rules.close_lags.shape[1] if group >= 0 else 0):
+            row_offset = rules.close_lags[separation, k, 0]
+            col_offset = rules.close_lags[separation, k, 1]
+            if row_offset == 0 and col_offset == 0:
                 break
-            row, col = rules.places[plot, 0] + down, rules.places[plot, 1] + across
+            row = rules.places[plot, 0] + row_offset
+            col = rules.places[plot, 1] + col_offset
             on_grid = 0 <= row < rules.plot_at.shape[0] and 0 <= col < rules.plot_at.shape[1]
             if on_grid and rules.plot_at[row, col] >= 0:
-                rules.nearby[nearby, rules.plot_at[row, col]] += sign
+                rules.nearby[group, rules.plot_at[row, col]] += sign
 
 
 @helper
 def is_crowded(rules: RuleCounts, plot: int, entry: int) -> bool:
-    """Whether the entry, on this plot, would be too close to one that is sown."""
+    """Return whether the entry would break a separation if it were on this plot."""
     crowded = False
-    for tier in range(rules.nearby_row.shape[0]):
-        nearby = rules.nearby_row[tier, entry]
-        crowded |= nearby >= 0 and rules.nearby[nearby, plot] > 0
+    for tier in range(rules.group_of_entry.shape[0]):
+        group = rules.group_of_entry[tier, entry]
+        crowded |= group >= 0 and rules.nearby[group, plot] > 0
     return crowded
 
 
 @seldom
-def sow(rules: RuleCounts, plot: int, entry: int) -> None:
-    """Put another entry on a plot."""
-    for sign in range(-1, 2, 2):
-        enter(rules, plot, sign)
+def replace_entry(rules: RuleCounts, plot: int, entry: int) -> None:
+    """Put a different entry on a plot, and update the counts."""
+    for sign in range(-1, 2, 2):  # remove the old entry, and then add the new one
+        count_plot(rules, plot, sign)
         rules.layout[plot] = entry
 
 
 @seldom
 def swap(rules: RuleCounts, first: int, second: int) -> None:
+    """Swap the entries on two plots, and update the counts."""
     entry = rules.layout[first]
-    sow(rules, first, rules.layout[second])
-    sow(rules, second, entry)
+    replace_entry(rules, first, rules.layout[second])
+    replace_entry(rules, second, entry)
 
 
 @kernel
-def count_in(rules: RuleCounts, layout: Ints) -> None:
-    """Sow a layout in an empty field, which has -1 on every plot."""
+def count_layout(rules: RuleCounts, layout: Ints) -> None:
+    """Copy `layout` [n] into `rules`, and add every plot to the running counts.
+
+    `rules` must describe an empty field, with -1 on every plot.
+    """
     for plot in range(layout.size):
         rules.layout[plot] = layout[plot]
-        enter(rules, plot, np.int64(1))  # type: ignore[arg-type]
+        count_plot(rules, plot, np.int64(1))  # type: ignore[arg-type]

@@ -1,62 +1,88 @@
-"""The hot loop: one pass over the tiles applies the last swap and scores every next one."""
+"""Make a sweep: one pass over the tiles, which applies the last swap and scores every next swap.
+
+A search spends most of its time here. tiles.py describes the arrays, and update.py the update.
+"""
 
 from typing import Any
 
 from designopt._machine.helpers import helper
 from designopt._machine.lanes import WIDTH, load, peek, splat, store, tagged, where
-from designopt._search.kernels.layers import count, fold_strip, layer
+from designopt._search.kernels.layers import combine_strip, layer_count, layer_window
 from designopt._search.kernels.plain import add_plain_strip
 from designopt._search.kernels.tiles import (
     BARRED,
+    BEST_SWAP,
+    CROSS_DIAGONAL,
     ENTRY_CLASS,
-    FRACTIONS,
-    HALF_PP,
-    HALF_TT,
-    LOWEST,
-    NOTES,
+    FRACTIONS_PER_ROW,
+    G_NOTES,
+    G_PLANES,
+    H_NOTES,
+    H_PLANES,
+    HALF_PACKET_DIAGONAL,
+    HALF_PLOT_DIAGONAL,
+    NOTES_PER_STRIP,
     NUMERATOR,
-    OF_G,
-    OF_H,
-    OWN_TP,
-    PP,
-    PT,
+    PACKET_PACKET,
+    PACKET_PLOT,
+    PACKETS,
+    PLOT_PACKET,
+    PLOT_PLOT,
+    PLOTS,
     RATIO,
-    RULES,
+    RULE_PLANE,
     SMALLEST_RATIO,
     TABU,
-    TP,
-    TT,
     W1,
     W2,
     Y1,
     Y2,
-    G,
-    H,
-    P,
-    T,
     Window,
-    note,
+    note_index,
 )
 
-# Tuples of lanes: four planes (TT, TP, PT, PP), two vectors (1T, 2T, 1P, 2P), or a diagonal.
-Four = tuple[Any, Any, Any, Any]
-Three = tuple[Any, Any, Any]
+# Every item of these tuples is a vector of sixteen lanes.
+Planes = tuple[Any, Any, Any, Any]  # packet-packet, packet-plot, plot-packet, plot-plot
+Columns = tuple[Any, Any, Any, Any]  # of W or Y: columns 1 and 2 for packets, and then for plots
+Triple = tuple[Any, Any, Any]  # three diagonals, or three quadratic forms
 
 
 @helper
-def _four(array: Any, a: int, b: int, c: int, d: int) -> Four:
-    return load(array, a), load(array, b), load(array, c), load(array, d)
+def _load_planes(tiles: Any, start: int) -> Planes:
+    """Return the four planes of G, or of H, that begin at `start`."""
+    return (
+        load(tiles, start + PACKET_PACKET),
+        load(tiles, start + PACKET_PLOT),
+        load(tiles, start + PLOT_PACKET),
+        load(tiles, start + PLOT_PLOT),
+    )
 
 
 @helper
-def _row_vectors(notes: Any, at: int) -> Four:
-    w1t, w2t = splat(peek(notes, at + W1 + T)), splat(peek(notes, at + W2 + T))
-    return w1t, w2t, splat(peek(notes, at + W1 + P)), splat(peek(notes, at + W2 + P))
+def _load_y(notes: Any, strip_notes: int) -> Columns:
+    """Return Y for the sixteen j of a strip."""
+    return (
+        load(notes, strip_notes + Y1 + PACKETS),
+        load(notes, strip_notes + Y2 + PACKETS),
+        load(notes, strip_notes + Y1 + PLOTS),
+        load(notes, strip_notes + Y2 + PLOTS),
+    )
 
 
 @helper
-def _less(planes: Four, w: Four, y: Four) -> Four:
-    """planes - W Y', for row i's W and sixteen columns' Y."""
+def _load_w(notes: Any, note: int) -> Columns:
+    """Return W for one i, with the same number in all sixteen lanes."""
+    return (
+        splat(peek(notes, note + W1 + PACKETS)),
+        splat(peek(notes, note + W2 + PACKETS)),
+        splat(peek(notes, note + W1 + PLOTS)),
+        splat(peek(notes, note + W2 + PLOTS)),
+    )
+
+
+@helper
+def _subtract_product(planes: Planes, w: Columns, y: Columns) -> Planes:
+    """Return planes - W Y', given W for one i and Y for sixteen j."""
     return (
         planes[0] - w[0] * y[0] - w[1] * y[1],
         planes[1] - w[0] * y[2] - w[1] * y[3],
@@ -66,88 +92,131 @@ def _less(planes: Four, w: Four, y: Four) -> Four:
 
 
 @helper
-def _keep(tiles: Any, at: int, planes: Four, notes: Any, row: int, diagonal: Three) -> Three:
-    """Store the planes, and return e'Ge / 2, e'Gd and d'Gd / 2 for their sixteen swaps."""
-    store(tiles, at + TT, planes[0])
-    store(tiles, at + TP, planes[1])
-    store(tiles, at + PT, planes[2])
-    store(tiles, at + PP, planes[3])
+def _store_and_score(
+    tiles: Any, start: int, planes: Planes, notes: Any, note: int, diagonals: Triple
+) -> Triple:
+    """Store the planes at `start`. Return e'Ge / 2, e'Gd and d'Gd / 2 for their sixteen swaps.
+
+    The diagonals for i are in the notes at `note`, and `diagonals` holds those for the sixteen j.
+    """
+    store(tiles, start + PACKET_PACKET, planes[0])
+    store(tiles, start + PACKET_PLOT, planes[1])
+    store(tiles, start + PLOT_PACKET, planes[2])
+    store(tiles, start + PLOT_PLOT, planes[3])
     return (
-        diagonal[0] + splat(peek(notes, row + HALF_TT)) - planes[0],
-        planes[1] + planes[2] - (diagonal[1] + splat(peek(notes, row + OWN_TP))),
-        diagonal[2] + splat(peek(notes, row + HALF_PP)) - planes[3],
+        diagonals[0] + splat(peek(notes, note + HALF_PACKET_DIAGONAL)) - planes[0],
+        planes[1] + planes[2] - (diagonals[1] + splat(peek(notes, note + CROSS_DIAGONAL))),
+        diagonals[2] + splat(peek(notes, note + HALF_PLOT_DIAGONAL)) - planes[3],
     )
 
 
 @helper
 def update_strip(window: Window, strip: int) -> None:
-    """Apply the pending update, and leave each swap's change in energy as a fraction."""
-    tiles, notes, fractions = window.tiles, window.notes, window.fractions
-    one, four = splat(1.0), splat(4.0)
-    g, h, tile = strip * NOTES + OF_G, strip * NOTES + OF_H, window.strips[strip]
-    yg = _four(notes, g + Y1 + T, g + Y2 + T, g + Y1 + P, g + Y2 + P)
-    yh = _four(notes, h + Y1 + T, h + Y2 + T, h + Y1 + P, h + Y2 + P)
-    dg = load(notes, g + HALF_TT), load(notes, g + OWN_TP) - one, load(notes, g + HALF_PP)
-    dh = load(notes, h + HALF_TT), load(notes, h + OWN_TP), load(notes, h + HALF_PP)
+    """Apply the last swap to the tiles of one strip, and score the swaps of that strip.
+
+    Each swap gets a numerator and a ratio in `window.fractions`:
+
+        ratio     = (1 + e'Gd)^2 - e'Ge d'Gd, which is det C_new / det C
+        numerator = d'Gd e'He - 2 (1 + e'Gd) e'Hd + e'Ge d'Hd    for A
+        numerator = 1 - ratio                                    for D
+
+    For A, numerator / ratio is the change in energy. For D the change is -log(ratio), and
+    numerator / ratio puts the swaps in the same order without a logarithm.
+    """
+    tiles = window.tiles
+    notes = window.notes
+    fractions = window.fractions
+    one = splat(1.0)
+    four = splat(4.0)
+    g_notes = strip * NOTES_PER_STRIP + G_NOTES
+    h_notes = strip * NOTES_PER_STRIP + H_NOTES
+    strip_start = window.strip_starts[strip]
+    y_of_g = _load_y(notes, g_notes)
+    y_of_h = _load_y(notes, h_notes)
+    g_diagonals = (
+        load(notes, g_notes + HALF_PACKET_DIAGONAL),
+        load(notes, g_notes + CROSS_DIAGONAL) - one,  # this turns e'Gd into 1 + e'Gd below
+        load(notes, g_notes + HALF_PLOT_DIAGONAL),
+    )
+    h_diagonals = (
+        load(notes, h_notes + HALF_PACKET_DIAGONAL),
+        load(notes, h_notes + CROSS_DIAGONAL),
+        load(notes, h_notes + HALF_PLOT_DIAGONAL),
+    )
     for i in range(strip * WIDTH, window.plots.size):
-        at, row = tile + i * window.tile, note(i)
-        wg = _row_vectors(notes, row + OF_G)
-        planes = _less(_four(tiles, at + G + TT, at + G + TP, at + G + PT, at + G + PP), wg, yg)
-        ee, ed, dd = _keep(tiles, at + G, planes, notes, row + OF_G, dg)  # ed is 1 + e'Gd
-        ratio = ed * ed - four * ee * dd  # of the new det C to the old
-        if window.tile > H:
-            planes = _four(tiles, at + H + TT, at + H + TP, at + H + PT, at + H + PP)
-            planes = _less(_less(planes, wg, yh), _row_vectors(notes, row + OF_H), yg)
-            s11, s12, s22 = _keep(tiles, at + H, planes, notes, row + OF_H, dh)
-            numerator = four * (dd * s11 + ee * s22) - (ed + ed) * s12
+        tile = strip_start + i * window.tile_size
+        note = note_index(i)
+        w_of_g = _load_w(notes, note + G_NOTES)
+        planes = _subtract_product(_load_planes(tiles, tile + G_PLANES), w_of_g, y_of_g)
+        half_eGe, one_plus_eGd, half_dGd = _store_and_score(
+            tiles, tile + G_PLANES, planes, notes, note + G_NOTES, g_diagonals
+        )
+        ratio = one_plus_eGd * one_plus_eGd - four * half_eGe * half_dGd
+        if window.tile_size > H_PLANES:  # the criterion is A
+            planes = _subtract_product(_load_planes(tiles, tile + H_PLANES), w_of_g, y_of_h)
+            planes = _subtract_product(planes, _load_w(notes, note + H_NOTES), y_of_g)
+            half_eHe, eHd, half_dHd = _store_and_score(
+                tiles, tile + H_PLANES, planes, notes, note + H_NOTES, h_diagonals
+            )
+            numerator = (
+                four * (half_dGd * half_eHe + half_eGe * half_dHd)
+                - (one_plus_eGd + one_plus_eGd) * eHd
+            )
         else:
-            numerator = one - ratio  # over the ratio, it rises and falls with -log(ratio)
-        store(fractions, FRACTIONS * i + NUMERATOR, numerator)
-        store(fractions, FRACTIONS * i + RATIO, ratio)
+            numerator = one - ratio
+        store(fractions, FRACTIONS_PER_ROW * i + NUMERATOR, numerator)
+        store(fractions, FRACTIONS_PER_ROW * i + RATIO, ratio)
 
 
 @helper
 def rank_strip(
     window: Window, strip: int, penalty: float, aspiration: float, tolerance: float
 ) -> None:
-    """Keep the best of each lane's swaps.
+    """Find the best swap for each of the sixteen plots j of a strip, and write it to BEST_SWAP.
 
-    In one loop with the update, the long wait on the division would hold up the next tile.
+    `sweep` explains the arguments. This loop is separate from `update_strip` for speed: division is
+    slow, and in a single loop it would delay the update of the next tile.
     """
-    tiles, notes, fractions = window.tiles, window.notes, window.fractions
-    own, tile = strip * NOTES, window.strips[strip]
-    entry_class, tabu = load(notes, own + ENTRY_CLASS), load(notes, own + TABU)
-    lowest, least_ratio = splat(BARRED), splat(SMALLEST_RATIO)
+    tiles = window.tiles
+    notes = window.notes
+    fractions = window.fractions
+    strip_notes = strip * NOTES_PER_STRIP
+    strip_start = window.strip_starts[strip]
+    entry_class = load(notes, strip_notes + ENTRY_CLASS)
+    tabu = load(notes, strip_notes + TABU)
+    lowest = splat(BARRED)
+    smallest_ratio = splat(SMALLEST_RATIO)
     for i in range(strip * WIDTH, window.plots.size):
-        row = note(i)
-        ratio = load(fractions, FRACTIONS * i + RATIO)
-        change = load(fractions, FRACTIONS * i + NUMERATOR) / where(
-            least_ratio < ratio, ratio, least_ratio
-        )
-        value = change + splat(penalty) * load(tiles, tile + i * window.tile + RULES)
-        held = tabu + splat(peek(notes, row + TABU))
-        useful = (entry_class != splat(peek(notes, row + ENTRY_CLASS))) & (
-            splat(tolerance * tolerance) < value * value
-        )
-        value = tagged(where(value < splat(aspiration), value, value + held), i)
-        value = where(useful, value, splat(BARRED))
+        note = note_index(i)
+        ratio = load(fractions, FRACTIONS_PER_ROW * i + RATIO)
+        numerator = load(fractions, FRACTIONS_PER_ROW * i + NUMERATOR)
+        change = numerator / where(smallest_ratio < ratio, ratio, smallest_ratio)
+        added_violations = load(tiles, strip_start + i * window.tile_size + RULE_PLANE)
+        value = change + splat(penalty) * added_violations
+        tabu_penalty = tabu + splat(peek(notes, note + TABU))
+        classes_differ = entry_class != splat(peek(notes, note + ENTRY_CLASS))
+        has_effect = classes_differ & (splat(tolerance * tolerance) < value * value)
+        value = tagged(where(value < splat(aspiration), value, value + tabu_penalty), i)
+        value = where(has_effect, value, splat(BARRED))
         lowest = where(value < lowest, value, lowest)
-    store(notes, own + LOWEST, lowest)
+    store(notes, strip_notes + BEST_SWAP, lowest)
 
 
 @helper
 def sweep(window: Window, penalty: float, aspiration: float, tolerance: float) -> None:
-    """Note, for each plot j, its best swap with any i > j.
+    """For each plot j of the window, find its best swap with any plot i > j.
 
-    A swap is valued at its change in energy plus `penalty` for each violation that it adds. It must
-    beat `aspiration` if it touches a tabu plot, and is skipped if its size is below `tolerance`.
+    The value of a swap is its change in energy, plus `penalty` for each violation that it adds. A
+    swap that moves a tabu plot gets a further large penalty, unless its value is below
+    `aspiration`. A swap is ignored if the absolute size of its value is below `tolerance`.
     """
-    for strip in range(window.strips.size):
-        for k in range(count(window)):
-            own = layer(window, k)
-            update_strip(own, strip)
-            if window.plain.size:
-                add_plain_strip(own, strip, count(window) > 1 and window.tile <= H)
-            if count(window) > 1:
-                fold_strip(window, strip, k)
+    for strip in range(window.strip_starts.size):
+        for layer in range(layer_count(window)):
+            one_layer = layer_window(window, layer)
+            update_strip(one_layer, strip)
+            if window.plain_table.size:
+                mean_divisor = layer_count(window) > 1 and window.tile_size <= H_PLANES
+                add_plain_strip(one_layer, strip, mean_divisor)
+            if layer_count(window) > 1:
+                combine_strip(window, strip, layer)
         rank_strip(window, strip, penalty, aspiration, tolerance)

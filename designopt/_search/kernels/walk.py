@@ -1,7 +1,7 @@
-"""A walk: swap after swap within one window, each the best that the method allows.
+"""Make a walk: a series of swaps within one window, each the best that the method allows.
 
-The three methods differ only in their settings. Exchange stops at the first local optimum, tabu
-search bars the plots that it has just moved, and annealing adds noise before it chooses.
+The three methods differ only in their settings. Exchange stops at the first local optimum. Tabu
+search forbids moving the plots that it has just moved. Annealing adds noise before it chooses.
 """
 
 from typing import NamedTuple
@@ -10,88 +10,106 @@ from designopt._algebra.arrays import Floats, Ints, Singles
 from designopt._machine.compiler import kernel
 from designopt._machine.helpers import helper
 from designopt._machine.lanes import peek, poke, tag_of
-from designopt._search.kernels.layers import count, layer, take_change
+from designopt._search.kernels.layers import layer_count, layer_window, record_change
 from designopt._search.kernels.plain import update_plain
 from designopt._search.kernels.random_numbers import RandomState, random_below
-from designopt._search.kernels.rule_counts import RuleCounts, sow, swap
+from designopt._search.kernels.rule_counts import RuleCounts, replace_entry, swap
 from designopt._search.kernels.rule_plane import update_rule_plane
 from designopt._search.kernels.sweep import sweep
-from designopt._search.kernels.tiles import BARRED, LOWEST, RULES, TABU, Window, cell, note
-from designopt._search.kernels.update import prepare
+from designopt._search.kernels.tiles import (
+    BARRED,
+    BEST_SWAP,
+    RULE_PLANE,
+    TABU,
+    Window,
+    note_index,
+    pair_index,
+)
+from designopt._search.kernels.update import prepare_update
 
-_TABU_PENALTY = 1e10  # added to the value of a swap for each tabu plot in it
-_HIGHEST_PENALTY = 1e3
+_TABU_PENALTY = 1e10  # added to the value of a swap for each of its plots that is tabu
+_MAX_VIOLATION_PENALTY = 1e3
 
 
 class WalkSettings(NamedTuple):
-    """How to walk. Energies count from the start of the walk."""
+    """The settings of one walk. The layout at the start of the walk has an energy of 0."""
 
-    steps: int
-    tenure: int  # a moved plot is tabu for up to this many steps
-    temperature: float  # with no tenure either, the walk only goes down
-    undo_tenure: int  # how many of its last swaps the walk may not undo
-    best_energy: float  # the lowest energy met before this walk
-    lower_bound: float  # no layout has a lower energy
-    tolerance: float  # changes smaller than this are rounding
+    steps: int  # the most swaps to make
+    tenure: int  # a plot that has moved is tabu for a random number of steps, up to this
+    temperature: float  # if this and `tenure` are both 0, the walk only makes improving swaps
+    undo_tenure: int  # the walk may not undo this many of its latest swaps
+    best_energy: float  # the lowest energy that was reached before this walk
+    lower_bound: float  # the walk stops at this energy, because no layout has a lower one
+    tolerance: float  # a change smaller than this is treated as rounding error
     constrained: bool  # whether a swap within the window can break a rule
 
 
 class WalkMemory(NamedTuple):
-    """What a walk needs besides its window, and what it leaves behind."""
+    """The working arrays of a walk, and its results. One set is reused for many walks."""
 
     random_state: RandomState
-    noise: Singles  # Gumbel draws, read from a random place at each step
-    tabu_until: Ints  # the step at which each plot stops being tabu
-    penalty: Floats  # the energy charged for a violation, which adapts as the search goes on
-    recent: Ints  # where the last few swaps are on the plane of the rules
-    covered: Floats  # and what stood there
-    best: Ints  # the window's entries at the lowest energy, if the walk beat `best_energy`
-    final: Ints  # and at its last local optimum that obeyed the rules
+    noise: Singles  # [more than m]: Gumbel draws; each step reads m of them, from a random start
+    tabu_until: Ints  # [m]: the step at which each plot stops being tabu
+    penalty: Floats  # [1]: the energy charged for one violation, which adapts during the search
+    recent_swaps: Ints  # [m]: the indices in the rule plane of the latest `undo_tenure` swaps
+    saved_costs: Floats  # [m]: the values that the rule plane held at those indices
+    best: Ints  # [m]: the window's entries at the lowest energy, if the walk beat `best_energy`
+    final: Ints  # [m]: the window's entries in the layout on which the walk will end
 
 
 @helper
-def _choose(window: Window, memory: WalkMemory, temperature: float, limit: float) -> int:
-    """The plot with the best swap, or -1 if none is valued below the limit.
+def _choose_plot(window: Window, memory: WalkMemory, temperature: float, limit: float) -> int:
+    """Return the plot whose best swap has the lowest value, or -1 if no value is below `limit`.
 
-    The lowest of value + temperature * Gumbel noise is a draw from Boltzmann's distribution.
+    Each value has temperature * (Gumbel noise) added first. Taking the lowest then chooses a plot
+    with probability proportional to exp(-value / temperature), the Boltzmann distribution.
     """
-    m, chosen = window.plots.size, -1
-    start = random_below(memory.random_state, memory.noise.size - m)
+    m = window.plots.size
+    chosen = -1
+    noise_start = random_below(memory.random_state, memory.noise.size - m)
     for j in range(m):
-        value = peek(window.notes, note(j) + LOWEST) + temperature * peek(memory.noise, start + j)
+        best_swap = peek(window.notes, note_index(j) + BEST_SWAP)
+        value = best_swap + temperature * peek(memory.noise, noise_start + j)
         if value < limit:
-            limit, chosen = value, j
+            limit = value
+            chosen = j
     return chosen
 
 
 @helper
-def _make_tabu(window: Window, memory: WalkMemory, i: int, j: int, now: int, tenure: int) -> None:
-    memory.tabu_until[i] = now + 1 + random_below(memory.random_state, tenure)
-    memory.tabu_until[j] = now + 1 + random_below(memory.random_state, tenure)
+def _make_tabu(window: Window, memory: WalkMemory, i: int, j: int, step: int, tenure: int) -> None:
+    """Make plots i and j tabu for 1 to `tenure` steps, and release the plots whose time is over."""
+    memory.tabu_until[i] = step + 1 + random_below(memory.random_state, tenure)
+    memory.tabu_until[j] = step + 1 + random_below(memory.random_state, tenure)
     for k in range(window.plots.size):
-        poke(window.notes, note(k) + TABU, _TABU_PENALTY * (peek(memory.tabu_until, k) > now))
+        is_tabu = peek(memory.tabu_until, k) > step
+        poke(window.notes, note_index(k) + TABU, _TABU_PENALTY * is_tabu)
 
 
 @helper
 def _sweep_without_undoing(
     window: Window,
     memory: WalkMemory,
-    count: int,
+    barred_swaps: int,
     penalty: float,
     aspiration: float,
     tolerance: float,
 ) -> None:
-    """Bar the last few swaps, or a cold walk would spend most of its steps going back."""
-    for k in range(count):
-        memory.covered[k] = peek(window.tiles, memory.recent[k])
-        poke(window.tiles, memory.recent[k], BARRED)
+    """Make a sweep in which the latest `barred_swaps` swaps cannot be chosen again.
+
+    Without this, a walk at a low temperature would spend most of its steps undoing the step before.
+    """
+    for k in range(barred_swaps):
+        memory.saved_costs[k] = peek(window.tiles, memory.recent_swaps[k])
+        poke(window.tiles, memory.recent_swaps[k], BARRED)
     sweep(window, penalty, aspiration, tolerance)
-    for k in range(count - 1, -1, -1):
-        poke(window.tiles, memory.recent[k], memory.covered[k])
+    for k in range(barred_swaps - 1, -1, -1):
+        poke(window.tiles, memory.recent_swaps[k], memory.saved_costs[k])
 
 
 @helper
 def _copy_entries(window: Window, rules: RuleCounts, entries: Ints) -> None:
+    """Copy the entries that are on the window's plots into `entries` [m]."""
     for k in range(window.plots.size):
         poke(entries, k, peek(rules.layout, peek(window.plots, k)))
 
@@ -100,42 +118,71 @@ def _copy_entries(window: Window, rules: RuleCounts, entries: Ints) -> None:
 def walk(
     window: Window, rules: RuleCounts, settings: WalkSettings, memory: WalkMemory
 ) -> tuple[int, float, float]:
-    """Walk from a layout that obeys the rules, and end on another that does.
+    """Make up to `settings.steps` swaps within a window. `rules.layout` [n] is changed in place.
 
-    Returns the steps taken, the energy of the layout that it ends on, and the lowest energy.
+    Each step scores every swap, and makes the one with the lowest
+
+        change in energy + penalty * (change in violations) + tabu penalty + temperature * noise
+
+    The layout must obey the rules at the start. The walk may break them on the way, but it ends by
+    going back to its last local optimum that obeyed them, or to a better valid layout since then.
+    The window's G and H are not taken back with it, so fill the window again before another walk.
+
+    Return the number of steps taken, the energy of the final layout, and the lowest energy. If that
+    is below `settings.best_energy`, `memory.best` holds the window's entries at the lowest energy.
     """
     plots = window.plots
     tiles = window.tiles
     may_climb = settings.tenure > 0 or settings.temperature > 0
-    energy, final_energy, best_energy = 0.0, 0.0, settings.best_energy
-    violations, taken, first, second, descending = 0, 0, -1, -1, True
-    i = j = -1
+    energy = 0.0
+    final_energy = 0.0
+    best_energy = settings.best_energy
+    violations = 0
+    steps_taken = 0
+    descending = True
+    # The last swap: its plots in the field, and their positions in the window.
+    first_plot = -1
+    second_plot = -1
+    i = -1
+    j = -1
     _copy_entries(window, rules, memory.final)
-    while taken < settings.steps and best_energy > settings.lower_bound:
+    while steps_taken < settings.steps and best_energy > settings.lower_bound:
+        # Score every swap.
         if settings.constrained:
-            update_rule_plane(window, rules, first, second)
-        for k in range(count(window) if window.plain.size else 0):
-            update_plain(layer(window, k), i, j)
-        penalty = memory.penalty[0] if may_climb else _HIGHEST_PENALTY
+            update_rule_plane(window, rules, first_plot, second_plot)
+        for layer in range(layer_count(window) if window.plain_table.size else 0):
+            update_plain(layer_window(window, layer), i, j)
+        penalty = memory.penalty[0] if may_climb else _MAX_VIOLATION_PENALTY
+        # A swap whose value is below this would beat the best layout, so it is allowed if tabu.
         aspiration = best_energy - settings.tolerance - energy - penalty * violations
-        barred = taken if taken < settings.undo_tenure else settings.undo_tenure
+        barred = steps_taken if steps_taken < settings.undo_tenure else settings.undo_tenure
         _sweep_without_undoing(window, memory, barred, penalty, aspiration, settings.tolerance)
-        j = _choose(window, memory, settings.temperature, 3 * _TABU_PENALTY if may_climb else 0.0)
+
+        # Choose one swap.
+        limit = 3 * _TABU_PENALTY if may_climb else 0.0
+        j = _choose_plot(window, memory, settings.temperature, limit)
         if j < 0:
             break
-        i = tag_of(peek(window.notes, note(j) + LOWEST))
-        change, last = take_change(window, i, j), cell(window, i, j) + RULES
+        i = tag_of(peek(window.notes, note_index(j) + BEST_SWAP))
+        change = record_change(window, i, j)
+        rule_index = pair_index(window, i, j) + RULE_PLANE
         if change == BARRED:
             break
-        if descending and change > 0 and violations == 0:
+        if descending and change > 0 and violations == 0:  # the walk is leaving a local optimum
             final_energy = energy
             _copy_entries(window, rules, memory.final)
-        first, second, descending = plots[i], plots[j], change < 0
-        energy, violations, taken = energy + change, violations + int(peek(tiles, last)), taken + 1
-        memory.recent[(taken - 1) % settings.undo_tenure] = last
-        for k in range(count(window)):
-            prepare(layer(window, k), i, j)
-        swap(rules, first, second)
+
+        # Make the swap.
+        first_plot = plots[i]
+        second_plot = plots[j]
+        descending = change < 0
+        energy += change
+        violations += int(peek(tiles, rule_index))
+        steps_taken += 1
+        memory.recent_swaps[(steps_taken - 1) % settings.undo_tenure] = rule_index
+        for layer in range(layer_count(window)):
+            prepare_update(layer_window(window, layer), i, j)
+        swap(rules, first_plot, second_plot)
         if violations == 0 and energy < best_energy - settings.tolerance:
             best_energy = energy
             _copy_entries(window, rules, memory.best)
@@ -143,13 +190,15 @@ def walk(
             final_energy = energy
             _copy_entries(window, rules, memory.final)
         if settings.tenure:
-            _make_tabu(window, memory, i, j, taken, settings.tenure)
-        # Breaking a rule for a few steps is how a walk gets from one Latin square to another.
+            _make_tabu(window, memory, i, j, steps_taken, settings.tenure)
+
+        # The penalty rises while a rule is broken, and falls otherwise. Rules must be breakable for
+        # a few steps: no single swap leads from one Latin square to another, for example.
         penalty = memory.penalty[0] * (1.05 if violations else 0.95)
         if penalty < settings.tolerance:
             penalty = settings.tolerance
-        memory.penalty[0] = penalty if penalty < _HIGHEST_PENALTY else _HIGHEST_PENALTY
+        memory.penalty[0] = penalty if penalty < _MAX_VIOLATION_PENALTY else _MAX_VIOLATION_PENALTY
     for k in range(plots.size):
         if rules.layout[plots[k]] != memory.final[k]:
-            sow(rules, plots[k], memory.final[k])
-    return taken, final_energy, best_energy
+            replace_entry(rules, plots[k], memory.final[k])
+    return steps_taken, final_energy, best_energy
