@@ -1,4 +1,4 @@
-"""The benchmark trials and their variants, and the engine's parts for them."""
+"""Load the benchmark trials and their variants, and set up the search for them."""
 
 import tomllib
 from dataclasses import replace
@@ -19,7 +19,10 @@ REFERENCES = tomllib.loads((HERE / "references.toml").read_text())
 
 
 def trial_named(name: str) -> do.Trial:
-    """A trial file's name, perhaps followed by +D, +plain, +rules, +kinship, or +N covariances."""
+    """Return the trial whose file in `trials/` has this name.
+
+    The name may end with a variant: +D, +plain, +rules, +kinship, or +N for N covariances.
+    """
     stem, _, variant = name.partition("+")
     trial = do.read_trial(HERE / "trials" / f"{stem}.toml")
     if variant == "D":
@@ -40,18 +43,18 @@ def trial_named(name: str) -> do.Trial:
 
 
 def genomic(names: tuple[str, ...]) -> do.Kinship:
-    """A dense, singular genomic matrix: families of twenty with simulated, centred markers."""
-    rng, v = np.random.default_rng(1), len(names)
+    """Return a dense, singular genomic matrix, from simulated markers in families of twenty."""
+    rng = np.random.default_rng(1)
+    v = len(names)
     markers = rng.standard_normal((v, 2 * v)) + rng.standard_normal((v, 2 * v))[np.arange(v) // 20]
     markers -= markers.mean(axis=0)
     return do.Kinship(names, markers @ markers.T / (4 * v))
 
 
 def engine(trial: do.Trial, rng: np.random.Generator) -> tuple[Scorer, Problem, Ints]:
-    """The dense scorer, the search's problem, and a random layout."""
-    scorer, constraints = (
-        Scorer.of(resolve(trial)),
-        Constraints.of(resolve(trial).ground, resolve(trial).limits),
-    )
-    layout = first_layout(resolve(trial).ground, resolve(trial).limits, rng)
-    return scorer, Problem.of(resolve(trial), scorer, constraints, None), layout
+    """Return the dense scorer, the search's problem, and a random layout that obeys the rules."""
+    resolved = resolve(trial)
+    scorer = Scorer.of(resolved)
+    constraints = Constraints.of(resolved.ground, resolved.limits)
+    layout = first_layout(resolved.ground, resolved.limits, rng)
+    return scorer, Problem.of(resolved, scorer, constraints, None), layout

@@ -1,4 +1,4 @@
-"""How near the sweep comes to the limits of this machine's arithmetic and memory.
+"""Measure how near the sweep comes to the limits of this machine's arithmetic and memory.
 
     python benchmarks/limits.py
 
@@ -24,33 +24,57 @@ from designopt._search.kernels.tiles import Window
 from designopt._search.state import State
 from designopt._search.window_buffer import WindowBuffer
 
-# Counted in kernels/sweep.py, for one tile under A. A processor has separate units that multiply
-# (or multiply and add) and that only add, so the update is limited by its products alone.
-UPDATE_PRODUCTS, SCORING_OPERATIONS = 32, 14
+# The operations for one tile under A, as counted in kernels/sweep.py. A processor has some units
+# that multiply (or multiply and add), and others that only add. So only the products limit the
+# speed of the update.
+UPDATE_PRODUCTS = 32
+SCORING_OPERATIONS = 14
 TILE_BYTES = 9 * 4 * WIDTH
 
 
 @seldom
 def multiply(times: int, out: Singles) -> None:
+    """Make eight vector multiply-adds each time. None of them waits for another."""
     x = load(out, 0)
-    a, b, c, d, e, f, g, h = x, x + x, x * x, x - x, splat(1), splat(2), splat(3), splat(4)
-    for _ in range(times):  # eight independent chains hide the latency
-        a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
-        e, f, g, h = e * x + x, f * x + x, g * x + x, h * x + x
-    store(out, 0, a + b + c + d + e + f + g + h)
+    chain1 = x
+    chain2 = x + x
+    chain3 = x * x
+    chain4 = x - x
+    chain5 = splat(1)
+    chain6 = splat(2)
+    chain7 = splat(3)
+    chain8 = splat(4)
+    for _ in range(times):
+        chain1 = chain1 * x + x
+        chain2 = chain2 * x + x
+        chain3 = chain3 * x + x
+        chain4 = chain4 * x + x
+        chain5 = chain5 * x + x
+        chain6 = chain6 * x + x
+        chain7 = chain7 * x + x
+        chain8 = chain8 * x + x
+    store(out, 0, chain1 + chain2 + chain3 + chain4 + chain5 + chain6 + chain7 + chain8)
 
 
 @seldom
 def divide(times: int, out: Singles) -> None:
+    """Make four independent vector divisions each time."""
     x = load(out, 0) + splat(1)
-    a, b, c, d = x + x, splat(3), splat(5), splat(7)
+    chain1 = x + x
+    chain2 = splat(3)
+    chain3 = splat(5)
+    chain4 = splat(7)
     for _ in range(times):
-        a, b, c, d = x / a, x / b, x / c, x / d
-    store(out, WIDTH, a + b + c + d)
+        chain1 = x / chain1
+        chain2 = x / chain2
+        chain3 = x / chain3
+        chain4 = x / chain4
+    store(out, WIDTH, chain1 + chain2 + chain3 + chain4)
 
 
 @seldom
 def stream(times: int, array: Singles) -> None:
+    """Read and write a whole array each time, which measures the speed of memory."""
     for _ in range(times):
         for k in range(array.size // WIDTH):
             store(array, k * WIDTH, load(array, k * WIDTH) + splat(1))
@@ -58,6 +82,7 @@ def stream(times: int, array: Singles) -> None:
 
 @seldom
 def update(times: int, window: Window) -> None:
+    """Repeat the first half of a sweep, which updates the tiles."""
     for _ in range(times):
         for strip in range(window.strip_starts.size):
             update_strip(window, strip)
@@ -65,14 +90,16 @@ def update(times: int, window: Window) -> None:
 
 @seldom
 def score(times: int, window: Window) -> None:
+    """Repeat the second half of a sweep, which finds each plot's best swap."""
     for _ in range(times):
         for strip in range(window.strip_starts.size):
             rank_strip(window, strip, 1.5, -1.0, 1e-6)
 
 
 def nanoseconds(loop: Helper, times: int, argument: object) -> float:
-    """For one of `times` repetitions: the best of seven tries."""
-    function, tries = kernel(loop.function), []
+    """Return the time of one of `times` repetitions of a loop, as the best of seven tries."""
+    function = kernel(loop.function)
+    tries = []
     for _ in range(7):
         start = time.perf_counter()
         function(times, argument)
@@ -81,7 +108,7 @@ def nanoseconds(loop: Helper, times: int, argument: object) -> float:
 
 
 def instructions(loop: Helper, window: Window) -> str:
-    """The packed floating-point instructions of the x86 assembly, by register."""
+    """Count the floating-point instructions in a loop's x86 assembly, by kind and register."""
     signature = numba.typeof((1, window)).types
     compiler = compiler_of(loop.function)
     compiler.compile(signature)
@@ -94,6 +121,7 @@ def instructions(loop: Helper, window: Window) -> str:
 
 
 def main() -> None:
+    """Print the table for windows of four sizes, and the instructions of the two loops."""
     product = nanoseconds(multiply, 10**6, aligned(2 * WIDTH)) / 8
     division = nanoseconds(divide, 10**6, aligned(2 * WIDTH)) / 4
     print(f"One vector multiply-add: {product:.2f} ns; one vector division: {division:.2f} ns")
@@ -112,11 +140,10 @@ def main() -> None:
         tiles = window.tiles.nbytes // TILE_BYTES
         times = 10**6 // tiles
         memory = nanoseconds(stream, times, aligned(window.tiles.size)) / tiles * 8 / 9
-        updating, scoring = (nanoseconds(f, times, window) / tiles for f in (update, score))
-        arithmetic, ranking = (
-            UPDATE_PRODUCTS * product,
-            max(division, SCORING_OPERATIONS * product / 2),
-        )
+        updating = nanoseconds(update, times, window) / tiles
+        scoring = nanoseconds(score, times, window) / tiles
+        arithmetic = UPDATE_PRODUCTS * product
+        ranking = max(division, SCORING_OPERATIONS * product / 2)
         print(
             f"| {size} | {window.tiles.nbytes // 1000:,} | {updating:.1f} | {arithmetic:.1f} "
             f"| {memory:.1f} | {max(arithmetic, memory) / updating:.0%} "

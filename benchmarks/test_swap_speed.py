@@ -1,4 +1,4 @@
-"""The low-rank kernel beside full recomputation.
+"""Compare the speed of the low-rank kernel with that of recomputing the criterion in full.
 
     pytest benchmarks --benchmark-group-by=param:name --benchmark-columns=median,ops
 

@@ -143,10 +143,10 @@ def _t_blocks(
     A block of g X X' - cI has the eigenvalue reps g - c for the sum of the entry's plots, and -c
     for differences between them. T turns each such eigenvalue x into x / (1 + x r).
     """
-    for_sum, for_differences = (
-        (eigenvalue / (1 + eigenvalue * r)) ** power
-        for eigenvalue in (reps * genetic - effective, -effective)
-    )
+    sum_eigenvalue = reps * genetic - effective
+    difference_eigenvalue = -effective
+    for_sum = (sum_eigenvalue / (1 + sum_eigenvalue * r)) ** power
+    for_differences = (difference_eigenvalue / (1 + difference_eigenvalue * r)) ** power
     off_diagonal = (for_sum - for_differences) / reps
     return for_differences + off_diagonal, off_diagonal
 

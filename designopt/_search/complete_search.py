@@ -94,6 +94,7 @@ class CompleteSearch(Search):
         self._aim = None if task.trial.criterion.name in MEANS else task.exact_aim
 
     def run(self) -> None:
+        """List this share of the layouts in batches, score each batch, and keep the best."""
         problem = self._problem
         rules = problem.constraints.empty_field()
         tree = self._new_tree()

@@ -76,6 +76,7 @@ class Budget:
 
     @property
     def spent(self) -> float:
+        """The work done so far, or with a deadline the seconds that have passed."""
         return self.work if self._deadline is None else time.perf_counter() - self._start
 
     def part(self, share: float) -> "Budget":

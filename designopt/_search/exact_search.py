@@ -97,6 +97,7 @@ class ExactSearch(Search):
         return bool(self.best and self.best.loss <= bound + 1e-9 * abs(bound))
 
     def run(self) -> None:
+        """Minimise A, and then anneal on the criterion until the budget is spent."""
         self._move_to(self._task.first if self._given is None else self._given)
         self._search_for_a.run()
         self.budget.work += self._search_for_a.budget.work
@@ -220,6 +221,7 @@ class ExactSearch(Search):
         return self._aim.losses(values, plain_a)
 
     def _obeys_rules(self, layout: Ints) -> bool:
+        """Return whether a layout obeys the rules, given that no entry has left its replicate."""
         constraints = self._task.constraints
         if not (constraints.can_be_broken or constraints.units):
             return True

@@ -85,6 +85,7 @@ class LevelSearch(Search):
             self._move_work += 1e-9 * (2.5 * n * p * comparisons + 7 * comparisons**3 + 300)
 
     def run(self) -> None:
+        """Make runs until the budget is spent. A small budget makes the rounds shorter."""
         n = len(self._first)
         max_proposals = 10 * n * (n + self._combinations)  # in one round
         while self.best is None or (self.budget.left > 0 and not self.stopped):
@@ -159,7 +160,8 @@ class LevelSearch(Search):
         scorer = self._scorer
         n = len(layout)
         p, comparisons = scorer.root.shape
-        gls, ols = (scorer.estimator(layout, precision) for precision in self._precisions)
+        gls = scorer.estimator(layout, self._precisions[0])
+        ols = scorer.estimator(layout, self._precisions[1])
         if gls is None or ols is None:
             return None
         return Regression(

@@ -33,6 +33,7 @@ def randomise(
     pinned = constraints.blank.layout >= 0
 
     def keeps_everything(order: Ints) -> bool:
+        """Return whether the permuted layout obeys the rules, and has the same loss."""
         moved = layout[order]
         keeps_rules = not (
             (moved != layout)[pinned].any() or violations(constraints.count_rules(moved))
@@ -59,6 +60,7 @@ def symmetric_reflections(trial: ResolvedTrial, problem: Problem) -> list[Ints]:
     keeps_model = _model_test(problem)
 
     def keeps_rules(order: Ints) -> bool:
+        """Return whether the order keeps the pins and bans, and maps blocks onto blocks."""
         pins_and_bans = (blank.layout, *blank.banned)
         if not all(np.array_equal(by_plot[order], by_plot) for by_plot in pins_and_bans):
             return False
@@ -166,7 +168,8 @@ def _pair_blocks(factors: list[Ints], colour: Ints, rng: np.random.Generator) ->
         for other in factors:  # refine each plot's colour by the colours in each of its blocks
             in_both_copies = np.r_[other, other + n]
             colour = classes(colour, np.bincount(in_both_copies, hashes[colour])[in_both_copies])
-        source, target = (np.bincount(block, hashes[copy]) for copy in (colour[:n], colour[n:]))
+        source = np.bincount(block, hashes[colour[:n]])
+        target = np.bincount(block, hashes[colour[n:]])
         source_rank = np.argsort(np.argsort(source))
         target_rank = np.argsort(np.lexsort((rng.random(len(target)), target)))
         colour = classes(colour, np.r_[source_rank[block], target_rank[block]])

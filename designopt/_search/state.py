@@ -34,6 +34,7 @@ class State:
 
     @property
     def layer_losses(self) -> Floats:
+        """The loss [layer] of each layer."""
         return np.array([inverse.loss for inverse in self.inverses])
 
     @property
@@ -78,6 +79,7 @@ class Inverse:
 
     @property
     def loss(self) -> float:
+        """The layer's loss: the criterion, combined with plain_A if that has a weight."""
         if self.layer.plain is None:
             return self.criterion
         return self.problem.with_plain(self.criterion, self.plain_a)

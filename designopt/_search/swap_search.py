@@ -102,6 +102,7 @@ class SwapSearch(Walker, Search):
         _ = task.problem, task.built_starts, task.local_terms, task.symmetric
 
     def run(self) -> None:
+        """Improve the user's layout if there is a usable one. Otherwise search from new starts."""
         if self._given is not None and self.start_from(self._given):
             self._improve_given_layout()
         else:

@@ -64,6 +64,7 @@ class UnitSearch(Search):
         )
 
     def run(self) -> None:
+        """Make runs from random layouts until the budget is spent."""
         constraints = self._problem.constraints
         for runs in range(1_000_000):
             if self.stopped or (self.budget.left <= 0 and (self.best or runs > 20)):
