@@ -23,11 +23,11 @@ MIXED = do.Trial(
 
 def dense_energy(terms, layout):
     """trace(T O T Q - T Q - q T O T O T), with its first O cut down to neighbours and copies."""
-    n, lag = len(layout), np.abs(terms.key[:, None] - terms.key)
+    n, lag = len(layout), np.abs(terms.lag_key[:, None] - terms.lag_key)
     o, q = terms.o_by_lag[lag], terms.q_by_lag[lag]
     np.fill_diagonal(o, terms.o_diagonal)
     np.fill_diagonal(q, terms.q_diagonal)
-    same, own = layout[:, None] == layout, terms.t.reshape(-1, 4)[layout]
+    same, own = layout[:, None] == layout, terms.t_by_entry.reshape(-1, 4)[layout]
     linked = same & (np.bincount(layout)[layout] <= 4)
     t, squared = (np.where(np.eye(n), own[:, k], linked * own[:, k + 2]) for k in (0, 1))
     near = np.zeros((n, n), bool)
