@@ -68,3 +68,22 @@ def _alike(a, b):
 def test_every_public_name_exists_and_is_documented():
     for module in (do, do.designs):
         assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def test_the_api_reference_lists_and_describes_every_public_name_once():
+    public = sorted(
+        f"{module.__name__}.{name}"
+        for module in (do, do.designs)
+        for name in module.__all__
+        if callable(getattr(module, name))
+    )
+    overview = (ROOT / "docs" / "api.md").read_text()
+    details = "".join(page.read_text() for page in (ROOT / "docs" / "api").glob("*.rst"))
+    assert sorted(re.findall(r"^ +~(\S+)$", overview, re.M)) == public
+    assert sorted(re.findall(r"^\.\. auto\w+:: (\S+)$", details, re.M)) == public
+
+
+def test_the_readme_and_the_front_page_link_to_every_page():
+    pages = {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
+    for front in (ROOT / "README.md", ROOT / "docs" / "index.md"):
+        assert pages <= set(re.findall(r"([\w-]+\.md)\)", front.read_text())), front.name
