@@ -23,6 +23,7 @@ myst_heading_anchors = 4  # a link may lead to a heading of levels 1 to 4, and i
 highlight_language = "text"
 smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
+default_role = "py:obj"  # a name in single backticks in a docstring links to that name
 autodoc_default_options = {"members": True, "inherited-members": "BaseException,tuple"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
@@ -33,6 +34,8 @@ napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = f"designopt {release}"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 html_copy_source = False
 html_show_copyright = False
 html_math_renderer = "mathml"
