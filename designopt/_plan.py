@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date
 from typing import Any, Literal
 
-from designopt._messages import InputError
+from designopt._messages import InputError, suggest
 from designopt._values.frames import as_texts, is_frame, rows_in
 from designopt._values.names import distinct
 from designopt._values.showing import ShownInNotebooks
@@ -205,7 +205,10 @@ class Plan(ShownInNotebooks):
         >>> plan.at("South").grid()
         [['B']]
         """
-        return replace(self, plots=[replace(p, site=None) for p in self if p.site == site])
+        if not (plots := [replace(plot, site=None) for plot in self if plot.site == site]):
+            sites = [plot.site for plot in self if plot.site]
+            raise InputError(f"the plan has no plots at the site '{site}'", suggest(site, sites))
+        return replace(self, plots=plots)
 
     def grid(self) -> list[list[str | None]]:
         """Return the treatment names, laid out as in the field.

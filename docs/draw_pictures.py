@@ -1,5 +1,6 @@
 """Draw the manual's pictures again: its maps, the page and the study. It needs Chromium."""
 
+import os
 import re
 import shlex
 import shutil
@@ -23,7 +24,8 @@ def draw_maps(folder: Path) -> None:
 
 def draw_page(folder: Path) -> None:
     command = ["designopt", "serve", "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    settings = os.environ | {"XDG_DATA_HOME": str(folder)}  # so that no kept plan is shown
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=settings) as server:
         try:
             assert server.stdout
             with sync_playwright() as playwright:

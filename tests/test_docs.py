@@ -56,6 +56,17 @@ def test_the_tutorial_shows_real_output(run):
         assert any(_alike(line, own) for own in lines), line
 
 
+@pytest.mark.slow
+def test_the_readme_shows_real_output(run):
+    def words(text):
+        """The plan and its figures depend on the processor."""
+        return {" ".join(re.sub(r"[\d.]+", "0", line).split()) for line in text.splitlines()}
+
+    page = ROOT / "README.md"
+    said = run(blocks(page, "sh")[0].rpartition("designopt ")[2]).stdout
+    assert words(blocks(page, "text")[0]) <= words(said)
+
+
 def _alike(a, b):
     """But for the last digits of their numbers."""
     (words, numbers), (own, figures) = (

@@ -10,16 +10,19 @@ from designopt._parts.model import Criterion, Model
 from designopt._plan import Plan
 from designopt._planning.advice import cautions
 from designopt._planning.evaluation import quietly_evaluated
+from designopt._planning.generation import generate
 from designopt._planning.results import Evaluation, SitesResult
 from designopt._trial.resolving import resolve
 from designopt._trial.trial import AnyTrial
+from designopt._values.stages import Progress
 from designopt.designs._default_model import FEWEST_TO_OPTIMISE
 
 SEED = 1  # of the search, so that every front end reports the same gain
 NO_GAIN = 5e-5  # A smaller share of A would be shown as 0.00%.
 NO_SEARCH = Message(
-    "its blocks are whole plots or strips, which a search keeps only if it knows their factor",
-    ("state the design with ", Setting("factors"), " and ", Setting("design"), " too"),
+    "the plan's blocks are whole plots or strips, and a search can keep them only if it knows "
+    "which factor they hold",
+    ("to search, also describe the trial with ", Setting("factors"), " and ", Setting("design")),
 )
 
 
@@ -44,6 +47,10 @@ class LonePlan:
             evaluation = _with_efficiency_factor(evaluation)
         return evaluation if self.placed else _without_places(evaluation)
 
+    def searched(self, progress: Progress, site: str | None = None) -> Evaluation | SitesResult:
+        """Return the best plan that a search finds on the same field and in the same blocks."""
+        return generate(self.trial, seed=SEED, start=self.plan, site=site, progress=progress)
+
 
 def gain_of(found: Evaluation | SitesResult, given: Evaluation | SitesResult) -> float:
     """Return the share by which the plan that a search found has a lower A than the given one."""
@@ -59,7 +66,7 @@ def is_safer_randomised(evaluation: Evaluation | SitesResult) -> bool:
 
 
 def _with_efficiency_factor(evaluation: Evaluation) -> Evaluation:
-    """That figure belongs to the blocks, and so is given under any covariance."""
+    """Add the efficiency factor, which depends on the blocks alone and not on the covariance."""
     trial = evaluation.trial
     blocks = {name: own for name, own in trial.blocks.items() if own.even or own.classical}
     if evaluation.efficiency_factor is not None or trial.model.genetic_variance or not blocks:
@@ -75,7 +82,7 @@ def _with_efficiency_factor(evaluation: Evaluation) -> Evaluation:
 
 
 def _without_places(evaluation: Evaluation | SitesResult) -> Evaluation | SitesResult:
-    """Leave out what was seen in rows and columns that were only made up."""
+    """Leave out the findings about rows and columns, since the file did not give any."""
 
     def at_a_site(own: Evaluation) -> Evaluation:
         warned = cautions(resolve(own.trial), [], own.efficiency_factor)

@@ -7,13 +7,20 @@ from designopt._cli.spelling import as_flag
 
 @click.command()
 @click.option(
-    "--port", type=click.IntRange(0, 65535), default=0, help="[default: any that is free]"
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    metavar="N",
+    help="Listen on this port. [default: any port that is free]",
 )
-@click.option("--no-browser", is_flag=True, help="Only print the address.")
+@click.option(
+    "--no-browser", is_flag=True, help="Print the page's address, and do not open a browser."
+)
 def serve(port: int, no_browser: bool) -> None:
-    """Plan a trial in your browser, from a list to a field book and its analysis.
+    """Plan a trial and analyse its harvest in your web browser.
 
-    The page is on this machine alone, at the address that is printed. Ctrl-C ends it.
+    The page runs on this computer alone, at the address that is printed, until you press Ctrl-C.
+    Your plans are kept as workbooks in your data folder, and are offered again at the next start.
 
     \b
     Examples:
@@ -26,7 +33,7 @@ def serve(port: int, no_browser: bool) -> None:
 
     with Server(port, as_flag) as server:
         click.echo(server.address)
-        click.echo("Keep this window open while you work; Ctrl-C ends it.", err=True)
+        click.echo("Keep this window open while you work. Press Ctrl-C to end the page.", err=True)
         if not no_browser:
             webbrowser.open(server.address)
         server.run()

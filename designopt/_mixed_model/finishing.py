@@ -26,7 +26,7 @@ from designopt._observations.data import (
     Data,
     has_columns,
 )
-from designopt._observations.leaving_out import name_of_line
+from designopt._observations.leaving_out import exact_names
 from designopt._observations.sample import levels_of, observed
 from designopt._trial.resolving import resolve_sites
 from designopt._trial.trial import AnyTrial
@@ -70,6 +70,7 @@ def curves_of_amounts(
 def with_plot_names(outliers: Sequence[Outlier], data: Data) -> tuple[Outlier, ...]:
     """Give each outlier the name by which its plot can be excluded."""
     lines = np.array(data.lines)
+    names = exact_names(data) if outliers else []
     named = []
     for outlier in outliers:
         positions = np.flatnonzero(lines == outlier.line).tolist()
@@ -78,11 +79,7 @@ def with_plot_names(outliers: Sequence[Outlier], data: Data) -> tuple[Outlier, .
             positions = [
                 position for position in positions if data.numbers("col")[position] == outlier.col
             ]
-        named.append(
-            replace(outlier, plot=name_of_line(data, positions[0]))
-            if len(positions) == 1
-            else outlier
-        )
+        named.append(replace(outlier, plot=names[positions[0]]) if len(positions) == 1 else outlier)
     return tuple(named)
 
 

@@ -45,18 +45,24 @@ def excluding(data: Data, response: str, plots: Sequence[str]) -> Data:
             )
             raise InputError((Setting("exclude", name), ": there is no such plot"), forms)
         if len(fields[name]) > 1:
-            exact = sorted({name_of_line(data, k) for k in lines[name]})
+            names = exact_names(data)
+            exact = sorted({names[k] for k in lines[name]})
             cause = Setting("exclude", name), f" would be {len(fields[name])} different plots"
             raise InputError(cause, f"name one of {listed(exact)}")
     return left_out(data, response, set().union(*(lines[name] for name in plots)))
 
 
-def name_of_line(data: Data, k: int) -> str:
-    """Return the plainest name by which one observation, and no other, can be excluded."""
-    every = [(line, name) for line, name, _ in _names(data)]
-    others = {name for line, name in every if line != k}
-    own = [name for line, name in every if line == k]
-    return next((name for name in own if name not in others and "," not in name), own[-1])
+def exact_names(data: Data) -> list[str]:
+    """Return for each observation the plainest name by which it, and no other, can be excluded."""
+    names = defaultdict(list)
+    owners = defaultdict(set)
+    for k, name, _ in _names(data):
+        names[k].append(name)
+        owners[name].add(k)
+    return [
+        next((name for name in own if len(owners[name]) == 1 and "," not in name), own[-1])
+        for own in names.values()
+    ]
 
 
 def _names(data: Data) -> Iterator[tuple[int, str, tuple[str, ...]]]:

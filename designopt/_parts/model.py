@@ -195,7 +195,7 @@ class Criterion(Checked):
     .. math::
 
         A = \frac{1}{m} \operatorname{tr} S, \quad
-        D = \frac{r}{m} \Bigl(\prod_i \lambda_i\Bigr)^{1/r}, \quad
+        D = \frac{r}{m} \left(\prod_i \lambda_i\right)^{1/r}, \quad
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_i S_{ii}.
 

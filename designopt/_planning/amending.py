@@ -185,6 +185,7 @@ class Amender:
                 "give only the name of the new level",
             )
         doubt_twins([new, *example_of], "among the entries")
+        old = self._as_recorded(old, at)
         for k in at:
             plot = self._plots[k]
             name = (
@@ -200,9 +201,14 @@ class Amender:
         return f"replaced {old} by {new} on {self._listed(at)}"
 
     def _drop(self, name: str, at: list[int]) -> str:
+        name = self._as_recorded(name, at)
         for k in at:
             self._plots[k] = self._holding(self._plots[k], Plot(0, 0, FILLER, "filler"))
         return f"dropped {name} for filler on {self._listed(at)}"
+
+    def _as_recorded(self, name: str, at: Sequence[int]) -> str:
+        """Return the entry of a plot that was named, since the record lists the plot anyway."""
+        return self._plots[at[0]].label if name.startswith("plot:") else name
 
     def _combined(self, plot: Plot, new: str, factor: str | None) -> str:
         """Return a plot's new treatment. In a factorial, the other factors keep their levels."""

@@ -159,7 +159,7 @@ class Evaluation(ShownInNotebooks):
     .. math::
 
         A = \frac{1}{m} \operatorname{tr} S, \quad
-        D = \frac{r}{m} \Bigl(\prod_i \lambda_i\Bigr)^{1/r}, \quad
+        D = \frac{r}{m} \left(\prod_i \lambda_i\right)^{1/r}, \quad
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_i S_{ii}.
 
@@ -299,7 +299,7 @@ class Result(Evaluation):
     .. math::
 
         A = \frac{1}{m} \operatorname{tr} S, \quad
-        D = \frac{r}{m} \Bigl(\prod_i \lambda_i\Bigr)^{1/r}, \quad
+        D = \frac{r}{m} \left(\prod_i \lambda_i\right)^{1/r}, \quad
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_i S_{ii}.
 

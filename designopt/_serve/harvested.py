@@ -88,7 +88,8 @@ class ShownHarvest:
                     harvest = _with_traits(harvest, planned)
                     harvest = replace(harvest, fits=_fits(harvest))
             except InputError as error:
-                beginning = f"{harvest.trait} is not analysed: " if harvest.trait else ""
+                of_a_trait = harvest.trait and error.message != _WHICH_COLUMN
+                beginning = f"{harvest.trait} is not analysed: " if of_a_trait else ""
                 harvest = replace(harvest, failure=error.message.after(beginning))
             except MemoryError:
                 harvest = replace(harvest, failure=Message("the analysis ran out of memory"))

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from designopt._answers.from_plan import whole_plots_of
-from designopt._answers.lone_plan import NO_GAIN, NO_SEARCH, SEED, LonePlan, gain_of
+from designopt._answers.lone_plan import NO_GAIN, NO_SEARCH, LonePlan, gain_of
 from designopt._messages import Message, quietly
-from designopt._planning.generation import generate
 from designopt._planning.results import Evaluation, SitesResult
 from designopt._serve.drafting import Draft, chosen_table
 from designopt._serve.form import Form
@@ -40,7 +39,7 @@ def reviewed(lone: LonePlan, watch: Watch) -> Review:
         return replace(review, no_search=Message("no search was made, since a rule is broken"))
     try:
         with watch.over("Searching for a better plan"), quietly():
-            found = generate(lone.trial, seed=SEED, start=lone.plan, progress=watch.hear)
+            found = lone.searched(watch.hear)
     except KeyboardInterrupt:
         return replace(review, no_search=Message("you stopped the search for a better plan"))
     gain = gain_of(found, evaluation)

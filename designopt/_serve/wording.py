@@ -57,8 +57,8 @@ INPUTS: Mapping[str, Input] = {
 
 # What breeders call each design.
 DESIGN_NAMES = {
-    "spatial": "Spatial design, in complete replicates",
-    "rcbd": "Randomised complete blocks (RCBD)",
+    "spatial": "Spatial (optimised replicates)",
+    "rcbd": "Randomised blocks (RCBD)",
     "alpha": "Alpha lattice (incomplete blocks)",
     "row-column": "Row-column design",
     "p-rep": "Partially replicated (p-rep)",

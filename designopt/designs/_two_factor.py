@@ -4,11 +4,11 @@ Here a "unit" is one of those large plots: a whole plot, a sub-plot or a strip.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from math import gcd, prod
 
-from designopt._messages import Aside, InputError, listed
+from designopt._messages import Aside, InputError, Setting, listed
 from designopt._parts.blocks import Blocks
 from designopt._parts.field import Field
 from designopt._parts.field_map import find_column
@@ -177,6 +177,9 @@ def _nested(
     how: Arrangement,
 ) -> Trial:
     """Build a split-plot design. The units in `shapes` are nested, and each takes one factor."""
+    for name, shape in shapes.items():
+        if shape and (isinstance(shape, str) or not isinstance(shape, Sized) or len(shape) != 2):
+            raise InputError((Setting(name), f" is {shape!r}"), "give its rows and its columns")
     factors, count = _factors(treatments), replicate_count(treatments)
     blocked = how != "none"
     rep = _replicate_blocks(field, treatments, count if blocked else 1, how)

@@ -310,3 +310,10 @@ def test_a_hole_in_a_map_is_not_sown_as_border():
     mapped = do.Field(3, 3, map=do.FieldMap(plots, {}), border=1)
     assert mapped.borders.tolist() == do.Field(3, 3, missing=[(2, 2)], border=1).borders.tolist()
     assert len(mapped.borders) == 16
+
+
+@pytest.mark.parametrize("shape", ["a", "ab", 3, (1, 2, 3)])
+def test_the_shape_of_a_whole_plot_is_a_pair(shape):
+    treatments = do.Treatments(factors={"date": 2, "variety": 3}, reps=2)
+    with pytest.raises(do.InputError, match=r"whole_plot is .*give its rows and its columns"):
+        do.designs.split_plot(do.Field(4, 3), treatments, whole_plot=shape)

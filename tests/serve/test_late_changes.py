@@ -84,3 +84,9 @@ def test_the_owners_work_stays_in_the_workbook(client, book):
     assert amended["Diary"]["B2"].value == "=2*21"
     assert amended["Field book"].cell(2, column).value == "hail"
     assert sum("New" in line for line in amended["Field book"].values) == 6
+
+
+def test_the_record_names_the_entry_that_a_lost_plot_had(client, book):
+    (lost,) = [x.treatment for x in do.read_plan(book) if (x.site, x.number) == ("A", 3)]
+    change = amend(client, "drop-plot", "3", site="A")["plan"]["change"]
+    assert change == f"dropped {lost} for filler on plot 3 at A"

@@ -61,7 +61,7 @@ def test_a_workbook_from_before_a_swap_brings_a_question(sown, client):
 def test_no_upload_is_left_when_the_server_is_ended(name, tmp_path):
     command = [sys.executable, "-m", "designopt", "serve", "--no-browser"]
     settings = {
-        "env": os.environ | {"TMPDIR": str(tmp_path)},
+        "env": os.environ | {"TMPDIR": str(tmp_path), "XDG_DATA_HOME": str(tmp_path)},
         "preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
     }
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **settings) as server:

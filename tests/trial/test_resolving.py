@@ -53,3 +53,9 @@ def test_a_whole_trial_is_not_a_site():
     trial = do.Trial(do.Field(2, 3), do.Treatments(count=3, reps=2))
     with pytest.raises(do.InputError, match="Location"):
         do.MultiSite(sites={"north": trial, "south": trial}, treatments=trial.treatments)
+
+
+def test_a_plan_names_the_site_that_it_lacks():
+    plan = do.Plan([do.Plot(1, 1, "A", site=name) for name in ("North", "South")])
+    with pytest.raises(do.InputError, match="no plots at the site 'Nort'; did you mean 'North'"):
+        plan.at("Nort")

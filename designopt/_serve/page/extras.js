@@ -10,7 +10,7 @@ const ROUTE = {
     "bottom-right": "bottom right",
   },
   along: { rows: "rows", cols: "columns" },
-  path: { serpentine: "back and forth", straight: "always one way" },
+  path: { serpentine: "serpentine", straight: "one way" },
 };
 
 /** `on` has `form(change)`. */

@@ -47,7 +47,7 @@ export class Field {
   }
 
   show(view) {
-    if (Boolean(view.plan) !== Boolean(this.view?.plan)) {
+    if (view.opened || Boolean(view.plan) !== Boolean(this.view?.plan)) {
       one(`[name=tool][value=${view.plan ? "swap" : "missing"}]`).checked = true;
     }
     this.view = view;
@@ -143,6 +143,7 @@ export class Field {
     });
     one("#shaping").hidden = !site || Boolean(view.opened);
     for (const part of all("#painting, #keys, #zooming")) part.hidden = !site;
+    one("#painting").hidden ||= Boolean(view.opened); // The field of a file cannot be painted.
     one("#site-reps").hidden = !tabs.length;
     for (const input of all("[data-ground]")) {
       const key = input.dataset.ground;
@@ -171,8 +172,6 @@ export class Field {
       view.treatments.map((name) => [name, name]),
     );
     one("[name=tool][value=swap]").disabled = !view.plan;
-    for (const paint of all("[name=tool]:not([value=swap]), #fixed-entry"))
-      paint.disabled = Boolean(view.opened);
     this.#showCount(site);
   }
 
