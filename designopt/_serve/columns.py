@@ -20,7 +20,7 @@ from designopt._values.names import (
 )
 
 ColumnRole = Literal[
-    "", "trait", "treatment", "predicted", "whole-plot", "rep", "block", "plot",
+    "", "trait", "treatment", "predicted", "whole-plot", "check", "rep", "block", "plot",
     "row", "col", "x", "y", "site", "year", "covariate", "repeated",
 ]  # fmt: skip
 ColumnRoles = Mapping[str, ColumnRole]
@@ -31,6 +31,7 @@ ROLE_WORDS: Mapping[ColumnRole, str] = {
     "treatment": "Entry, or treatment factor",
     "predicted": "Entry, taken as random (BLUP)",
     "whole-plot": "Treatment factor on whole plots",
+    "check": "Marks the checks",
     "rep": "Replicate, or complete block",
     "block": "Small block",
     "plot": "Plot number",
@@ -44,8 +45,26 @@ ROLE_WORDS: Mapping[ColumnRole, str] = {
     "repeated": "Time of a repeated measurement",
 }
 # `fit` finds these by their headings, so a column with such a role is renamed.
-_FOUND_BY_HEADING: tuple[ColumnRole, ...] = ("plot", "row", "col", "x", "y", "site", "year")
-_OF_ONE_COLUMN: tuple[ColumnRole, ...] = ("plot", "row", "col", "x", "y", "year", "repeated")
+_FOUND_BY_HEADING: tuple[ColumnRole, ...] = (
+    "check",
+    "plot",
+    "row",
+    "col",
+    "x",
+    "y",
+    "site",
+    "year",
+)
+_OF_ONE_COLUMN: tuple[ColumnRole, ...] = (
+    "check",
+    "plot",
+    "row",
+    "col",
+    "x",
+    "y",
+    "year",
+    "repeated",
+)
 _TREATMENTS = ("whole-plot", "treatment", "predicted")
 
 
@@ -60,9 +79,11 @@ def guessed_roles(data: Data) -> dict[str, ColumnRole]:
             roles[heading] = "rep" if loose_key(heading) in REPLICATES else "block"
     blocks = headings_with(roles, "block")
     if blocks and "rep" not in roles.values():
-        roles[blocks[0]] = "rep"
+        roles[min(blocks, key=lambda heading: len(set(data.labels(heading))))] = "rep"
     for heading in trial_headings(data, np.arange(len(data))):
         roles[heading] = "year" if loose_key(heading) in YEARS else "site"
+    for heading in [x for x in data.columns if is_heading(x, "control")][:1]:
+        roles[heading] = "check"
     by_key = {loose_key(heading): heading for heading in data.columns}
     named: list[ColumnRole] = ["treatment", "plot", "row", "col"]
     for role in [*named, "x", "y"] if {"x", "y"} <= set(data.columns) else named:
@@ -95,10 +116,14 @@ def _under_usual_headings(data: Data, roles: ColumnRoles) -> tuple[Data, dict[st
     columns: dict[str, list[str]] = {}
     for role in _FOUND_BY_HEADING:
         if cells := [data.labels(heading) for heading in headings_with(roles, role)]:
-            columns[role] = [":".join(line) for line in zip(*cells, strict=True)]
+            # A column "role" has words in place of ticks, and marks the fillers too.
+            name = "role" if role == "check" and roles.get("role") == "check" else role
+            columns[name] = [":".join(line) for line in zip(*cells, strict=True)]
     telling = trial_headings(data, np.arange(len(data)))
     renamed = {}
-    for heading in headings_with(roles, *(x for x in ROLE_WORDS if x not in _FOUND_BY_HEADING)):
+    # In a table with a line for each trait, the columns of the traits and values have no role.
+    others = [x for x in ROLE_WORDS if x not in _FOUND_BY_HEADING and (x or long_traits(data))]
+    for heading in headings_with(roles, *others):
         misleads = heading in telling or heading.lower() in {"row", "col", *columns}
         if misleads or (heading.lower() in ("x", "y") and roles[heading] != "trait"):
             renamed[heading] = distinct(heading, data.columns)
@@ -113,6 +138,11 @@ def _model(roles: ColumnRoles) -> dict[str, Any]:
         raise InputError(
             f"the whole plots of '{whole_plots[0]}' are told apart by their replicates",
             f"mark a column as “{ROLE_WORDS['rep']}”",
+        )
+    if headings_with(roles, "predicted") and len(headings_with(roles, *_TREATMENTS)) > 1:
+        raise InputError(
+            "entries can be taken as random only if they are the only treatment factor",
+            f"mark them as “{ROLE_WORDS['treatment']}”",
         )
     random = [":".join([*replicates, block]) for block in headings_with(roles, "block")]
     if whole_plots:

@@ -56,9 +56,11 @@ def file_of(workspace: Workspace, kind: str) -> tuple[str, bytes, list[Message]]
 
 def _note_download(workspace: Workspace, planned: ShownPlan, kind: str) -> None:
     with workspace.lock:
-        workspace.keeper.note_handed_out(planned, as_workbook=kind == "xlsx")
-        if planned is workspace.work.planned and kind == "xlsx":
-            workspace.keeper.keep(planned)  # The shelf, too, says that it is downloaded.
+        planned.slot.handed_out = True
+        if kind == "xlsx":
+            workspace.keeper.note_downloaded(planned)
+            if planned is workspace.work.planned:  # so that the shelf, too, says so
+                workspace.keeper.keep(planned, words_in(workspace.work.form.traits))
 
 
 def command_for(planned: ShownPlan) -> Phrase:

@@ -7,16 +7,23 @@ from typing import Any
 
 from designopt._files.exports.export import books_of, export
 from designopt._messages import quietly
+from designopt._parts.numbering import Numbering
 from designopt._plan import Plan, noted
 from designopt._planning.options import Options
 from designopt._planning.plot_ids import completed_plan, without_ids
 from designopt._planning.results import Evaluation, Protection, SitesResult, by_site
 from designopt._resolved.trial import SiteName
-from designopt._serve.shelf import Label
+from designopt._serve.shelf import Slot
 from designopt._studies.detectable import Detectable, Gauge
 from designopt._trial.resolving import resolve_sites
-from designopt._trial.trial import AnyTrial
+from designopt._trial.trial import AnyTrial, every_site
 from designopt._views.book import Book
+
+_NUMBERED_AGAIN = "the plots were numbered again; the lines above use the old numbers"
+_OLD_NUMBERS = (
+    "the files that you downloaded earlier have another numbering or sowing route; "
+    "download and print them again, or undo this change"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +57,7 @@ class ShownPlan:
     trial: AnyTrial
     plan: Plan
     sites: Mapping[SiteName, Scored]  # A site at which nothing is sown is left out.
-    label: Label
+    slot: Slot = field(default_factory=Slot)
     options: Options | None = None  # with which `generate` gives this plan again, if any do
     warnings: Sequence[str] = ()
     protection: Mapping[SiteName, Protection | None] = field(default_factory=dict)
@@ -61,8 +68,7 @@ class ShownPlan:
     def of(cls, trial: AnyTrial, plan: Plan, **others: Any) -> "ShownPlan":
         with quietly():
             plan = completed_plan(trial, plan)
-        label = Label.for_a_new(plan, trial.name)
-        return cls(trial, plan, _scored_sites(trial, plan, {}), label, **others)
+        return cls(trial, plan, _scored_sites(trial, plan, {}), **others)
 
     @classmethod
     def of_a_search(
@@ -82,28 +88,31 @@ class ShownPlan:
         sites = _scored_sites(self.trial, plan, self.sites)
         return replace(self, plan=plan, sites=sites, options=None, protection={}, before=self)
 
-    def renamed(self, trial: AnyTrial) -> "ShownPlan":
-        """Return the plan with new IDs, since those start with the trial's name."""
-        renamed = self._under(trial, without_ids(self.plan))
-        return replace(renamed, label=Label.for_a_new(renamed.plan, trial.name))
+    def relabelled(self, trial: AnyTrial) -> "ShownPlan":
+        """Return the same layout under a trial that differs only in its name or its numbering.
 
-    def renumbered(self, trial: AnyTrial, keeps_ids: bool) -> "ShownPlan":
-        """Return the plan with the trial's numbers. IDs that may have been printed must stay."""
-        plots = [replace(x, number=None, sowing_order=None, harvest_order=None) for x in self.plan]
-        plan = replace(self.plan, plots=plots)
-        if plan.changes:
-            plan = noted(plan, "the plots were numbered again; the lines above use the old numbers")
-        return self._under(trial, plan if keeps_ids else without_ids(plan))
-
-    def _under(self, trial: AnyTrial, plan: Plan) -> "ShownPlan":
+        Plot IDs are made of those two. But once the user has a file with the IDs, they must stay.
+        """
+        plan = self.plan if self.slot.handed_out else without_ids(self.plan)
+        warnings = self.warnings
+        if numberings_of(trial) != numberings_of(self.trial):
+            plots = [replace(x, number=None, sowing_order=None, harvest_order=None) for x in plan]
+            plan = replace(plan, plots=plots)
+            plan = noted(plan, _NUMBERED_AGAIN) if plan.changes else plan
+            if self.slot.handed_out:
+                warnings = list(dict.fromkeys([*warnings, _OLD_NUMBERS]))
         with quietly():
             plan = completed_plan(trial, plan)
         sites = _scored_sites(trial, plan, self.sites)
-        return replace(self, trial=trial, plan=plan, sites=sites, before=None)
+        return replace(self, trial=trial, plan=plan, sites=sites, warnings=warnings, before=None)
 
     def write(self, path: Path, **look: Any) -> list[Path]:
         """Export the plan. A workbook is written as a copy of the owner's, if there is one."""
         return export(self.trial, self.plan, path, workbook=self.owners_book, **look)
+
+
+def numberings_of(trial: AnyTrial) -> list[Numbering]:
+    return [site.numbering for site in every_site(trial)]
 
 
 def _scored_sites(

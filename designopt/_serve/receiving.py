@@ -10,16 +10,19 @@ from msgspec.structs import replace
 from designopt._files.relatives.choice import FILES
 from designopt._files.season.field_data import read_data
 from designopt._files.season.opening import trial_and_plan
+from designopt._files.tables.sheets import read_sheets
+from designopt._files.tables.table_file import TableFile
 from designopt._files.trials.reader import only_within, read_trial
+from designopt._files.workbooks.trial_sheet import CHANGES_NAMES
 from designopt._messages import InputError, RuleError, quietly
 from designopt._serve.drafting import Draft
 from designopt._serve.form import Form
 from designopt._serve.harvested import ShownHarvest
 from designopt._serve.planned import ShownPlan
 from designopt._serve.season import take_harvest, take_the_page_as_sown
-from designopt._serve.shelf import KeptPlan, codes_in, codes_of
+from designopt._serve.shelf import KeptPlan, Slot, ids_of, our_ids
 from designopt._serve.uploads import give_a_heading, is_own_book
-from designopt._serve.versions import Versions, are_of_one_trial
+from designopt._serve.versions import Versions, has_more_values, version_of
 from designopt._serve.work import Work
 from designopt._serve.workspace import Workspace
 
@@ -101,24 +104,41 @@ def _open_or_ask(workspace: Workspace, path: Path) -> None:
     if (dropped := work.planned) is None:
         return _open(workspace, work)
     known = _work_on_the_trial_of(workspace, dropped)
-    if known is None or known.planned is None:
-        workspace.keeper.note_handed_out(dropped, as_workbook=True)
-        return _open(workspace, work)
-    dropped = dataclasses.replace(dropped, label=known.planned.label)
-    workspace.keeper.note_handed_out(dropped, as_workbook=True)
-    if versions := Versions.of(known.planned.plan, path, dropped.plan):
+    if known and known.planned:
+        dropped = dataclasses.replace(dropped, slot=known.planned.slot)
+        if _has_more_work(known.planned, dropped):
+            workspace.keeper.shelf.leave_behind(dropped.slot)
+    workspace.keeper.note_downloaded(dropped)
+    if (
+        known
+        and known.planned
+        and (versions := Versions.of(known.planned.plan, path, dropped.plan))
+    ):
         return workspace.move_on(dataclasses.replace(known, harvest=None, versions=versions))
     return _open(workspace, dataclasses.replace(work, planned=dropped))
 
 
 def _work_on_the_trial_of(workspace: Workspace, dropped: ShownPlan) -> Work | None:
+    ids = ids_of(dropped.plan)
     shown = workspace.work.planned
-    if shown and are_of_one_trial(shown.plan, dropped.plan):
+    if shown and ids & ids_of(shown.plan):
         return workspace.work
-    if kept := workspace.keeper.shelf.newest_of(codes_of(dropped.plan)):
+    if copies := workspace.keeper.shelf.with_any_of(ids):
+        # Of several copies, the one with the most changes has the most to lose.
         with suppress(InputError, RuleError):  # A damaged copy must not bar the user's own.
-            return _from_the_shelf(workspace, kept)
+            return _from_the_shelf(workspace, max(copies, key=lambda x: len(copies[x].changes)))
     return None
+
+
+def _has_more_work(known: ShownPlan, dropped: ShownPlan) -> bool:
+    """Return whether the known version has values or sheets that the dropped workbook lacks."""
+
+    def sheets(book: Path | None) -> set[str | None]:
+        with quietly():
+            return {sheet.name for sheet in read_sheets(TableFile(str(book)))} if book else set()
+
+    own_sheets = sheets(known.owners_book) - sheets(dropped.owners_book) - set(CHANGES_NAMES)
+    return bool(own_sheets) or has_more_values(known.plan, dropped.plan)
 
 
 def take_as_sown(workspace: Workspace, which: str) -> None:
@@ -130,7 +150,7 @@ def take_as_sown(workspace: Workspace, which: str) -> None:
     if which == "page":
         return take_the_page_as_sown(workspace, shown, versions)
     work = _read(workspace, versions.book)
-    planned = work.planned and dataclasses.replace(work.planned, label=shown.label)
+    planned = work.planned and dataclasses.replace(work.planned, slot=shown.slot)
     return _open(workspace, dataclasses.replace(work, planned=planned))
 
 
@@ -139,21 +159,21 @@ def open_kept(workspace: Workspace, key: str) -> None:
 
 
 def delete_kept(workspace: Workspace, key: str) -> None:
-    shelf = workspace.keeper.shelf
-    shelf.delete(shelf.find(key).label)
+    workspace.keeper.shelf.delete(key)
 
 
 def _from_the_shelf(workspace: Workspace, kept: KeptPlan) -> Work:
     """Read a copy, since the kept workbook is replaced as soon as the plan changes."""
-    copy = workspace.uploads.place_for(f"{kept.label.title}.xlsx")
+    copy = workspace.uploads.place_for(f"{kept.title}.xlsx")
     try:
         shutil.copyfile(kept.path, copy)
     except OSError as error:
         raise InputError(f"{kept.path} cannot be read: {error.strerror}") from None
     work = _read(workspace, copy)
     assert work.planned is not None
-    planned = dataclasses.replace(work.planned, label=kept.label)
-    workspace.keeper.note_handed_out(planned, as_workbook=kept.downloaded)
+    planned = dataclasses.replace(work.planned, slot=Slot(kept.key, kept.changed, handed_out=True))
+    if kept.downloaded:
+        workspace.keeper.note_downloaded(planned)
     workspace.keeper.note_kept(planned)
     return dataclasses.replace(work, planned=planned)
 
@@ -165,8 +185,15 @@ def _open_the_plan_of(workspace: Workspace, harvest: Path) -> None:
             columns = read_data(harvest).columns
     except InputError:  # The analysis says why.
         return
-    codes = codes_in({cell for cells in columns.values() for cell in cells})
+    ids = our_ids(cell for cells in columns.values() for cell in cells)
     shown = workspace.work.planned
-    is_shown = shown and set(codes) & set(codes_of(shown.plan))
-    if not is_shown and (kept := workspace.keeper.shelf.newest_of(codes)):
-        workspace.move_on(_from_the_shelf(workspace, kept), afresh=True)
+    if shown and ids & ids_of(shown.plan):
+        return
+    copies = workspace.keeper.shelf.with_any_of(ids)
+    if len(set(map(version_of, copies.values()))) > 1:
+        raise InputError(
+            f"{len(copies)} kept plans have the plot IDs of {harvest}, and they differ",
+            "open the plan that was sown, and then drop the harvest in again",
+        )
+    if copies:
+        workspace.move_on(_from_the_shelf(workspace, next(iter(copies))), afresh=True)

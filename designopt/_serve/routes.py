@@ -78,7 +78,7 @@ class _Routes:
     def __init__(self, folder: Path, surroundings: Surroundings) -> None:
         self._folder = folder
         self._surroundings = surroundings
-        self._workspaces: dict[str, Workspace] = {}
+        self._workspaces = surroundings.workspaces
 
     def _workspace(self, request: Request) -> Workspace:
         """Each browser has its own, under a name that it makes up and remembers."""

@@ -26,7 +26,7 @@ def change_the_plan(workspace: Workspace, change: Callable[[ShownPlan], ShownPla
         raise InputError(_UNSETTLED)
     planned = change(work.planned)
     harvest = work.harvest
-    if harvest and harvest.book and harvest.traits:
+    if harvest and harvest.book and (harvest.traits or harvest.data != harvest.book):
         book = _as_a_book(workspace, planned, harvest.book)
         data = book if harvest.data == harvest.book else harvest.data
         harvest = ShownHarvest(data, book, harvest.choices).analysed(planned, workspace.watch)

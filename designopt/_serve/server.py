@@ -53,9 +53,10 @@ class Server:
         self.address = f"http://{_LOOPBACK}:{port}/{token}/"
         self._folder = tempfile.TemporaryDirectory(prefix="designopt-", ignore_cleanup_errors=True)
         hosts = {f"{name}:{port}" for name in (_LOOPBACK, "localhost")}
-        self._shelf = Shelf(kept_in or usual_folder())
-        surroundings = Surroundings(as_flag, self._shelf, lambda: self._server.should_exit)
-        guarded = _Guard(application(Path(self._folder.name), token, surroundings), token, hosts)
+        shelf = Shelf(kept_in or usual_folder())
+        self._surroundings = Surroundings(as_flag, shelf, lambda: self._server.should_exit)
+        routes = application(Path(self._folder.name), token, self._surroundings)
+        guarded = _Guard(routes, token, hosts)
         settings = uvicorn.Config(
             guarded, log_level="warning", lifespan="off", ws="none", timeout_graceful_shutdown=1
         )
@@ -82,8 +83,8 @@ class Server:
 
     def __exit__(self, *_: object) -> None:
         self._socket.close()
-        self._shelf.close()  # which first writes the last change
-        self._folder.cleanup()
+        with self._folder:
+            self._surroundings.close()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 

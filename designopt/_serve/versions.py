@@ -7,7 +7,6 @@ from pathlib import Path
 from designopt._plan import Plan, Plot
 from designopt._planning.plot_ids import PLOT_ID
 
-_MOSTLY = 0.8  # of the plots: a trial that was renamed has other IDs, but is still the same
 Place = tuple[str | None, int, int]
 
 
@@ -41,11 +40,16 @@ class Versions:
         return replace(plan, plots=list(map(filled, plan)))
 
 
-def are_of_one_trial(first: Plan, second: Plan) -> bool:
-    ids = [{plot.details.get(PLOT_ID) for plot in plan} for plan in (first, second)]
-    sown = [{(_place(x), x.label) for x in plan if x.number} for plan in (first, second)]
-    alike = len(sown[0] & sown[1]) >= _MOSTLY * max(map(len, sown))
-    return alike or bool((ids[0] & ids[1]) - {None})
+def has_more_values(first: Plan, second: Plan) -> bool:
+    """Return whether a cell, such as a yield, is filled in the first plan but not in the second."""
+    others = _by_place(second)
+    return any(
+        text and not other.details.get(column)
+        for place, plot in _by_place(first).items()
+        if (other := others.get(place)) and other.label == plot.label
+        for column, text in plot.details.items()
+        if column not in ("site", "entry_number")
+    )
 
 
 def version_of(plan: Plan) -> frozenset[tuple[object, ...]]:

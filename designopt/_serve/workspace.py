@@ -29,9 +29,16 @@ from designopt._parts.kinship import Kinship
 from designopt._planning.progress import silent
 from designopt._serve.drafting import Draft, draft_of
 from designopt._serve.examples import EXAMPLES
-from designopt._serve.form import Form, grounds_kept, of_the_layout, of_the_trial, reading_of
+from designopt._serve.form import (
+    Form,
+    grounds_kept,
+    of_the_layout,
+    of_the_trial,
+    reading_of,
+    words_in,
+)
 from designopt._serve.keeping import Keeper
-from designopt._serve.planned import ShownPlan
+from designopt._serve.planned import ShownPlan, numberings_of
 from designopt._serve.searching import Searching
 from designopt._serve.shelf import Shelf
 from designopt._serve.their_plan import read_their_plan, reviewed
@@ -50,6 +57,16 @@ class Surroundings:
     as_flag: Speller  # for the command that repeats a plan
     shelf: Shelf
     is_ending: Callable[[], bool]
+    workspaces: dict[str, "Workspace"] = dataclasses.field(default_factory=dict)
+
+    def close(self) -> None:
+        """Keep the best plan of any search that still runs, and write the last changes."""
+        try:
+            for workspace in self.workspaces.values():
+                with workspace.lock:
+                    workspace.stop()
+        finally:
+            self.shelf.close()
 
 
 class Workspace:
@@ -93,18 +110,20 @@ class Workspace:
         draft = old.draft if unchanged else self.drafted(form)
         if draft.trial is old.draft.trial or draft.trial == old.draft.trial:
             self.work = dataclasses.replace(old, form=form, draft=draft)
-        elif old.planned and draft.trial and of_the_layout(form) == of_the_layout(old.form):
-            planned = old.planned
-            harvest = old.harvest
-            if of_the_trial(replace(form, name=old.form.name)) != of_the_trial(old.form):
-                planned = planned.renumbered(draft.trial, self.keeper.is_handed_out(planned))
-                harvest = None  # It may name its plots by the old numbers.
-            if draft.trial.name != old.planned.trial.name:
-                planned = planned.renamed(draft.trial)
-                self.keeper.note_attempt(planned, renames=old.planned)
-            self.move_on(Work(form, draft, None, planned, harvest))
+        elif of_the_layout(form) == of_the_layout(old.form):
+            self._relabel(dataclasses.replace(old, form=form, draft=draft))
         else:
             self.move_on(Work(form, draft))
+
+    def _relabel(self, work: Work) -> None:
+        """Give the plan the form's name and numbering, once those are valid. A search goes on."""
+        if (planned := work.planned) and (trial := work.draft.trial):
+            if numberings_of(trial) != numberings_of(planned.trial):
+                # A harvest, and a list of differences, name their plots by the old numbers.
+                work = Work(work.form, work.draft)
+            work = dataclasses.replace(work, planned=planned.relabelled(trial))
+            self.earlier = [*self.earlier[-_MOST_UNDONE:], self.work]
+        self._show(work)
 
     def drafted(self, form: Form) -> Draft:
         def relatives(entries: Roster) -> Kinship | None:
@@ -139,7 +158,7 @@ class Workspace:
     def _show(self, work: Work) -> None:
         self.work = work
         self.failure = None
-        self.keeper.follow(work.planned)
+        self.keeper.follow(work.planned, words_in(work.form.traits))
 
     def start_from(self, example: str) -> None:
         if example not in EXAMPLES:
@@ -181,6 +200,8 @@ class Workspace:
             raise InputError(NO_SEARCH.after(f"{self.work.opened}: "))
         self.stop()
         self.searching = Searching(trial, form.seed, form.effort)
+        # The plan is then kept even if the browser has been closed.
+        self.searching.outcome.add_done_callback(lambda _: self._collect_when_free())
         self.failure = None
 
     def stop(self) -> None:
@@ -188,12 +209,21 @@ class Workspace:
             self.searching.stopped = True
             self.collect(wait=True)
 
+    def _collect_when_free(self) -> None:
+        """An unforeseen error is left for the next request, which shows it."""
+        with self.lock:
+            search = self.searching
+            if search and search.outcome.done() and not search.outcome.exception():
+                self.collect()
+
     def collect(self, wait: bool = False) -> None:
         """Take over the outcome of a search that has ended."""
         if (searching := self.searching) is None or not (wait or searching.outcome.done()):
             return
         self.searching = None
         if isinstance(outcome := searching.outcome.result(), ShownPlan):
+            if (trial := self.work.draft.trial) and trial != searching.trial:
+                outcome = outcome.relabelled(trial)
             self.keeper.note_attempt(outcome)
             self.move_on(Work(self.work.form, self.work.draft, self.work.opened, outcome))
         else:

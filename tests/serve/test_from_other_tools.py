@@ -112,3 +112,19 @@ def test_a_harvest_need_not_be_that_of_the_plan_on_the_page(client):
     harvest = client.ask("upload/harvest?name=h.csv", table("rep,variety,yield", lines))["harvest"]
     assert not harvest["analysed"]
     assert choose(client, alone=True)["analysed"]
+
+
+@pytest.mark.filterwarnings("ignore::designopt.InputWarning")
+def test_the_coarser_blocks_are_the_replicates_and_an_unused_column_counts_for_nothing(
+    client, tmp_path
+):
+    lines = [
+        (k // 4, rep, name, "yes" * (name == "V0"), f"day{k % 2}", x)
+        for k, ((*_, rep, name), x) in enumerate(zip(PLOTS, YIELDS, strict=True))
+    ]
+    (path := tmp_path / "h.csv").write_text(table("subblock,block,variety,check,date,yield", lines))
+    harvest = client.ask("upload/harvest?name=h.csv", path.read_text())["harvest"]
+    assert [x[1] for x in harvest["columns"]] == ["block", "rep", "treatment", "check", "", "trait"]
+    data = {name: x for name, x in do.read_data(path).columns.items() if name != "date"}
+    model = {"treatment": "variety", "fixed": ["block"], "random": ["block:subblock"]}
+    assert_the_page_has(client, do.fit(data, "yield", **model), tmp_path)

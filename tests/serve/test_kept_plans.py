@@ -1,9 +1,13 @@
 """Plans outlast the server, in the user's data folder."""
 
+import io
+import json
 import os
 import shutil
 import stat
+import time
 
+import openpyxl
 import pytest
 from cases import DATA
 
@@ -23,6 +27,18 @@ def kept(client):
 
 def cells(view):
     return view["plan"]["sites"][0]["cells"]
+
+
+def from_a_tablet(client):
+    heading, *lines = client.ask("download/fieldbook").decode("utf-8-sig").splitlines()
+    return [f"{heading},yield", *(f"{x},{k * 7 % 11}" for k, x in enumerate(lines))]
+
+
+def edited(book, edit):
+    workbook, saved = openpyxl.load_workbook(io.BytesIO(book)), io.BytesIO()
+    edit(workbook)
+    workbook.save(saved)
+    return saved.getvalue()
 
 
 def test_a_plan_and_its_changes_are_offered_at_the_next_start(start, tmp_path):
@@ -95,9 +111,9 @@ def test_an_older_workbook_brings_the_question_after_a_new_start(start):
 def test_a_tablets_file_finds_its_kept_plan_with_the_late_changes(start):
     with start() as client:
         plan(client)
-        lines = client.ask("download/fieldbook").decode("utf-8-sig").splitlines()
+        harvest = from_a_tablet(client)
+        client.fill_in(name="Renamed after the download")
         swapped = client.ask("swap", SWAP)
-    harvest = [f"{lines[0]},yield", *(f"{x},{k * 7 % 11}" for k, x in enumerate(lines[1:]))]
     with start() as client:
         view = client.ask("upload/harvest?name=tablet.csv", "\n".join(harvest))
     assert cells(view) == cells(swapped)
@@ -121,8 +137,91 @@ def test_the_page_says_when_it_cannot_keep_a_plan(start, tmp_path):
 
 def test_the_names_of_kept_files_stay_readable(start, tmp_path):
     (tmp_path / "kept").mkdir()
-    for name in ("Old (3fa9c1-0b7e, downloaded).xlsx", "Older (0123ab-ffff).xlsx"):
+    for name in ("Old (3fa9c10b, downloaded).xlsx", "Older (0123abff).xlsx"):
         shutil.copy(DATA / "format-2" / "single.xlsx", tmp_path / "kept" / name)
     with start() as client:
         assert sorted(kept(client)) == [("Old", True), ("Older", False)]
-        assert client.ask("open-kept", "3fa9c1-0b7e")["plan"]["downloaded"]
+        assert client.ask("open-kept", "3fa9c10b")["plan"]["downloaded"]
+
+
+def test_the_harvest_of_any_site_finds_its_plan(start):
+    with start() as client:
+        plan(client, sites="A, B", effort=0.02)
+        heading, *lines = from_a_tablet(client)
+        client.ask("amend", json.dumps({"kind": "replace", "first": "V1", "second": "New"}))
+    with start() as client:
+        view = client.ask("upload/harvest?name=t.csv", "\n".join([heading, *lines[18:]]))
+    assert "New" in [cell[3] for cell in view["plan"]["sites"][1]["cells"]]
+
+
+def test_a_harvest_does_not_choose_between_kept_plans_that_differ(start):
+    with start() as client:
+        plan(client, seed=1)
+        harvest = "\n".join(from_a_tablet(client))
+        client.ask("swap", SWAP)
+        client.generate()
+    with start() as client:
+        assert "they differ" in client.ask("upload/harvest?name=t.csv", harvest, 400)["refusal"]
+
+
+@pytest.mark.parametrize("then", ["generate", "swap"])
+def test_one_browser_does_not_undo_what_another_has_kept(start, then):
+    with start() as first:
+        plan(first)
+        second = type(first)(first.url.geturl(), "another")
+        key = first.ask("kept")["plans"][0]["key"]
+        second.ask("open-kept", key)
+        theirs = second.ask("swap", '{"site": 0, "first": 3, "second": 4}')
+        first.generate() if then == "generate" else first.ask("swap", SWAP)
+        assert len(kept(first)) == 2
+        assert cells(first.ask("open-kept", key)) == cells(theirs)
+
+
+def test_a_trial_with_the_same_layout_is_another_trial(start):
+    with start() as client:
+        plan(client, name="North", seed=1)
+        north = client.ask("download/xlsx")
+        plan(client, name="South", seed=1)
+        client.ask("upload/list?name=north.xlsx", north)
+        assert sorted(kept(client)) == [("North", True), ("South", False)]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda book: book.create_sheet("Diary").append(["hail"]),
+        lambda book: book["Field book"].cell(2, book["Field book"].max_column - 1, 7.5),
+    ],
+    ids=["a sheet", "a yield"],
+)
+def test_an_emptier_workbook_does_not_replace_a_fuller_one(start, edit):
+    with start() as client:
+        plan(client, traits="yield")
+        blank = client.ask("download/xlsx")
+        client.ask("upload/harvest?name=b.xlsx", edited(blank, edit))
+        assert len(kept(client)) == 1
+        client.ask("upload/harvest?name=b.xlsx", blank)
+        assert len(kept(client)) == 2
+
+
+def test_a_workbook_that_the_page_has_amended_is_not_downloaded_yet(start):
+    with start() as client:
+        plan(client)
+        first = client.ask("download/xlsx")
+        client.ask("swap", SWAP)
+        client.ask("download/xlsx")
+        client.ask("upload/harvest?name=b.xlsx", first)
+        assert not client.ask("sown", "page")["plan"]["downloaded"]
+
+
+def test_a_plan_is_kept_with_its_traits_though_no_browser_asks_for_it(start):
+    with start() as client:
+        client.ask("upload/pasted?name=p.txt", NAMES)
+        client.fill_in(design="rcbd", reps=3, traits="height")
+        client.ask("generate", "")
+        while client.ask("progress")["searching"]:
+            time.sleep(0.02)
+    with start() as client:
+        client.ask("open-kept", client.ask("kept")["plans"][0]["key"])
+        book = openpyxl.load_workbook(io.BytesIO(client.ask("download/xlsx")))
+    assert "height" in next(book["Field book"].values)

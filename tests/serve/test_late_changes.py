@@ -90,3 +90,19 @@ def test_the_record_names_the_entry_that_a_lost_plot_had(client, book):
     (lost,) = [x.treatment for x in do.read_plan(book) if (x.site, x.number) == ("A", 3)]
     change = amend(client, "drop-plot", "3", site="A")["plan"]["change"]
     assert change == f"dropped {lost} for filler on plot 3 at A"
+
+
+def test_a_change_reaches_a_harvest_whose_sheet_is_still_to_be_chosen(client, book):
+    harvest, saved = openpyxl.Workbook(), io.BytesIO()
+    harvest.active.append(["plot_id", "remark"])
+    sheet = harvest.create_sheet("Yields")
+    sheet.append(["plot_id", "yield"])
+    for k, plot in enumerate(do.read_plan(book)):
+        harvest.active.append([plot.details["plot_id"], "fine"])
+        sheet.append([plot.details["plot_id"], k * 7 % 11])
+    harvest.save(saved)
+    client.ask("upload/harvest?name=t.xlsx", saved.getvalue())
+    assert client.ask("analysis", '{"sheet": "Sheet"}')["harvest"]["traits"] == []
+    amend(client, "replace", "V1", "New")
+    client.ask("analysis", '{"sheet": "Yields"}')
+    assert b"New" in client.ask("download/analysis")

@@ -1,5 +1,6 @@
 """The choices that are folded away reach the trial, and mean what they do in the library."""
 
+import time
 from collections import Counter
 
 import pytest
@@ -44,7 +45,9 @@ def test_new_numbers_keep_the_plan_and_any_ids_that_are_handed_out(listed, saved
     _, before = saved(listed)
     assert all(plot.details["plot_id"].endswith(f"-{plot.number}") for plot in before)
     book = (tmp_path / "book.xlsx").read_bytes()
-    assert not listed.fill_in(first=501)["plan"]["downloaded"]
+    renumbered = listed.fill_in(first=501)
+    assert not renumbered["plan"]["downloaded"]
+    assert "print them again" in renumbered["warnings"][-1]
     _, after = saved(listed)
     assert [(x.treatment, x.details["plot_id"], x.number + 400) for x in before] == [
         (x.treatment, x.details["plot_id"], x.number) for x in after
@@ -108,3 +111,20 @@ def test_a_choice_that_cannot_be_followed_is_a_conflict(listed, answers, words):
     view = listed.fill_in(**answers)
     assert not view["ready"]
     assert words in view["conflict"]["text"]
+
+
+def test_a_mistyped_first_number_does_not_cost_the_plan(listed):
+    before = listed.generate()["plan"]["sites"][0]["cells"]
+    assert listed.fill_in(first=0)["conflict"]["input"] == "first"
+    after = listed.fill_in(first=11)["plan"]["sites"][0]["cells"]
+    assert [(x[2] + 10, x[3]) for x in before] == [(x[2], x[3]) for x in after]
+
+
+def test_a_name_that_is_typed_during_the_search_goes_on_its_plan(listed, saved):
+    listed.fill_in(effort=1000)
+    listed.ask("generate", "")
+    while not any(listed.ask("progress")["sites"]):
+        time.sleep(0.02)
+    assert listed.fill_in(name="Rye")["searching"]
+    listed.ask("stop", "")
+    assert saved(listed)[1].plots[0].details["plot_id"].startswith("Rye-")

@@ -54,6 +54,7 @@ export function showHarvest(view) {
     : [];
   fill(one("#harvest-notes"), notes, () => notes.map((text) => note(text)));
   one("#analysis").hidden = !harvest || empty;
+  if (!harvest) one("#report").dataset.file = "";
   if (harvest && !empty) {
     showChoices(view.choices);
     showOutliers();

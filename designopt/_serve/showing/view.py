@@ -87,11 +87,11 @@ def shelf_of(workspace: Workspace) -> dict[str, Any]:
         "failure": shelf.failure and workspace.in_words(shelf.failure),
         "plans": [
             {
-                "key": kept.label.key,
-                "title": kept.label.title,
-                "changed": kept.changed,
+                "key": kept.key,
+                "title": kept.title,
+                "changed": kept.changed / 1e9,
                 "downloaded": kept.downloaded,
-                "shown": shown is not None and shown.label == kept.label,
+                "shown": shown is not None and shown.slot.key == kept.key,
             }
             for kept in plans
         ],
