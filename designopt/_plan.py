@@ -76,7 +76,7 @@ class Plot:
 
     @property
     def label(self) -> str:
-        """The text that maps show: the treatment's name, and then any quantitative levels."""
+        """The text that maps show, which is the treatment's name and any quantitative levels."""
         levels = joined(self.levels)
         return self.treatment if levels in ("", self.treatment) else f"{self.treatment}/{levels}"
 

@@ -75,6 +75,12 @@ def test_every_public_property_has_a_docstring():
     assert [name for name, thing in PROPERTIES.items() if not thing.__doc__] == []
 
 
+def test_no_property_has_a_colon_in_its_first_line():
+    """Sphinx's napoleon would show the words before the colon as the property's type."""
+    first_lines = {name: inspect.getdoc(x).splitlines()[0] for name, x in PROPERTIES.items()}
+    assert [name for name, line in first_lines.items() if ":" in line] == []
+
+
 def test_make_trial_describes_exactly_the_keywords_that_it_takes():
     taken = {field.name for field in dataclasses.fields(Answers)}
     taken |= {*_OF_A_SERIES, *PROTECTION_KEYS, *FILES, *OPTIONS, "criterion", "contrasts"}

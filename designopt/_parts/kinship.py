@@ -87,7 +87,7 @@ class Kinship(Attachment):
 
     @property
     def of_a_stranger(self) -> float:
-        """The diagonal element for an entry that the matrix lacks: the mean of the diagonal."""
+        """The diagonal element for an entry that the matrix lacks. It is the diagonal's mean."""
         return float(self.matrix.diagonal().mean())
 
     def __repr__(self) -> str:
@@ -213,7 +213,7 @@ class Pedigree(Kinship):
 
     @property
     def of_a_stranger(self) -> float:
-        """The diagonal element for an entry that the pedigree lacks: 1, as for a founder."""
+        """The diagonal element for an entry that the pedigree lacks. It is 1, as for a founder."""
         return 1.0
 
 
