@@ -16,11 +16,12 @@ from designopt._files.trials.writer import table_bytes, trial_text
 from designopt._machine.cores import cores
 from designopt._machine.threads import TICK
 from designopt._messages import InputError, RuleError, worded
+from designopt._parts.functions import OwnFunction
 from designopt._planning.generation import generate
 from designopt._planning.options import Method, Options
 from designopt._planning.progress import silent
 from designopt._planning.results import Result, SitesResult
-from designopt._trial.trial import AnyTrial
+from designopt._trial.trial import AnyTrial, every_site
 from designopt._values.arguments import lenient
 from designopt._values.stages import Progress
 from designopt._version import VERSION
@@ -91,6 +92,10 @@ def sweep(
     search is repeated only if its trial, effort or method has changed. A search that fails does
     not stop the others, and is tried again in the next call.
 
+    A trial whose covariance or criterion is a Python function cannot be swept. A sweep recognises
+    a saved search by the text of its trial file, and a trial file cannot hold a function. For such
+    trials, call :func:`generate` in a loop.
+
     Parameters
     ----------
     trials : mapping of str to Trial, MultiSite or InputError
@@ -121,8 +126,8 @@ def sweep(
     Raises
     ------
     InputError
-        If an option is not valid, if the folder cannot be written, or if the folder holds a
-        ``summary.csv`` that no sweep wrote.
+        If an option is not valid, if a trial holds a function, if the folder cannot be written, or
+        if the folder holds a ``summary.csv`` that no sweep wrote.
 
     See Also
     --------
@@ -148,6 +153,9 @@ def sweep(
     4 reps 1 0.5
     4 reps 2 0.5
     """
+    for name, trial in trials.items():
+        if not isinstance(trial, InputError):
+            _require_no_function(name, trial)
     folder, runs = _prepared(Path(folder)), dict[tuple[str, int], Run | None]()
     options = [Options.of(seed, effort, None, 1, method) for seed in dict.fromkeys(seeds)]
     pool = executor or ThreadPoolExecutor(cores())
@@ -178,6 +186,17 @@ def sweep(
         lines = [list(Run.__annotations__), *(list(asdict(run).values()) for run in done)]
         write_bytes(folder / _SUMMARY, csv_bytes(lines), force=True)
     return done
+
+
+def _require_no_function(name: str, trial: AnyTrial) -> None:
+    parts = [("covariance", site.model.covariance) for site in every_site(trial)]
+    for part, value in [*parts, ("criterion", trial.criterion.name)]:
+        if isinstance(value, OwnFunction):
+            raise InputError(
+                f"the trial '{name}' cannot be swept, because its {part} is {value}. A sweep "
+                "recognises a saved search by its trial file, which cannot hold a function",
+                "call generate in a loop over the trials and seeds",
+            )
 
 
 def _search(trial: AnyTrial, options: Options, site: str | None) -> Result | SitesResult:

@@ -50,6 +50,11 @@ def make_trial(
     ``designopt generate``, and most keywords are that command's flags with ``_`` in place of
     ``-``. Most trials need only ``treatments``, ``reps``, ``rows`` and ``cols``.
 
+    The keyword ``covariance`` replaces only the covariance of the plot errors. The default design
+    still adds fixed replicates, random rows and columns, a rule that the plots of an entry must
+    not touch, and a weight on plain means. To study a covariance with none of these, use `Trial`,
+    as in the last example.
+
     Parameters
     ----------
     treatments : int, sequence of str, path, data frame, Treatments or Plan, optional
@@ -152,7 +157,8 @@ def make_trial(
     neighbours : int
         The largest number of times that two entries may share a side. The default is no limit.
     covariance : str, numpy.ndarray or callable
-        The covariance of the plot errors, as in `Model`. The default depends on the design.
+        The covariance of the plot errors, as in `Model`. The default depends on the design. The
+        design's blocks and rules are added to any covariance that you give.
     plot_size : (float, float)
         The size of a plot in metres, over which a ``covariance`` of points is averaged.
     trend : sequence of str
@@ -245,6 +251,16 @@ def make_trial(
     >>> trial = do.make_trial(names, design="rcbd", sites=["Home", "East"], reps=[4, 2], cols=3)
     >>> {name: site.field.rows for name, site in trial.sites.items()}
     {'Home': 4, 'East': 2}
+
+    A covariance of your own does not remove the other defaults. `Trial` gives the pure model:
+
+    >>> covariance = "ar1(rows=0.6, cols=0.6)"
+    >>> usual = do.make_trial(24, reps=3, rows=9, cols=8, covariance=covariance)
+    >>> list(usual.blocks), len(usual.rules), usual.criterion.plain_weight
+    (['rep', 'field_row', 'field_col'], 1, 0.2)
+    >>> pure = do.Trial(do.Field(9, 8), do.Treatments(count=24, reps=3), model=do.Model(covariance))
+    >>> list(pure.blocks), len(pure.rules), pure.criterion.plain_weight
+    ([], 0, 0.0)
     """
     for switch in ("share_out", "same_replicated"):
         if not answers.get(switch):
@@ -255,6 +271,8 @@ def make_trial(
         raise InputError("make_trial takes no minimax", "give alpha, beta and k")
     treatments, sites, answers = whole(treatments), whole(sites), whole(answers)
     protection = {key: answers.pop(key) for key in PROTECTION_KEYS if key in answers}
+    if callable(protection.get("robust")):
+        protection["robust"] = [protection["robust"]]  # Robust then asks for expressions
     criterion, contrasts = answers.pop("criterion", None), answers.pop("contrasts", None)
     if answers.get("factors") and knows_no_order_of_effects(criterion, contrasts):
         answers["equal_effects"] = True

@@ -24,6 +24,10 @@ PlotSize = Annotated[
     tuple[Variance, Variance], Meta(description="[metres from row to row, from column to column]")
 ]
 PlainWeight = Annotated[float, Meta(ge=0, le=1, description="a number from 0 to 1, like 0.2")]
+Expressions = Annotated[
+    Sequence[str],
+    Meta(description='a list of covariance expressions in quotes, like ["nugget()", "nn1(0.2)"]'),
+]
 MOST_CANDIDATES = 32
 CRITERIA = ("A", "D", "E", "MV")
 MEANS = ("A", "D")  # the criteria that average over the comparisons
@@ -85,11 +89,12 @@ class Model(Checked):
     -----
     Every trial has the linear model
 
-    .. math:: y = X \tau + W \beta + e, \qquad \operatorname{Var}(e) = V.
+    .. math:: y = X \tau + W \theta + e, \qquad \operatorname{Var}(e) = V.
 
     :math:`X` says which treatment each plot gets, and :math:`\tau` holds the treatment effects.
-    :math:`W` holds the mean, the fixed blocks and the trends. :math:`V` is the sum of
-    ``covariance``, ``plot_variance``, the random blocks and any `Minimax` terms.
+    :math:`W` has the columns of the mean, the fixed blocks and the trends, and :math:`\theta` holds
+    these nuisance effects. :math:`V` is the sum of ``covariance``, ``plot_variance``, the random
+    blocks and any `Minimax` terms.
 
     Examples
     --------
@@ -156,9 +161,9 @@ class Criterion(Checked):
     ----------
     name : {"A", "D", "E", "MV"} or callable, default "A"
         What to minimise. ``"A"`` is the mean variance of the comparisons, and ``"D"`` is its
-        geometric counterpart. ``"MV"`` is the largest variance of one comparison, and ``"E"`` is
-        the largest variance of any combination of them, on the scale of A. You may also give a
-        function that takes the variance matrix S of the comparisons and returns one number.
+        geometric counterpart. ``"MV"`` is the largest variance of one comparison. ``"E"`` is the
+        largest eigenvalue of the comparisons' variance matrix S, times rank(K)/rows(K), as in the
+        notes. You may also give a function that takes S and returns one number.
     contrasts : str or Contrasts, default "pairwise"
         The comparisons that matter:
 
@@ -189,8 +194,12 @@ class Criterion(Checked):
     Notes
     -----
     Let :math:`K` have one row of coefficients for each of the :math:`m` comparisons, and let
-    :math:`C` be the information matrix of the treatments. The comparisons have the variance
-    matrix :math:`S = K C^- K'`, with non-zero eigenvalues :math:`\lambda_1, \dots, \lambda_r`.
+    :math:`r` be its rank. If the comparisons have weights :math:`w_i`, row :math:`i` is multiplied
+    by :math:`\sqrt{w_i / \bar{w}}`, where :math:`\bar{w}` is the mean weight. Let :math:`C` be the
+    information matrix of the treatments, as in `Matrices`. The comparisons have the variance
+    matrix :math:`S = K C^- K'` if the entries are fixed, and :math:`S = K (C + G^{-1})^- K'` if
+    they are random with the covariance :math:`G`. The non-zero eigenvalues of :math:`S` are
+    :math:`\lambda_1, \dots, \lambda_r`.
 
     .. math::
 
@@ -199,8 +208,10 @@ class Criterion(Checked):
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_i S_{ii}.
 
-    With a ``plain_weight`` of :math:`w`, the search minimises :math:`A^{1-w} A_p^w`, where
-    :math:`A_p` is the A criterion of plain treatment means. If you choose another criterion, it
+    For a `Response` with a `Minimax` ``gamma``, A also includes a bias, which `Minimax` defines.
+
+    With a ``plain_weight`` of :math:`p`, the search minimises :math:`A^{1-p} A_0^p`, where
+    :math:`A_0` is the A criterion of plain treatment means. If you choose another criterion, it
     takes the place of the first :math:`A`.
 
     Examples
@@ -259,8 +270,9 @@ class Minimax(Checked):
         The largest mean square by which the formula of a `Response` may be wrong. It needs a
         response and the A criterion.
     k : {"identity", "spatial"} or numpy.ndarray, default "identity"
-        The matrix K that ``beta`` multiplies. ``"spatial"`` is the covariance expression without
-        its nugget. An array has a row and a column for each of the field's plots, row by row.
+        The covariance matrix :math:`V_k` that ``beta`` multiplies. ``"spatial"`` is the covariance
+        expression without its nugget. An array has a row and a column for each of the field's
+        plots, row by row.
 
     Raises
     ------
@@ -273,18 +285,42 @@ class Minimax(Checked):
 
     Notes
     -----
-    Wiens and Zhou (2007) show that the plan and the estimator that are best in the worst case are
-    those for the inflated covariance
+    Write the assumed covariance as :math:`V_0 = \Sigma_0 + \operatorname{diag}(f_0)`. The vector
+    :math:`f_0` holds the independent variance of each plot, and :math:`\Sigma_0` is the correlated
+    part, including any random blocks. The neighbourhood of Wiens and Zhou (2007) is the set of all
+    covariances :math:`\Sigma + \operatorname{diag}(f)` with
 
-    .. math:: V + \alpha I + \beta K,
+    .. math::
 
-    where :math:`V` is the assumed covariance. The criteria that are reported are those of this
-    worst case. The protection holds only with that estimator, so `fit` uses the trial's values.
+        0 \preceq \Sigma \preceq \Sigma_0 + \beta V_k, \qquad
+        |f_i - f_{0i}| \le \alpha, \qquad f_i \ge 0.
 
-    For a response, the loss also includes the bias :math:`\gamma N \lambda_{\max}(B'B)` of their
-    Theorem 2. :math:`N` is the number of combinations of levels that a plot may get, and
-    :math:`B` turns errors of the formula at those combinations into biases of the comparisons,
-    measured against ordinary least squares.
+    The sign :math:`\preceq` means that the right side minus the left side is positive
+    semi-definite. The paper calls :math:`V_k` K, but here :math:`K` is the matrix of comparisons.
+    For every linear unbiased estimator, the worst covariance in this set is
+
+    .. math:: V = V_0 + \alpha I + \beta V_k.
+
+    The minimax plan and estimator are therefore the best plan and estimator for :math:`V`, and the
+    criteria that are reported are those of this worst case. The protection holds only with that
+    estimator, so `fit` uses the trial's values.
+
+    For a `Response`, a plot may get any of :math:`N` combinations of the levels and of any
+    treatments. The formula may be wrong by an amount :math:`h_j` at combination :math:`j`. The
+    vector :math:`h` is orthogonal to the regressors over the :math:`N` combinations, and its mean
+    square is at most :math:`\gamma`. By Theorem 2 of the paper, the largest sum of the squared
+    biases of the :math:`m` comparisons is
+
+    .. math::
+
+        b = \gamma N \lambda_{\max}(B'B), \qquad
+        B = K [(X'PX)^{-1} X'P - (X'P_I X)^{-1} X'P_I] Z.
+
+    :math:`K`, :math:`X` and :math:`P` are as in `Matrices`. :math:`P_I = I - WW'` is :math:`P` for
+    ordinary least squares. :math:`Z` has a row for each plot and a column for each combination,
+    with a 1 where the plot gets that combination. Without fixed blocks and trends,
+    :math:`P = V^{-1}` and :math:`P_I = I`. In every case, the criterion is
+    :math:`A = (\operatorname{tr} S + b) / m`.
 
     Examples
     --------
@@ -316,7 +352,7 @@ class Robust(Checked):
     covariances : sequence of str
         The candidates, as covariance expressions. A number may be a range, as in
         ``"ar1(rows=[0.2, 0.8], cols=0.5)"``. There must be 2 to 32 candidates once the ranges
-        have been expanded.
+        have been expanded. A candidate cannot be a matrix or a function.
     aim : {"worst", "mean"}, default "worst"
         Whether to maximise the lowest efficiency over the candidates, or the mean efficiency.
         The mean is geometric under the D criterion, and harmonic under the others.
@@ -329,8 +365,8 @@ class Robust(Checked):
     Raises
     ------
     InputError
-        If there are too few or too many candidates, or if ``weights`` does not fit
-        ``covariances`` and ``aim``.
+        If a candidate is not a covariance expression, if there are too few or too many candidates,
+        or if ``weights`` does not fit ``covariances`` and ``aim``.
 
     See Also
     --------
@@ -339,9 +375,16 @@ class Robust(Checked):
     Notes
     -----
     The efficiency of a plan :math:`d` under candidate :math:`c` is
-    :math:`\Phi_c(d_c) / \Phi_c(d)`. Here :math:`\Phi_c` is the criterion under that candidate, and
-    :math:`d_c` is the best plan that was found for it. The result's A and D are still those under
-    the trial's `Model`.
+    :math:`\Phi_c(d_c) / \Phi_c(d)`. Here :math:`\Phi_c` is what the search minimises under that
+    candidate, and :math:`d_c` is the best plan that was found for it.
+
+    :math:`\Phi_c` includes any weight on plain means. With a ``plain_weight`` of :math:`p` in the
+    `Criterion`, it is ``A**(1 - p) * plain_A**p``, where another criterion may take the place of
+    A. `make_trial` gives most spatial trials a weight of 0.2, so pass ``plain_weight=0`` to get the
+    efficiencies of the criterion alone. The result's A and D never include that weight, and are
+    those under the trial's `Model`.
+
+    In :math:`\Phi_c`, ``classical`` blocks count as fixed, as they do in the search.
 
     Examples
     --------
@@ -355,7 +398,7 @@ class Robust(Checked):
     True
     """
 
-    covariances: Names
+    covariances: Expressions
     _: KW_ONLY
     aim: Literal["worst", "mean"] = "worst"
     weights: Annotated[Sequence[Positive], Meta(description="a list of numbers above 0")] = ()

@@ -84,10 +84,12 @@ class Evaluation(ShownInNotebooks):
         One line that says which analysis the plan supports.
     A : float
         The mean variance of the comparisons. It is infinite if a comparison cannot be estimated.
+        With a `Minimax` ``gamma``, it also includes their mean squared bias in the worst case.
     D : float
         The geometric counterpart of A. It is infinite whenever A is.
     E : float
-        The largest variance of any combination of the comparisons, on the scale of A.
+        The largest eigenvalue of the comparisons' variance matrix S, times rank(K)/rows(K). That
+        factor puts E on the scale of A.
     MV : float
         The largest variance of one comparison.
     value : float
@@ -113,7 +115,8 @@ class Evaluation(ShownInNotebooks):
         The fraction by which ``plain_A`` is below the mean of random plans. It is None unless the
         criterion has a ``plain_weight``.
     loss : float
-        Wiens and Zhou's loss, which is A times the number of comparisons.
+        Wiens and Zhou's loss, which is A times the number of comparisons. If your `Contrasts` have
+        weights, it is A times the sum of those weights.
     variance, bias : float
         The two parts of ``loss``. The bias is 0 unless the trial has a `Response` and a `Minimax`
         with ``gamma``.
@@ -124,7 +127,10 @@ class Evaluation(ShownInNotebooks):
         plots, for a `Response`, and for a plan with faults.
     candidates : tuple of Candidate
         For a `Robust` trial, each candidate's ``covariance``, the plan's ``value`` under it, the
-        ``best`` value that was found for it, and the plan's ``efficiency``.
+        ``best`` value that was found for it, and the plan's ``efficiency``, ``best / value``. Both
+        values include any weight on plain means. With a ``plain_weight`` of p, they are
+        ``A**(1 - p) * plain_A**p`` and not A, and likewise for another criterion. For these
+        values, ``classical`` blocks count as fixed.
     effects : tuple of Effect
         For a factorial, the ``name``, ``df`` and ``sed`` of each main effect and interaction.
     strata : tuple of Source
@@ -151,9 +157,10 @@ class Evaluation(ShownInNotebooks):
 
     .. math:: C = X' P X, \qquad P = V^{-1} - V^{-1} W (W' V^{-1} W)^- W' V^{-1}.
 
-    For random entries with covariance :math:`G`, add :math:`G^{-1}` to :math:`C`. Let
-    :math:`M = C^-`, and let :math:`K` have one row for each of the :math:`m` comparisons. Their
-    variance matrix is :math:`S = K M K'`, with non-zero eigenvalues
+    Let :math:`M = C^-` for fixed entries, and :math:`M = (C + G^{-1})^-` for random entries with
+    the covariance :math:`G`. Let :math:`K` have one row for each of the :math:`m` comparisons,
+    scaled by any weights as in `Matrices`, and let :math:`r` be its rank. The comparisons have the
+    variance matrix :math:`S = K M K'`, with non-zero eigenvalues
     :math:`\lambda_1, \dots, \lambda_r`. Then
 
     .. math::
@@ -162,6 +169,10 @@ class Evaluation(ShownInNotebooks):
         D = \frac{r}{m} \left(\prod_i \lambda_i\right)^{1/r}, \quad
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_i S_{ii}.
+
+    For a `Response` with a `Minimax` ``gamma``, :math:`A = (\operatorname{tr} S + b) / m` instead.
+    `Minimax` defines the squared bias :math:`b`, which equals ``bias`` if the comparisons have no
+    weights. D, E and MV never include the bias.
 
     The standard error of the difference (SED) between entries :math:`i` and :math:`j` is
 
@@ -282,7 +293,8 @@ class Result(Evaluation):
     protection : Protection or None
         What minimax or robust protection costs and saves.
     candidates : tuple of Candidate
-        The plan's efficiency under each candidate covariance of a robust trial.
+        The plan's efficiency under each candidate covariance of a robust trial. It includes any
+        weight on plain means.
     effects, strata : tuple
         For a factorial, the SED of each effect, and the skeleton analysis of variance (ANOVA).
     neighbours : NeighbourBalance
@@ -293,8 +305,9 @@ class Result(Evaluation):
     Notes
     -----
     Let :math:`M` be the variance matrix of the estimated treatment effects, as in `Evaluation`,
-    and let :math:`K` have one row for each of the :math:`m` comparisons. Their variance matrix is
-    :math:`S = K M K'`, with non-zero eigenvalues :math:`\lambda_1, \dots, \lambda_r`. Then
+    and let :math:`K` have one row for each of the :math:`m` comparisons, scaled by any weights as
+    in `Matrices`. Their variance matrix is :math:`S = K M K'`, with non-zero eigenvalues
+    :math:`\lambda_1, \dots, \lambda_r`. Then
 
     .. math::
 
@@ -302,6 +315,10 @@ class Result(Evaluation):
         D = \frac{r}{m} \left(\prod_i \lambda_i\right)^{1/r}, \quad
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_i S_{ii}.
+
+    For a `Response` with a `Minimax` ``gamma``, :math:`A = (\operatorname{tr} S + b) / m` instead.
+    `Minimax` defines the squared bias :math:`b`, which equals ``bias`` if the comparisons have no
+    weights. D, E and MV never include the bias.
 
     The standard error of the difference (SED) between entries :math:`i` and :math:`j` is
 
@@ -389,8 +406,8 @@ class SitesResult(ShownInNotebooks):
     A, D : float
         The mean variance of the comparisons, and its geometric counterpart.
     E, MV : float or None
-        The largest variance of any combination of the comparisons, and of one comparison. They
-        are None for a `Response`.
+        E is the largest eigenvalue of the comparisons' variance matrix, times rank(K)/rows(K). MV
+        is the largest variance of one comparison. Both are None for a `Response`.
     value : float or None
         The value of the trial's own criterion.
     plain_A : float or None

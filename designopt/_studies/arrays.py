@@ -50,21 +50,31 @@ class Matrices:
         The covariance matrix of the errors, with the shape (n, n). It includes random blocks and
         any minimax inflation.
     C : numpy.ndarray
-        The information matrix of the entries, with the shape (v, v). If the entries are random,
-        it does not include their prior information.
+        The information matrix of the entries, with the shape (v, v). It is the same for fixed and
+        random entries, and never includes the inverse of their covariance G.
 
     Notes
     -----
     The model is
 
-    .. math:: y = X \tau + W \beta + e, \qquad \operatorname{Var}(e) = V.
+    .. math:: y = X \tau + W \theta + e, \qquad \operatorname{Var}(e) = V.
 
     The information matrix is :math:`C = X' P X`, where
 
     .. math:: P = V^{-1} - V^{-1} W (W' V^{-1} W)^{-1} W' V^{-1}.
 
-    For fixed entries, the comparisons :math:`K \tau` have the variance matrix
-    :math:`S = K C^{-} K'`, where :math:`C^{-}` is a generalised inverse.
+    The comparisons are :math:`K \tau`. If they have weights :math:`w_i`, row :math:`i` of :math:`K`
+    is the contrast multiplied by :math:`\sqrt{w_i / \bar{w}}`, where :math:`\bar{w}` is the mean
+    weight. For fixed entries, the comparisons have the variance matrix :math:`S = K C^{-} K'`,
+    where :math:`C^{-}` is a generalised inverse.
+
+    For random entries with the covariance :math:`G`, the matrix of prediction error variances is
+
+    .. math:: S = K (C + G^{-1})^{-} K'.
+
+    For unrelated entries, :math:`G` is ``genetic_variance`` times the identity. A fixed check has
+    a row and a column of zeros in :math:`G^{-1}`. The property ``variance`` gives :math:`S` in
+    every case, even if :math:`G` has no inverse.
 
     Examples
     --------
@@ -88,12 +98,19 @@ class Matrices:
 
     @cached_property
     def K(self) -> Floats:
-        """The coefficients of the comparisons: one row for each, and one column for each name."""
+        """The coefficients of the comparisons, with a row for each and a column for each name.
+
+        If the comparisons have weights, each row is multiplied by the square root of its weight
+        divided by the mean weight. This matrix is not the ``k`` of `Minimax`.
+        """
         return self._measures.rows.copy()
 
     @cached_property
     def variance(self) -> Floats:
         """The variance matrix S of the comparisons. The mean of its diagonal is the A criterion.
+
+        There is one exception. For a `Response` with a `Minimax` ``gamma``, A also includes a
+        squared bias, and so is larger than that mean. `Minimax` gives the formula.
 
         Reading this property raises :class:`InputError` if a comparison cannot be estimated.
         """
@@ -210,7 +227,7 @@ def scorer(trial: Trial) -> Callable[[PlanOrGrid], Criteria]:
 
     Notes
     -----
-    Let :math:`S` be the variance matrix of the :math:`m` comparisons, and let
+    Let :math:`S` be the variance matrix of the :math:`m` comparisons, as in `Matrices`, and let
     :math:`\lambda_1, \dots, \lambda_r` be its non-zero eigenvalues. Then
 
     .. math::
@@ -219,6 +236,9 @@ def scorer(trial: Trial) -> Callable[[PlanOrGrid], Criteria]:
         D = \frac{r}{m} \Big(\prod_i \lambda_i\Big)^{1/r}, \quad
         E = \frac{r}{m} \max_i \lambda_i, \quad
         MV = \max_j S_{jj}.
+
+    For a `Response` with a `Minimax` ``gamma``, :math:`A = (\operatorname{tr} S + b) / m` instead.
+    `Minimax` defines the squared bias :math:`b`. D, E and MV never include the bias.
 
     Examples
     --------

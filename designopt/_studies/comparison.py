@@ -127,7 +127,7 @@ def compare(
     effort: float | None = None,
     progress: Progress = silent,
 ) -> Comparison:
-    """Compare several plans of a trial under several covariances and criteria.
+    r"""Compare several plans of a trial under several covariances and criteria.
 
     The covariance of a field is not known before the harvest. This function shows how much
     precision each plan loses if the covariance is not the one that the plan was made for.
@@ -139,15 +139,16 @@ def compare(
     plans : mapping of str to Plan or Evaluation, optional
         Your own plans, by name.
     covariances : sequence of str, optional
-        The covariances that might be true. By default they are the trial's covariance and the
-        candidates of its ``robust`` part. A trial without candidates gets independent, weakly
-        correlated and strongly correlated errors of the same variance instead.
+        The covariances that might be true, as expressions and not as matrices or functions. By
+        default they are the trial's covariance and the candidates of its ``robust`` part. A trial
+        without candidates gets independent, weakly correlated and strongly correlated errors of
+        the same variance instead.
     criteria : sequence of str or callable, optional
         Any of ``"A"``, ``"D"``, ``"E"`` and ``"MV"``, or functions that turn the variance matrix
         of the comparisons into a number to minimise. The default is the trial's criterion.
     analysis : str, optional
-        The covariance that the analysis will assume, whichever covariance is true. The default is
-        the trial's covariance.
+        The covariance expression that the analysis will assume, whichever covariance is true. The
+        default is the trial's covariance.
     generate : bool, default True
         Search for the best plan under each covariance and criterion, and add those plans. A trial
         with a ``robust`` part also gets its robust plan.
@@ -186,9 +187,15 @@ def compare(
 
     Notes
     -----
-    An analysis that assumes one covariance estimates fixed entries as :math:`B y`. If the true
-    covariance is :math:`V`, the estimates have the variance :math:`B V B'`. Each ``true_value`` is
-    the criterion of that matrix.
+    Let :math:`X` and :math:`K` be as in `Matrices`, and let :math:`P_a` and :math:`C_a` be its
+    :math:`P` and :math:`C` under the covariance that the analysis assumes. That analysis estimates
+    fixed entries as :math:`\hat\tau = C_a^- X' P_a y`. If the true covariance is :math:`V`, the
+    comparisons have the variance matrix
+
+    .. math:: S = K C_a^- X' P_a V P_a X C_a^- K'.
+
+    Each ``true_value`` is the criterion of that matrix. For random entries, the estimates are
+    BLUPs, and :math:`S` also includes the error that their shrinkage causes.
 
     Examples
     --------
@@ -220,7 +227,9 @@ def compare(
         raise InputError(f"randomisations = {randomisations} is not valid", "give 1 to 100,000")
     if not isinstance(plans or {}, Mapping):
         raise InputError('plans must be given by name, like {"mine": plan}')
-    covariances = [covariances] if isinstance(covariances, str) else covariances
+    covariances = _expressions("covariances", covariances)
+    if analysis is not None:
+        _expressions("analysis", [analysis])
     options = Options.of(seed, effort)
     require_memory(resolved, options.jobs)
     truths = _truths(resolved, covariances)
@@ -266,6 +275,20 @@ def compare(
         realised = staged(progress, "Laying the plans over the field", _realised, *arguments)
     shown = str(assumed.model.covariance)
     return Comparison(tuple(outcomes), tuple(realised), shown, options.seed)
+
+
+def _expressions(name: str, given: Any) -> list[str]:
+    """Return an argument as a list of covariance expressions, and refuse any other covariance."""
+    if given is None:
+        return []
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    covariances = list(given) if several else [given]
+    if not all(isinstance(covariance, str) for covariance in covariances):
+        raise InputError(
+            f"{name} takes only covariance expressions, and not a matrix, a function or a number",
+            'give each covariance as an expression in quotes, like "ar1(rows=0.6, cols=0.6)"',
+        )
+    return covariances
 
 
 def _aims(trial: ResolvedTrial, criteria: Any) -> dict[str, Criterion]:
