@@ -11,6 +11,7 @@ from designopt._planning.amending import Amender, amend
 from designopt._planning.plot_ids import PLOT_ID
 from designopt._serve.planned import ShownPlan
 from designopt._trial.resolving import resolve_sites
+from designopt._trial.trial import AnyTrial, MultiSite, every_site
 
 
 class DraggedPlots(Struct, frozen=True):
@@ -43,9 +44,20 @@ def swapped(planned: ShownPlan, plots: DraggedPlots) -> ShownPlan:
 def amended(planned: ShownPlan, change: LateChange) -> ShownPlan:
     with quietly() as said:
         arguments = _arguments(planned.plan, change)
-        result = amend(planned.trial, planned.plan, site=change.site, **arguments)
+        result = amend(
+            _without_candidates(planned.trial), planned.plan, site=change.site, **arguments
+        )
     warnings = list(dict.fromkeys([*planned.warnings, *doubts_in(said)]))
     return replace(planned.changed_to(result.plan), warnings=warnings)
+
+
+def _without_candidates(trial: AnyTrial) -> AnyTrial:
+    """A change's cost is that under the trial's own model. Each candidate would cost a search."""
+    if not any(site.robust for site in every_site(trial)):
+        return trial
+    if isinstance(trial, MultiSite):
+        return replace(trial, sites={k: replace(x, robust=None) for k, x in trial.sites.items()})
+    return replace(trial, robust=None)
 
 
 def _arguments(plan: Plan, change: LateChange) -> dict[str, Any]:

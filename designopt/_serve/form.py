@@ -134,7 +134,8 @@ def reading_of(form: Form) -> dict[str, Any]:
 
 
 def words_in(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",") if word.strip()]
+    """Split a list at its commas. In a list with semicolons, a comma is part of its word."""
+    return [word.strip() for word in text.split(";" if ";" in text else ",") if word.strip()]
 
 
 def sites_of(form: Form) -> int | list[str] | None:

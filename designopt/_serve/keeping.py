@@ -39,8 +39,9 @@ class Keeper:
     def keep(self, planned: ShownPlan, traits: Sequence[str]) -> None:
         self._last = planned
         workbook = partial(self._workbook, planned, traits)
+        title = planned.trial.name or f"Trial of {len(planned.plan)} plots"
         downloaded = self.is_downloaded(planned)
-        self.shelf.keep(planned.slot, ToKeep(planned.trial.name, workbook, downloaded))
+        self.shelf.keep(planned.slot, ToKeep(title, workbook, downloaded))
 
     def note_attempt(self, planned: ShownPlan) -> None:
         """Let a new plan replace the last attempt at the same trial, if nobody has used that.

@@ -61,6 +61,7 @@ class ShownPlan:
     options: Options | None = None  # with which `generate` gives this plan again, if any do
     warnings: Sequence[str] = ()
     protection: Mapping[SiteName, Protection | None] = field(default_factory=dict)
+    series: SitesResult | None = None  # the search's result, for the figures over all sites
     owners_book: Path | None = None  # a workbook whose sheets, formulas and yields are to stay
     before: "ShownPlan | None" = None  # the plan before the last change
 
@@ -75,9 +76,9 @@ class ShownPlan:
         cls, trial: AnyTrial, result: Evaluation | SitesResult, options: Options | None
     ) -> "ShownPlan":
         protection = {site: own.protection for site, own in by_site(result).items()}
-        return cls.of(
-            trial, result.plan, options=options, warnings=result.warnings, protection=protection
-        )
+        found = cls.of(trial, result.plan, options=options, warnings=result.warnings)
+        series = result if isinstance(result, SitesResult) else None
+        return replace(found, protection=protection, series=series)
 
     @property
     def first_site(self) -> Scored:
@@ -86,7 +87,9 @@ class ShownPlan:
     def changed_to(self, plan: Plan) -> "ShownPlan":
         """Return an amended version of this plan, which no search would give."""
         sites = _scored_sites(self.trial, plan, self.sites)
-        return replace(self, plan=plan, sites=sites, options=None, protection={}, before=self)
+        return replace(
+            self, plan=plan, sites=sites, options=None, protection={}, series=None, before=self
+        )
 
     def relabelled(self, trial: AnyTrial) -> "ShownPlan":
         """Return the same layout under a trial that differs only in its name or its numbering.

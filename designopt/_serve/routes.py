@@ -143,7 +143,7 @@ class _Routes:
             )
         headers = {
             "content-disposition": f"attachment; filename*=UTF-8''{quote(name)}",
-            "x-notes": quote(" ".join(map(workspace.in_words, notes))[:1500]),
+            "x-notes": quote("\n".join(map(workspace.in_words, notes))[:1500]),
         }
         return Response(data, headers=headers, media_type="application/octet-stream")
 

@@ -62,10 +62,10 @@ def analyse(workspace: Workspace, choices: AnalysisChoices) -> None:
     harvest = _harvest_in(workspace)
     if (choices.sheet, choices.encoding) != (harvest.choices.sheet, harvest.choices.encoding):
         choices = replace(choices, roles=None)  # The columns may be others.
-    harvest = dataclasses.replace(harvest, choices=choices)
-    workspace.work = dataclasses.replace(
-        work, harvest=harvest.analysed(work.planned, workspace.watch)
-    )
+    analysed = dataclasses.replace(harvest, choices=choices).analysed(work.planned, workspace.watch)
+    if harvest.fits and analysed.failure and analysed.failure.parameter == "exclude":
+        raise InputError(analysed.failure)  # A mistyped plot does not cost the last analysis.
+    workspace.work = dataclasses.replace(work, harvest=analysed)
 
 
 def analyse_trait(workspace: Workspace, trait: str) -> None:

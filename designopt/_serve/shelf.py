@@ -60,12 +60,12 @@ class KeptPlan:
 
 @dataclass(frozen=True)
 class ToKeep:
-    title: str | None
+    title: str
     workbook: Callable[[], bytes]
     downloaded: bool
 
     def file_name(self, key: str) -> str:
-        title = re.sub(r"[^\w -]", "_", self.title or "")[:40].strip() or "Trial"
+        title = re.sub(r"[^\w -]", "_", self.title)[:40].strip() or "Trial"
         return f"{title} ({key}{', downloaded' if self.downloaded else ''}).xlsx"
 
 

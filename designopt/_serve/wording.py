@@ -15,7 +15,7 @@ class Input(NamedTuple):
 
 INPUTS: Mapping[str, Input] = {
     "checks": Input("entries", "the ticks beside the entries"),
-    "columns": Input("entries", "“Correct the columns”"),
+    "columns": Input("entries", "its heading under “Correct the columns or the letters”"),
     "sheet": Input("entries", "“Sheet”", "sheet"),
     "encoding": Input("entries", "“Encoding”", "encoding"),
     "design": Input("design", "“Design”", "design"),

@@ -18,9 +18,10 @@ def table(heading, lines):
     return "\n".join([heading, *(",".join(map(str, line)) for line in lines)])
 
 
-def choose(client, **choices):
+def choose(client, status=200, **choices):
     old = client.ask("view")["harvest"]["choices"]
-    return client.ask("analysis", json.dumps(old | choices))["harvest"]
+    answer = client.ask("analysis", json.dumps(old | choices), status)
+    return answer.get("harvest", answer)
 
 
 def sheets(data):
@@ -77,7 +78,8 @@ def test_any_harvest_is_analysed_as_its_columns_are_marked(client, tmp_path):
     data = dict(zip(["plot", "Wdh", "Sorte", "kg"], zip(*lines, strict=True), strict=True))
     fits = do.fit(data, "kg", treatment="Sorte", fixed=["Wdh"], exclude=["100"], transform="log")
     assert_the_page_has(client, fits, tmp_path)
-    assert "“Leave out plot” 7" in choose(client, excluded={"kg": ["7"]})["failure"]
+    assert "“Leave out plot” 7" in choose(client, 400, excluded={"kg": ["7"]})["refusal"]
+    assert_the_page_has(client, fits, tmp_path)
     assert "only one" in choose(client, roles={"Nr": "row", "Wdh": "row"})["failure"]
 
 

@@ -105,7 +105,7 @@ def test_an_older_workbook_brings_the_question_after_a_new_start(start):
         asked = client.ask("upload/harvest?name=b.xlsx", book)
         assert (asked["versions"]["count"], cells(asked)) == (2, cells(swapped))
         client.ask("sown", "workbook")
-        assert kept(client) == [("Trial", True)]
+        assert kept(client) == [("Trial of 18 plots", True)]
 
 
 def test_a_tablets_file_finds_its_kept_plan_with_the_late_changes(start):

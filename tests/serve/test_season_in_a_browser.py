@@ -195,6 +195,9 @@ def test_a_long_analysis_shows_its_stage_and_stops(page, tmp_path):
 def test_names_that_differ_in_the_middle_are_told_apart(page):
     names = [f"A very long beginning {word} and a very long ending" for word in ("xa", "xb", "y")]
     names += [f"{'Ω' * 30}{a}{'w' * 30}{b}{'Ω' * 30}" for a in "12" for b in "12"]
+    # These differ in two places, and each difference alone is shared with other names.
+    names += [f"KACHU/CMSS12B080{a}T-099TOPY-{b}WGY-0B-ENDING-ALIKE" for a in "123" for b in "123"]
+    names += [f"Křížení Stupice 2021/{a}-F6-výběr {b}" for a in "123" for b in "1234"]
     page.fill("#pasted", "\n".join(names))
     page.click("#use-pasted")
     page.enter("[name=reps]", "4")
@@ -218,3 +221,27 @@ def test_paint_lands_on_its_plot_inside_a_border(page):
     page.wait_for_selector("#differences tr")
     assert "row 3, column 5:" in page.get_attribute(".plot.wet", "aria-label")
     assert page.get_by_label("Row 3, column 4: Border").count() == 1
+
+
+def test_what_is_typed_stays_with_its_site_and_keeps_its_decimal_comma(page):
+    page.get_by_text("Three sites").click()
+    page.settle()
+    # All in one turn of the browser, so that no answer can come between them.
+    page.evaluate(
+        """() => {
+            for (const [key, value] of [["rows", 4], ["cols", 8]]) {
+                const input = document.querySelector(`[data-ground=${key}]`);
+                input.value = value;
+                input.dispatchEvent(new Event("change"));
+            }
+            document.querySelectorAll("#site-tabs button")[1].click();
+        }"""
+    )
+    page.settle()
+    page.get_by_role("button", name="North", exact=True).click()
+    assert [page.input_value(f"[data-ground={key}]") for key in ("rows", "cols")] == ["4", "8"]
+    page.click("#surroundings summary")
+    page.enter("[name=row_spacing]", "5")
+    page.locator("[name=col_spacing]").press_sequentially("1,5")
+    page.keyboard.press("Tab")
+    page.get_by_text("20 m from top to bottom, and 12 m from left to right").wait_for()

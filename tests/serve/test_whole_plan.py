@@ -128,3 +128,26 @@ def test_a_name_that_is_typed_during_the_search_goes_on_its_plan(listed, saved):
     assert listed.fill_in(name="Rye")["searching"]
     listed.ask("stop", "")
     assert saved(listed)[1].plots[0].details["plot_id"].startswith("Rye-")
+
+
+def test_levels_between_semicolons_keep_their_decimal_commas(client):
+    client.ask("upload/pasted?name=p.txt", "A\nB")
+    view = client.fill_in(reps=3, factor="rate", levels="0,5; 1,5")
+    assert view["treatments"] == ["0,5:A", "0,5:B", "1,5:A", "1,5:B"]
+
+
+@pytest.mark.slow
+def test_a_series_has_a_figure_over_all_its_sites(listed, saved):
+    listed.fill_in(sites="A, B, C", share_out=True)
+    shown = listed.generate()["plan"]["series"]
+    assert shown["sed"] == pytest.approx(do.evaluate(*saved(listed)).sed.mean)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::designopt.InputWarning")
+def test_a_change_to_a_robust_plan_has_the_cost_of_amend(listed, saved):
+    listed.fill_in(unsure="patchiness")
+    listed.generate()
+    expected = do.amend(*saved(listed), drop=["plot:3"]).plan.changes
+    view = listed.ask("amend", '{"kind": "drop-plot", "first": "3"}')
+    assert view["plan"]["changes"] == list(expected)

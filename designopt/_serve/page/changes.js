@@ -23,14 +23,15 @@ const boxes = () => BOXES[one("#change-kind").value];
 export function wireChanges(amend) {
   one("#change-kind").onchange = reset;
   one("#record").onclick = async () => {
-    one("#record").disabled = true; // A second press would swap the plots back.
+    // A second press would swap the plots back, and what is typed meanwhile would be cleared.
+    one("#late").inert = true;
     const refusal = await amend({
       kind: one("#change-kind").value,
       first: one("#change-first").value,
       second: one("#change-second").value,
       site: one("#change-site").value || null,
     });
-    one("#record").disabled = false;
+    one("#late").inert = false;
     if (refusal) one("#not-recorded").replaceChildren(note(refusal, "conflict"));
     else reset();
   };

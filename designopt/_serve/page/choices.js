@@ -16,6 +16,7 @@ function read(input) {
 /** `on` has `form(change)`, `upload(kind, file)` and `example(name)`. */
 export function wireChoices(on) {
   wireExtras(on);
+  document.addEventListener("beforeinput", allowADecimalComma);
   for (const input of inputs()) {
     input.onchange = () => {
       const value = read(input);
@@ -44,6 +45,14 @@ export function wireChoices(on) {
         on.upload(input.dataset.upload ?? one("#relatives-kind").value, file);
       input.value = ""; // so that the same file can be chosen again once it is mended
     };
+  }
+}
+
+/** In an English browser, a box for numbers drops a comma, so that 1,5 would become 15. */
+function allowADecimalComma(event) {
+  if (event.target.type === "number" && event.data?.includes(",")) {
+    event.preventDefault();
+    document.execCommand("insertText", false, event.data.replace(",", "."));
   }
 }
 

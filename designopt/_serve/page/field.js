@@ -29,12 +29,14 @@ export class Field {
         one("#pointed").textContent = plot ? plot.words + others : "";
       },
     });
-    for (const input of all("[data-ground]")) {
-      input.onchange = () =>
-        this.#change(() => ({ [input.dataset.ground]: Number(input.value) || null }));
+    for (const input of all("[data-ground], [data-ground-text]")) {
+      input.onchange = () => {
+        // Read it now: by the time that the request is sent, the box may show another site.
+        const { ground, groundText } = input.dataset;
+        const value = ground ? Number(input.value) || null : input.value;
+        this.#change(() => ({ [ground ?? groundText]: value }));
+      };
     }
-    for (const input of all("[data-ground-text]"))
-      input.onchange = () => this.#change(() => ({ [input.dataset.groundText]: input.value }));
     one("#find").oninput = () => this.#find(true);
     one("#whole-names").onchange = one("#show-route").onchange = () => this.#fit();
     one("#numbering").ontoggle = ({ target }) => {
@@ -64,6 +66,9 @@ export class Field {
 
   showPlan(cells) {
     const marks = this.#marks();
+    const sown = (this.view.plan?.sites ?? []).flatMap((site) => site?.cells ?? []);
+    const listed = new Set([...this.view.treatments, ...[...sown, ...cells].map((x) => x[3])]);
+    const entryNumbers = new Map([...listed].map((name, k) => [name, k + 1]));
     const plots = cells.map(([row, col, number, label, role, colour, sides, painted]) => {
       const entry = isEntry(role) ? label : null;
       const mark = painted ?? marks.get(String(this.#inField({ row, col })))?.kind ?? "";
@@ -75,6 +80,7 @@ export class Field {
         number,
         label: entry?.replace(":", ":\n"), // a factorial's first level has a line of its own
         entry,
+        entryNumber: entryNumbers.get(entry),
         fill: colour,
         words,
         classes: `${role} ${mark} ${sides}`,

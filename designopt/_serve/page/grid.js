@@ -20,6 +20,7 @@ export class Grid {
   wholeNames = false;
   size = SMALLEST; // of a plot, as it is drawn
   #labels = [];
+  #numbers = new Map(); // each label's place in the entry list
   #fitted = "";
   #texts = new Map();
   #cells = [];
@@ -59,7 +60,8 @@ export class Grid {
       cell.children[1].textContent = plot.label ?? "";
       cell.lastChild.textContent = "";
     });
-    this.#labels = [...new Set(plots.map((plot) => plot.label).filter(Boolean))].sort();
+    this.#numbers = new Map(plots.filter((x) => x.label).map((x) => [x.label, x.entryNumber]));
+    this.#labels = [...this.#numbers.keys()].sort();
   }
 
   /** Mark the plots of these entries, and bring the first into view. Null marks none. */
@@ -123,7 +125,7 @@ export class Grid {
       const size = sizes.find((own) => this.#labels.every(fitting(own))) ?? sizes.at(-1);
       this.element.style.setProperty("--letters", `${size}px`);
       const wrap = this.#wrapper(size, width);
-      const texts = [...shortened(this.#labels, fitting(size))];
+      const texts = [...shortened(this.#numbers, fitting(size))];
       this.#texts = new Map(texts.map(([name, text]) => [name, wrap(text).join("\n")]));
       this.#fitted = key;
     }

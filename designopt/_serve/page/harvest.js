@@ -58,6 +58,8 @@ export function showHarvest(view) {
   if (harvest && !empty) {
     showChoices(view.choices);
     showOutliers();
+    const site = view.sites[0]?.name;
+    one("#exclude").placeholder = site ? `${site}:101` : "101, or r3c4";
     showReport(Boolean(view.plan?.change));
   }
 }

@@ -109,7 +109,7 @@ async function save(button) {
   try {
     await queue; // a trait that has just been typed is on its way
     const notes = await download(button.dataset.download);
-    place.replaceChildren(...(notes ? [note(notes, "warning")] : []));
+    place.replaceChildren(...notes.map((text) => note(text, "warning")));
     request(() => get("view")); // which says whether the plan has now been downloaded
   } catch (error) {
     place.replaceChildren(note(error.message, "conflict"));

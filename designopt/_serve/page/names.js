@@ -15,17 +15,28 @@ function grouped(names, keyOf) {
   return [...groups.values()];
 }
 
-/** Returns a map from each name to its text. `fits(text)` says whether a plot has room for it. */
-export function shortened(names, fits) {
-  const texts = new Map();
+/**
+ * Returns a map from each name to a text that no other name has. `numbers` maps each name to its
+ * place in the entry list, and `fits(text)` says whether a plot has room for a text.
+ */
+export function shortened(numbers, fits) {
+  const names = [...numbers.keys()];
+  const choices = new Map();
   for (const alike of grouped(names, (name) => name.slice(0, BEGINNING))) {
     const cut = alike.length > 1 ? ending : bothEnds;
-    for (const name of alike) texts.set(name, fits(name) ? name : cut(name, fits));
+    const differences = alike.every(fits) ? new Map() : whereTheyDiffer(alike);
+    for (const name of alike) {
+      const own = fits(name) ? [name] : [cut(name, fits), differences.get(name)].filter(fits);
+      choices.set(name, own);
+    }
   }
-  for (const alike of grouped(names, (name) => texts.get(name))) {
-    if (alike.length === 1) continue;
-    const apart = toldApart(alike, fits);
-    for (const [k, name] of alike.entries()) texts.set(name, apart[k]);
+  const texts = new Map();
+  const textOf = (name) => choices.get(name)[0] ?? numbered(name, numbers.get(name), fits);
+  // Names that share a text all go on to their next choice, until none is left to go on.
+  for (let waiting = names; waiting.length; ) {
+    for (const name of waiting) texts.set(name, textOf(name));
+    const sharing = grouped(names, (name) => texts.get(name)).filter((own) => own.length > 1);
+    waiting = sharing.flat().filter((name) => choices.get(name).shift());
   }
   return texts;
 }
@@ -58,27 +69,25 @@ function bothEnds(name, fits) {
   return longest(letters.length - 1, cut, fits);
 }
 
-/** Show names that are cut to the same text from where they first differ, or else number them. */
-function toldApart(names, fits) {
-  const spelt = names.map((name) => [...name]);
-  const differs = spelt[0].findIndex((letter, k) => spelt.some((own) => own[k] !== letter));
-  const shared = differs < 0 ? spelt[0].length : differs;
-  const wordStart = spelt[0].slice(0, shared).findLastIndex((x) => /[^\p{L}\p{N}]/u.test(x)) + 1;
-  for (const start of [wordStart, shared]) {
-    const texts = spelt.map((letters) => part(letters, start, fits));
-    if (new Set(texts).size === names.length) return texts;
-  }
-  return names.map((name, k) => {
-    const number = ` (${k + 1})`;
-    return bothEnds(name, (text) => fits(text + number)) + number;
-  });
+/** Returns for each name only those numbers and words at which it parts from the other names. */
+function whereTheyDiffer(names) {
+  const runs = new Map(names.map((x) => [x, x.match(/\p{N}+|[\p{L}\p{M}]+|./gsu) ?? []]));
+  const kept = new Map(names.map((name) => [name, []]));
+  const follow = (alike, place) => {
+    const branches = grouped(alike, (name) => runs.get(name)[place]);
+    for (const branch of branches) {
+      const run = runs.get(branch[0])[place];
+      if (run && branches.length > 1) for (const name of branch) kept.get(name).push(run);
+      if (run && branch.length > 1) follow(branch, place + 1);
+    }
+  };
+  follow(names, 0);
+  return new Map([...kept].map(([name, own]) => [name, GAP + own.join(GAP)]));
 }
 
-function part(letters, start, fits) {
-  const cut = (count) => {
-    const end = start + count;
-    const middle = letters.slice(start, end).join("");
-    return (start ? GAP : "") + middle + (end < letters.length ? GAP : "");
-  };
-  return longest(letters.length - start, cut, fits);
+/** The last resort is the entry's number, with as much of its name as there is room for. */
+function numbered(name, number = "", fits) {
+  const mark = `#${number} `;
+  const text = mark + ending(name, (own) => fits(mark + own));
+  return fits(text) ? text : mark;
 }

@@ -4,7 +4,7 @@ import { all, fill, make, note, one, row } from "./dom.js";
 
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 
-const NOTHING_SOWN = { differences: [], trial: [], faults: [], cost: undefined };
+const NOTHING_SOWN = { differences: [], trial: [], faults: [] };
 
 export function showResults(view, site) {
   const focused = document.activeElement;
@@ -14,7 +14,7 @@ export function showResults(view, site) {
   // The keyboard's place would be lost with a button that is put away.
   if (focused === one(view.searching ? "#generate" : "#stop"))
     one(view.searching ? "#stop" : "#generate").focus();
-  showBesideTheField(view.searching ? null : view.plan, site);
+  showBesideTheField(view, site);
   one("#undo").disabled = !view.undo;
   if (!view.searching) one("#stage").textContent = "";
   for (const part of all("[data-planned]")) part.hidden = !view.plan || view.searching;
@@ -52,13 +52,11 @@ function higherOrLower(share) {
   return `${percent(Math.abs(share), 1)} ${share > 0 ? "higher" : "lower"} than`;
 }
 
-function protection({ protection, protected: isProtected }, plan) {
+function protection({ protection, protected: isProtected }) {
   if (!isProtected) return [];
   if (!protection) {
-    const unknown = "Its cost is worked out only by a whole search, on up to 2,500 plots.";
-    return [
-      `This plan is protected against a field unlike the one assumed. ${plan.change ? "" : unknown}`,
-    ];
+    const why = "only for an unchanged plan from a finished search, on up to 2,500 plots";
+    return [`The trial asks for protection against a wrong guess. Its cost is shown ${why}.`];
   }
   return [
     "What the protection costs: if the field is as assumed, the variance of a difference is " +
@@ -74,9 +72,10 @@ function showWhetherKept(plan) {
 }
 
 /** On a tablet, the steps may be out of sight while plots are swapped. */
-function showBesideTheField(plan, site) {
+function showBesideTheField(view, site) {
+  const plan = view.searching ? null : view.plan;
   const faults = plan?.sites[site]?.faults.slice(0, 1) ?? [];
-  const costs = plan?.change && plan.sites[site] ? [cost(plan.sites[site].cost)] : [];
+  const costs = plan?.change ? [cost(view)] : [];
   fill(one("#swapped"), [faults, costs], () => [
     ...costs.map((text) => note(text)),
     ...faults.map((text) => note(`A rule is broken. ${text}`, "conflict")),
@@ -90,7 +89,9 @@ export function showProgress({ stage, share }, sketch) {
   one("#stage").textContent = stage + value;
 }
 
-function showPlan({ plan, warnings }, site, name) {
+function showPlan(view, site, name) {
+  const { plan, warnings } = view;
+  one("#series").textContent = overAllSites(plan);
   fill(one("#differences"), [site.differences, name], () =>
     differences(site.differences, plan.test, name),
   );
@@ -98,7 +99,7 @@ function showPlan({ plan, warnings }, site, name) {
     site.random && site.A
       ? `Tests take the entries as fixed. Predicted as random, a difference has a mean error variance of ${site.A.toPrecision(3)}.`
       : "";
-  const costs = protection(site, plan);
+  const costs = protection(site);
   fill(one("#protection"), costs, () => costs.map((text) => note(text)));
   fill(one("#warnings"), warnings, () => warnings.map((text) => note(text, "warning")));
   fill(one("#assumed"), site.trial, () =>
@@ -107,10 +108,10 @@ function showPlan({ plan, warnings }, site, name) {
       make("dd", {}, text),
     ]),
   );
-  fill(one("#adjusted"), [plan.change, site.cost, site.faults, name], () => [
+  fill(one("#adjusted"), [plan.change, cost(view), site.faults], () => [
     note(
       plan.change
-        ? `You ${plan.change}. ${name ? `At ${name}: ` : ""}${cost(site.cost)}`
+        ? `You ${plan.change}. ${cost(view)}`
         : "Drag one plot onto another to swap them.",
       "",
     ),
@@ -122,11 +123,27 @@ function showPlan({ plan, warnings }, site, name) {
   one("#command").textContent = plan.command;
 }
 
-function cost(share) {
-  if (share === undefined) return "Nothing is sown at this site.";
-  if (share === null) return "Some entries can no longer be compared.";
-  if (Math.abs(share) < 5e-5) return "That costs nothing in precision.";
-  return `The variance of a difference ${share > 0 ? "rises" : "falls"} by ${percent(Math.abs(share), 2)}.`;
+/** Returns the cost of the last change, at each site where it has one. */
+function cost({ plan, sites }) {
+  const costs = plan.sites.flatMap((site, k) => {
+    if (!site || (site.cost !== null && Math.abs(site.cost) < 5e-5)) return [];
+    const beginning = sites[k].name ? `At ${sites[k].name}, the` : "The";
+    if (site.cost === null) return [`${beginning} entries can no longer all be compared.`];
+    const change = `${site.cost > 0 ? "rises" : "falls"} by ${percent(Math.abs(site.cost), 2)}`;
+    return [`${beginning} variance of a difference ${change}.`];
+  });
+  if (plan.sites.includes(null)) return costs.join(" ") || "The list of changes gives the cost.";
+  return costs.join(" ") || "That costs nothing in precision.";
+}
+
+function overAllSites({ series, test }) {
+  if (!series) return "";
+  const sed = `Over all the sites, two entries' means have a mean SED of ${series.sed.toPrecision(3)}.`;
+  if (!series.difference) return sed;
+  const size = test.cv
+    ? `${(series.difference * test.cv).toFixed(1)}% of the mean`
+    : `${series.difference.toFixed(2)} standard deviations`;
+  return `${sed} The sites together detect a difference of about ${size}.`;
 }
 
 function differences(lines, test, site) {

@@ -35,5 +35,7 @@ export async function download(kind) {
   link.download = decodeURIComponent(response.headers.get("content-disposition").split("''")[1]);
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-  return decodeURIComponent(response.headers.get("x-notes") ?? "");
+  return decodeURIComponent(response.headers.get("x-notes") ?? "")
+    .split("\n")
+    .filter(Boolean);
 }

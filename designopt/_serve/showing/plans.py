@@ -12,7 +12,7 @@ from designopt._parts.field_map import find_column, labels
 from designopt._parts.rules import Fixed
 from designopt._plan import Plan
 from designopt._planning.advice import supported_analysis
-from designopt._planning.results import Evaluation
+from designopt._planning.results import Evaluation, SitesResult
 from designopt._resolved.trial import ResolvedTrial, SiteName
 from designopt._serve.answering import WET
 from designopt._serve.downloads import command_for
@@ -20,6 +20,7 @@ from designopt._serve.planned import ShownPlan
 from designopt._serve.their_plan import Review
 from designopt._serve.workspace import Workspace
 from designopt._studies.detectable import ENTRIES, TEST
+from designopt._studies.quick_detectable import detectable_across_sites
 from designopt._trial.resolving import resolve_sites
 from designopt._views.book import Book
 from designopt._views.colouring import FILLS, Colouring, edges, side_name
@@ -48,6 +49,7 @@ def plan_of(planned: ShownPlan, workspace: Workspace) -> dict[str, Any]:
         ],
         "change": f"dropped the site {lost[0]}" if lost else change,
         "changes": changes,
+        "series": _over_all_sites(planned.series) if planned.series else None,
         "test": {"level": TEST.level, "power": TEST.wanted, "cv": cv, "entries": ENTRIES},
         "repeats": planned.options is not None,
         "command": command,
@@ -68,6 +70,13 @@ def review_of(review: Review, workspace: Workspace) -> dict[str, Any]:
         "safer_randomised": is_safer_randomised(evaluation),
         "no_search": review.no_search and workspace.in_words(review.no_search),
     }
+
+
+def _over_all_sites(result: SitesResult) -> dict[str, Any] | None:
+    if result.sed is None or not isfinite(result.sed.mean):
+        return None
+    detectable = detectable_across_sites(result)
+    return {"sed": result.sed.mean, "difference": detectable and detectable.differences[ENTRIES]}
 
 
 def _finite(value: float) -> float | None:
