@@ -2,7 +2,7 @@
 
 import { button, fill, make, note, one } from "./dom.js";
 
-let offered = false;
+let wasEmpty;
 
 /** `act(action, body)` sends a request. */
 export function showKept({ plans, folder, failure }, view, act) {
@@ -11,9 +11,11 @@ export function showKept({ plans, folder, failure }, view, act) {
   one("#shelf-list").hidden = !plans.length;
   one("#shelf-list summary").textContent =
     `${others.length ? "Go on with a kept plan" : "Kept on this computer"} (${plans.length})`;
-  // They are offered once, on a page that is still empty.
-  if (!offered) one("#shelf-list").open = plans.length > 0 && !view.sites.length;
-  offered = true;
+  // They are offered on an empty page, and folded away as soon as work begins.
+  const isEmpty = !(view.form.entry_list || view.opened || view.harvest);
+  if (wasEmpty === undefined) one("#shelf-list").open = isEmpty && plans.length > 0;
+  else if (wasEmpty && !isEmpty) one("#shelf-list").open = false;
+  wasEmpty = isEmpty;
   one("#shelf-folder").textContent = `They are workbooks in ${folder}, which only you can read.`;
   fill(one("#shelf-failure"), failure, () => (failure ? [note(failure, "conflict")] : []));
   fill(one("#kept-plans"), plans, () => plans.map((plan) => item(plan, act)));
