@@ -34,6 +34,10 @@ NO_CHECKS = Message(
     ("name them with ", Setting("checks", ...)),
     "leave it out",
 )
+_HOW_MANY_REPLICATED = Message(
+    ("a partially replicated (p-rep) design needs ", Setting("replicated")),
+    "say with it how many entries get a second plot",
+)
 
 
 def treatments_for(
@@ -100,13 +104,18 @@ def listed_entries(given: Listed | None) -> Roster:
 def _groups(given: Any, reps: int | tuple[int, int] | None, answers: Answers) -> list[Treatments]:
     equal = not isinstance(reps, tuple)
 
+    unsaid = reps is None and answers.design == "p-rep"
     if entry_list := entry_list_of(given):
+        if unsaid and entry_list.table.heading_of("reps") is None:
+            raise InputError(_HOW_MANY_REPLICATED, f"add a column reps to {entry_list.path}")
         return _of_one_site(replace(entry_list, reps=reps, equal=equal))
     items: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if any(isinstance(item, Treatments) for item in items):
         if answers.reps:
             raise InputError("groups of Treatments bring their own reps", "leave reps out")
         return list(several("treatments", items, Treatments))
+    if unsaid:
+        raise InputError(_HOW_MANY_REPLICATED)
     if reps is None:
         raise InputError((Setting("reps"), " is missing"), "say how many plots each entry gets")
     with located(Setting("treatments")):

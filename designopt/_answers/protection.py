@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from designopt._covariance import expand, parse
 from designopt._files.tables.table_file import TableFile
 from designopt._files.trials.attachments import read_plot_matrix
-from designopt._messages import InputError, Setting, doubt, suggest
+from designopt._messages import InputError, Phrase, Setting, doubt, suggest
 from designopt._parts.model import Robust
 from designopt._parts.trial_parts import Location
 from designopt._trial.trial import AnyTrial, MultiSite, Trial, every_site
@@ -49,7 +49,10 @@ def _direction(k: Any) -> Any:
     """Return the minimax matrix K, after reading it if it is the name of a file."""
     if isinstance(k, str) and k not in _NAMED_K and not os.path.exists(k):
         cause = Setting("k", k), " is neither a direction (identity or spatial) nor a file"
-        raise InputError(cause, suggest(k, _NAMED_K), about="k")
+        remedies: list[Phrase] = [suggest(k, _NAMED_K)]
+        if k.isdecimal():  # books on design call the size of a block k
+            remedies.append(("for the number of plots in a block, give ", Setting("block_size")))
+        raise InputError(cause, *remedies, about="k")
     is_file = isinstance(k, str | os.PathLike | TableFile) and k not in _NAMED_K
     return read_plot_matrix(k) if is_file else k
 

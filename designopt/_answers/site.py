@@ -15,7 +15,7 @@ from designopt._parts.blocks import Blocks
 from designopt._parts.field import Field, plots_for_entries
 from designopt._parts.model import OF_ENTRIES, Model, with_fixed_entries
 from designopt._parts.rules import Apart, Fixed, Neighbours, Rule, Scatter, Spread
-from designopt._parts.treatments import Treatments
+from designopt._parts.treatments import Treatments, least_reps
 from designopt._resolved.replication import filled, has_ranges, open_choices, with_reps
 from designopt._search.start import easily_met
 from designopt._trial.resolving import resolve
@@ -53,6 +53,8 @@ def trial_of(groups: list[Treatments], said: Answers, progress: Progress) -> Tri
     if ranged and said.design in _WITH_UNITS:
         cause = Setting("design", said.design), " needs whole plots or strips that are all complete"
         raise InputError(cause, ("give one number for ", Setting("reps")))
+    if said.design == "p-rep" and isinstance(said.reps, int) and not said.replicated:
+        _note_full_replication(groups)
     typical = _one_choice(said, groups) if ranged else groups
     design = _design(said, typical)
     trial = _with_model(design(field_for(said, typical, design)), said)
@@ -64,6 +66,15 @@ def trial_of(groups: list[Treatments], said: Answers, progress: Progress) -> Tri
         doubt(note, ("give ", Setting("covariance", ...), " to optimise anyway"))
     trial = _with_rules(with_aim(trial, said), said, progress)
     return replace(trial, treatments=groups) if ranged else trial
+
+
+def _note_full_replication(groups: list[Treatments]) -> None:
+    """Warn if every entry of a p-rep design is replicated."""
+    if all(least_reps(group) > 1 for group in groups if not group.control):
+        doubt(
+            "every entry gets two or more plots, so this trial is not partially replicated",
+            ("to replicate only some entries, give their number with ", Setting("replicated")),
+        )
 
 
 def plots_and_shapes(groups: list[Treatments], said: Answers) -> tuple[int, list[FieldShape]]:

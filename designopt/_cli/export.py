@@ -21,7 +21,9 @@ from designopt._cli.trial_options import numbering_options
 )
 @options.outputs(
     "Write this file. The ending chooses a field book (.xlsx, .csv), a map (.pdf, .png, "
-    ".svg), labels (.labels.pdf) or a report (.html). Repeat the flag for more files.",
+    ".svg), a report (.html), labels (NAME.labels.pdf), or a file for the Field Book app "
+    "(NAME.fieldbook.csv), Breedbase (NAME.breedbase.csv) or BrAPI (.json). Repeat the flag for "
+    "more files.",
     required=True,
 )
 @options.site

@@ -89,7 +89,8 @@ def relatives(command: Callable[..., None]) -> Callable[..., None]:
     multiple=True,
     metavar="COLUMN",
     help="Fit this column as a random effect. Write rep:block for blocks within replicates. "
-    "Name the column of the entries to get their BLUPs. You may repeat the flag.",
+    "Name the column of the entries to get their BLUPs. You may repeat the flag. With this "
+    "flag, the model stored in a workbook is not used; see --fixed-checks instead.",
 )
 @options.trend
 @options.spacing
@@ -126,7 +127,9 @@ def relatives(command: Callable[..., None]) -> Callable[..., None]:
 @click.option(
     "--fixed-checks",
     is_flag=True,
-    help="Treat the checks as fixed effects, and the other entries as random (BLUP).",
+    help="Treat the checks as fixed effects, and the other entries as random (BLUP). This is the "
+    "way to get BLUPs from a workbook and keep its model. A trial that was planned with random "
+    "or related entries gives BLUPs without this flag.",
 )
 @relatives
 @click.option(
@@ -212,9 +215,10 @@ def fit(
 
     DATA is a table with a line for each plot. If DATA is a workbook that "designopt generate"
     wrote, with your harvest entered, you need only --response, because the workbook holds the
-    model. For other data, give --trial, or describe the model with --treatment, --fixed and
-    --random. For data without treatments (a uniformity trial), the command estimates the spatial
-    covariance of the field.
+    model. If that model has fixed entries and you want BLUPs, add --fixed-checks. For other data,
+    give --trial FILE, or describe the model with --treatment, --fixed and --random. For data
+    without treatments (a uniformity trial), the command estimates the spatial covariance of the
+    field.
 
     \b
     Examples (first run "designopt examples", and then "cd layouts"):
@@ -231,7 +235,9 @@ def fit(
     require_outputs(outputs, [".csv"] if method == "slide" else SUFFIXES, force, inputs)
     require_outputs(extra, [".csv"], force, [*inputs, *outputs])
     own_model = method == "slide" or any(flags[key] for key in _OF_A_MODEL)
-    data, traits, trial = harvest_of(table, data_file, responses, trial_file, plan_file, own_model)
+    data, traits, trial = harvest_of(
+        table, data_file, responses, trial_file, plan_file, own_model, sliding=method == "slide"
+    )
     if site:
         from designopt._observations.sites import at_site
 

@@ -9,7 +9,7 @@ from typing import Any
 from designopt._answers.making import make_trial
 from designopt._answers.series import site_names
 from designopt._cli.options import Opener
-from designopt._cli.spelling import flag_of
+from designopt._cli.spelling import flag_of, quoted
 from designopt._files.trials.attachments import read_field_map
 from designopt._files.trials.reader import read_trial
 from designopt._messages import InputError, listed
@@ -58,6 +58,7 @@ def _answer(key: str, flags: Typed, table: Opener) -> tuple[str, Any]:
     text = flags[key]
     match key:
         case "treatments":
+            _refuse_typed_names(text)
             return key, int(text) if _is_count(text) else table(text)
         case "factors":
             return key, _factors(text, table)
@@ -84,6 +85,16 @@ def _answer(key: str, flags: Typed, table: Opener) -> tuple[str, Any]:
         case "optimise_whole_plots":
             return "optimise", True
     return key, text
+
+
+def _refuse_typed_names(text: str) -> None:
+    """Raise InputError if --treatments is a list of names, and not a number or a file."""
+    if re.search("[,;]", text) and not os.path.exists(text):
+        raise InputError(
+            f"--treatments takes a number or a file, and there is no file '{text}'",
+            "to name the treatments, list them in a CSV or Excel file with a column 'name'",
+            f"give --factor {quoted('variety=' + text.replace(';', ','))} in place of --treatments",
+        )
 
 
 def _pair(flags: Typed, key: str) -> tuple[int, int]:

@@ -25,6 +25,7 @@ from designopt._cli.fit import fit
 from designopt._cli.generate import generate
 from designopt._cli.help_layout import write_commands
 from designopt._cli.krige import krige
+from designopt._cli.other_words import usage_message
 from designopt._cli.plot_size import plot_size
 from designopt._cli.power import power
 from designopt._cli.serve import serve
@@ -54,7 +55,7 @@ class _Commands(click.Group):
                 with _messages():
                     return super().invoke(ctx)
             except click.UsageError as error:
-                _fail(f"{error.format_message()} See --help.", BAD_INPUT)
+                _fail(f"{usage_message(error)} See --help.", BAD_INPUT)
             except InputError as error:
                 _fail(worded(error.message), BAD_INPUT)
             except RuleError as error:

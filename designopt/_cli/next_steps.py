@@ -56,9 +56,20 @@ def _power(
         return []
     deviation = f"{sqrt(resolve(evaluation.trial).assumed_covariance.variance):.3g}"
     command = f"designopt power {' '.join(names)} --difference {deviation}"
+    where = " at one site" if site else ""
+    result_of_power = f"the exact power{where} and the replication needed"
+    caveats = []
+    if resolve(evaluation.trial).genetics:
+        result_of_power = f"the difference that a t test would detect{where}"
+        caveats = [
+            "The entries are random, so the power in that command's table is too high. For the "
+            "exact power, generate the plan with --fixed-entries, and without a genetic variance "
+            "or relationships."
+        ]
     return [
-        f"For the exact power{' at one site' if site else ''} and the replication needed, "
-        f"{'' if saved else 'save the plan (see below) and '}run the next command. Its "
-        f"--difference of {deviation} is one plot standard deviation, and you can change it.",
+        f"For {result_of_power}, {'' if saved else 'save the plan (see below) and '}run the next "
+        f"command. Its --difference of {deviation} is one plot standard deviation. Its output says "
+        "how to convert a difference in your trait's unit, such as t/ha.",
         command + (f" --site {quoted(site)}" if site else ""),
+        *caveats,
     ]

@@ -1,6 +1,7 @@
 """The files that a command makes of a plan, and the flags that say how they look."""
 
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,6 +89,34 @@ _USED_BY = {
     "germplasm": ("breedbase", "breedbase-trials", "brapi"),
     **dict.fromkeys(("program", "location", "year"), ("breedbase-trials",)),
 }
+_OTHER_MEANING = {"location": ". To plan a trial at several locations, use generate with --sites"}
+
+# A word in a file's name, the format that the file gets, and the format that the word suggests.
+_SUGGESTED_BY_A_NAME = (
+    ("label", "pdf", "labels"),
+    ("field.?book", "csv", "fieldbook"),
+    ("breedbase", "csv", "breedbase"),
+    ("breedbase", "xlsx", "breedbase"),
+)
+_CONTENTS = {
+    "pdf": "a map of the field",
+    "csv": "an ordinary field book",
+    "xlsx": "an ordinary workbook",
+    "labels": "labels",
+    "fieldbook": "a file for the Field Book app",
+    "breedbase": "an upload for Breedbase",
+}
+
+
+def _note_a_misleading_name(path: Path, written: str) -> None:
+    """Only the ending chooses the format, so labels.pdf is a map."""
+    for word, usual, suggested in _SUGGESTED_BY_A_NAME:
+        if written == usual and re.search(word, path.stem, re.IGNORECASE):
+            doubt(
+                f"{path} is written as {_CONTENTS[usual]}, because only the ending of a name "
+                "chooses the format",
+                f"for {_CONTENTS[suggested]}, use a name like NAME.{suggested}.{usual}",
+            )
 
 
 def look_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -123,8 +152,10 @@ class Outputs:
         for key in (key for key in self.look if not self._formats.intersection(_USED_BY[key])):
             doubt(
                 f"{flag_of(key)} is for {listed(_USED_BY[key])} files, and none is written",
-                "add such a file with -o, or leave the flag out",
+                "add such a file with -o, or leave the flag out" + _OTHER_MEANING.get(key, ""),
             )
+        for path in () if self.to else self.paths:
+            _note_a_misleading_name(path, format_of(path))
         require_outputs(self.paths, None, self.force, self.inputs)
 
     def require(self, trial: "AnyTrial") -> None:

@@ -1,7 +1,7 @@
 """designopt power."""
 
 from functools import partial
-from math import inf
+from math import inf, sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,8 +24,12 @@ if TYPE_CHECKING:
     type=float,
     required=True,
     metavar="D",
-    help="Give the true difference between two treatments that you want to detect. Use the "
-    "same unit as the standard error or the plan's covariance.",
+    help="Give the true difference between two treatments that you want to detect. With a "
+    "plan, D is in the unit of the plan's model, in which one plot standard deviation is usually "
+    "about 1. That is your trait's unit only if the covariance was fitted to your data. Otherwise "
+    "D = wanted difference / (CV x mean) x the model's plot standard deviation. For example, 0.5 "
+    "t/ha with a CV of 10% and a mean of 6 t/ha gives D = 0.5 / 0.6 x 1 = 0.83. Without a plan, "
+    "use the unit of --sed or of the variances.",
 )
 @click.option(
     "--sed",
@@ -225,7 +229,8 @@ def _print_plan_power(
     from designopt._views.terminal import print_lines
 
     trial = resolve(evaluation.trial)
-    print_plan_power(test, found, predicted=bool(trial.genetics))
+    deviation = sqrt(trial.assumed_covariance.variance)
+    print_plan_power(test, found, predicted=bool(trial.genetics), deviation=deviation)
     usual = (test.level, test.wanted, test.one_sided) == (quick.LEVEL, quick.POWER, False)
     if not usual or (trial.genetics and df):
         return

@@ -106,7 +106,7 @@ _OPTIONS = (
         str,
         "N|FILE",
         "Give the number of treatments (also called entries: varieties, lines and so on), or a "
-        "CSV or Excel file that lists them.",
+        "CSV or Excel file that lists their names in a column 'name'.",
     ),
     click.option(
         "--factor",
@@ -205,7 +205,7 @@ _OPTIONS = (
     ),
     _option(
         "--design",
-        click.Choice(DESIGNS),
+        click.Choice(DESIGNS, case_sensitive=False),
         "NAME",
         "Choose the design: spatial (arranged to allow for patchy soil), rcbd (randomised "
         "complete block design), crd (completely randomised), latin-square, alpha (incomplete "

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _POWER = re.compile("(?<=[0-9])(?=[\u00b9\u00b2\u00b3\u2070\u2074-\u2079])")
+_LEADING_ZEROS = re.compile(r"(?<![0-9])(?<![0-9][.,])0+(?=[0-9])")
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:
@@ -58,8 +59,15 @@ def twin_key(name: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """Return the known word that is most like this word, or None if no word is close."""
+    """Return the known word that is most like this word, or None if no word is close.
+
+    A word that differs only in the leading zeros of a number, as B-017 does from B-17, comes first.
+    """
     by_key, key = {name_key(name): name for name in known}, name_key(word)
+    unpadded = _LEADING_ZEROS.sub("", key)
+    padded = [name for name in by_key if _LEADING_ZEROS.sub("", name) == unpadded]
+    if padded:
+        return by_key[key if key in by_key else padded[0]]
     longer = [name for name in by_key if len(word) > 2 and name.startswith(key)]
     found = get_close_matches(key, by_key, n=1) or longer
     return by_key[found[0]] if found else None

@@ -77,7 +77,14 @@ def genetics_of(
     if asked.fixed_checks:
         if not checks:
             raise InputError(
-                (Setting("fixed_checks"), " needs checks"), ("give ", Setting("checks"))
+                (Setting("fixed_checks"), " needs checks"),
+                ("give ", Setting("checks")),
+                (
+                    "for BLUPs without checks, name the column of the entries with ",
+                    Setting("random"),
+                    ", and name the blocks with ",
+                    Setting("fixed"),
+                ),
             )
         if set(effects.names) <= set(checks):
             raise InputError(

@@ -211,11 +211,8 @@ def fit(
         raise InputError(
             "response must be the name of one column", "call fit separately for each trait"
         )
-    if trial and (fixed or random or trend or spacing):
-        raise InputError(
-            "the blocks, trends and spacing are given twice, because the trial already has them",
-            "leave out either those settings or the trial",
-        )
+    if trial:
+        _refuse_a_second_model(fixed=fixed, random=random, trend=trend, spacing=spacing)
     if not isinstance(kinship, Kinship | None):
         raise InputError(
             "kinship must be a Kinship object",
@@ -267,6 +264,21 @@ def fit(
     ]
     warn_about(fits[0], request)
     return fits
+
+
+def _refuse_a_second_model(**settings: object) -> None:
+    """Raise InputError if any of these settings is given, since a trial decides them all."""
+    for name in (name for name, value in settings.items() if value):
+        for_blups = (
+            "for BLUPs under the trial's model, give ",
+            Setting("fixed_checks", True),
+            " in its place (entries that the trial has as random get BLUPs without it)",
+        )
+        raise InputError(
+            (Setting(name), " cannot be used with a trial, because the trial supplies the model"),
+            ("leave out ", Setting(name)),
+            *([for_blups] if name == "random" else []),
+        )
 
 
 def _as_list(names: str | Sequence[str | int] | None) -> list[str]:

@@ -18,7 +18,7 @@ from designopt._messages import (
     quietly,
 )
 from designopt._mixed_model import prior
-from designopt._mixed_model.block_advice import advice_on_blocks
+from designopt._mixed_model.block_advice import advice_on_blocks, unused_blocks
 from designopt._mixed_model.description import of_plots
 from designopt._mixed_model.fitted import INDEPENDENT, Fitted
 from designopt._mixed_model.harvest import Harvest
@@ -213,6 +213,7 @@ def _require_places(form: VarianceModel, sample: Sample) -> None:
 
 def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
     """Yield the notes on the choices that were made for one fitted model."""
+    yield from unused_blocks(harvest)
     random_checks = fitted.effects.related is not None and not fitted.effects.stays_fixed.any()
     if random_checks and harvest.checks and not harvest.planned and harvest.predicted is None:
         yield Message(

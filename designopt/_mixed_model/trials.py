@@ -15,7 +15,7 @@ from designopt._mixed_model.one_stage import analyse
 from designopt._mixed_model.request import Request
 from designopt._mixed_model.results import Fit, changed
 from designopt._observations.data import Data, headed_like, is_placed, joined_labels, with_columns
-from designopt._observations.sample import levels_of, observed, unobserved
+from designopt._observations.sample import empty_column, levels_of, observed, unobserved
 from designopt._observations.sites import (
     YEARS,
     at_site,
@@ -185,9 +185,7 @@ def _analyse_by_site(
             harvests[name] = Harvest.of(site_data, asked, planned_at(name))
         _warn_of_unnamed_trials(site_data, request, column)
     if not harvests:
-        raise InputError(
-            f"{request.response} has no observations", "check that its column holds numbers"
-        )
+        raise InputError(empty_column(request.response))
     fits = analyse(*harvests.values())[0] if len(harvests) == 1 else [over_sites(harvests)]
     sizes = dict(zip(names, counts.tolist(), strict=True))
     notes = tuple(_left_out_notes(data, column, harvests, sizes, planned_sites))

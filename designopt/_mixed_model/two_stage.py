@@ -241,5 +241,6 @@ def _notes(sites: Mapping[str, SiteMeans], residual: str) -> Iterator[str]:
         for note in (note for note in site.fit.notes if note is not CONFOUNDED):
             holds_at[as_message(note)].append(name)
     for note, names in holds_at.items():
-        where = f"at all {len(sites)} sites" if len(names) == len(sites) else ", ".join(names)
+        everywhere = "at both sites" if len(sites) == 2 else f"at all {len(sites)} sites"
+        where = everywhere if len(names) == len(sites) else ", ".join(names)
         yield note.after(f"{where}: ")

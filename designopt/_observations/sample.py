@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designopt._algebra.arrays import Floats, Ints, classes
-from designopt._messages import doubt
+from designopt._messages import Message, doubt
 from designopt._observations.data import Data, error_in, has_columns, labels_of, line_of, places_of
 from designopt._parts.field import Field, steps_of
 from designopt._plan import BORDER, FILLER
@@ -52,6 +52,8 @@ class Sample:
         in_order = np.arange(len(data))[:, None] * np.array([1.0, 0]), None, (1.0, 1.0)
         xy, places, steps = located_by(data, spacing, response=name) if placed else in_order
         values, at = data.numbers(name), observed(data, name)
+        if not len(at):
+            raise error_in(data, empty_column(name))
         if not limits[0] <= len(at) <= limits[1]:
             raise error_in(
                 data,
@@ -91,6 +93,14 @@ class Sample:
         """
         others = [x for x in "xy" if has_columns(self.data, x) and x != self.name.lower()]
         return [x for x in "xy" if others != [x]]
+
+
+def empty_column(name: str) -> Message:
+    """Return the error for a trait that has no value at all."""
+    return Message(
+        f"the column {name} is empty, so there are no observations",
+        "enter the values and save the file, and then try again",
+    )
 
 
 def observed(data: Data, name: str) -> Ints:

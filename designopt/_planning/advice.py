@@ -20,8 +20,10 @@ CUT_SHORT = Message(
     "the search was cut short, and this plan may be little better than a random one",
     ("give the search more effort", Aside("effort"), " or more time", Aside("time_limit")),
 )
-_FIT_WITH_THE_TRIAL = Aside("trial", ..., of="fit")
-_ANOTHER_SEED = "generate the plan again with another seed"
+_ANOTHER_SEED = (
+    "in a randomised plan this happens by chance, so generate the plan again with another seed"
+)
+_MOST_RULES_NAMED = 3
 _ROOMY = 10  # so many plots in a whole plot can keep from touching, in any order of whole plots
 _FEWEST_CHECKS = 8  # plots; fewer often lie on the edge by chance
 _DIRECTIONS = {"row": "from row to row", "col": "from column to column"}
@@ -52,12 +54,25 @@ def supported_analysis(trial: ResolvedTrial, randomised: bool) -> str:
             )
         return Message((method, rests, _price_of_plain_means(trial, bool(whole))))
     if len(whole) < len(trial.rules):
-        return Message(
-            (method, "; the rules restrict the randomisation, so tests are approximate.")
-        )
+        restricted = "; the rules restrict the randomisation, so tests are approximate."
+        return Message((method, restricted, _restricting_rules(trial)))
     if randomised:
         return Message((method, "; the plan is randomised for this analysis."))
     return Message((method, "; its tests are valid if the plan was randomised."))
+
+
+def _restricting_rules(trial: ResolvedTrial) -> Phrase:
+    """Name the rules that restrict the randomisation, and say how to drop the default one."""
+    limits = trial.limits[-len(trial.rules) :]  # the limits of even blocks come before these
+    pairs = zip(trial.rules, limits, strict=True)
+    words = [limit.rule for rule, limit in pairs if not isinstance(rule, Whole)]
+    more = "; and more" if words[_MOST_RULES_NAMED:] else ""
+    subject = "These rules restrict it" if words[1:] else "This rule restricts it"
+    named = f" {subject}: {'; '.join(words[:_MOST_RULES_NAMED])}{more}."
+    if not any(rule in (Apart(), Apart(group="test")) for rule in trial.rules):
+        return named
+    default = " By default, copies may not touch. To let them touch, set their distance to 0"
+    return named, default, Aside("apart", 0), "."
 
 
 def _price_of_plain_means(trial: ResolvedTrial, whole_plots: bool) -> Phrase:
@@ -103,18 +118,15 @@ def _method(trial: ResolvedTrial, strata: bool) -> Phrase:
     if not trial.covariance.independent:
         kind = "spatial" if trial.covariance.spatial.variance else "weighted"
         trend = " with its trend" if trial.model.trend else ""
-        return f"the {kind} mixed model above{trend}", _FIT_WITH_THE_TRIAL
+        return f"the {kind} mixed model above{trend}"
     if trial.model.trend:
-        return (
-            f"analysis of covariance (ANCOVA) on {joined_by_and(trial.model.trend)}",
-            _FIT_WITH_THE_TRIAL,
-        )
+        return f"analysis of covariance (ANCOVA) on {joined_by_and(trial.model.trend)}"
     if strata and not trial.genetic_variance:
         return f"ANOVA: analysis of variance in the strata {joined_by_and([*blocks, 'plots'])}"
     random = [name for name, factor in factors.items() if factor.variance]
     entries = "the entries other than checks" if trial.model.fixed_checks else "the entries"
     if random := random + ([entries] if trial.genetic_variance else []):
-        return f"a mixed model with {joined_by_and(random)} random", _FIT_WITH_THE_TRIAL
+        return f"a mixed model with {joined_by_and(random)} random"
     if blocks:
         return f"ANOVA: analysis of variance with {joined_by_and(blocks)} as blocks"
     return "ANOVA: one-way analysis of variance"
@@ -200,10 +212,17 @@ def _remedy(trial: ResolvedTrial, term: str) -> Phrase:
 def _lined_up(found: Alignment, remedy: Phrase) -> Message:
     remedies: list[Phrase]
     if found.period is None:
-        pattern = f"a slope {_DIRECTIONS[found.axis]}"
-        remedies = [remedy, f"plan and analyse with a trend along {found.axis}"]
+        pattern = (
+            f"a slope {_DIRECTIONS[found.axis]} (a possible trend in the soil, such as in "
+            "fertility or moisture, which even a flat field can have)"
+        )
+        trend = f"plan and analyse with a trend along {found.axis}", Aside("trend", [found.axis])
+        remedies = [remedy, trend]
     else:
-        pattern = f"a period of {found.period:g} {_LINES[found.axis]}"
+        pattern = (
+            f"a period of {found.period:g} {_LINES[found.axis]} (a possible pattern that repeats "
+            "across the field, such as wheel tracks)"
+        )
         remedies = [
             (
                 remedy,

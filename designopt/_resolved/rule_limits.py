@@ -40,6 +40,8 @@ from designopt._resolved.limits import (
     shares_rounded_up,
 )
 
+_ROLES = {"control": "the checks", "test": "the entries other than checks"}
+
 
 @singledispatch
 def limit_of(rule: Rule, ground: Ground) -> Limit:
@@ -51,7 +53,7 @@ def limit_of(rule: Rule, ground: Ground) -> Limit:
 def _apart(rule: Apart, ground: Ground) -> Limit:
     rows, cols = np.indices(tuple(np.ptp(ground.places, axis=0) + 1))
     if rule.distance is None:
-        too_close, wording = np.maximum(rows, cols) <= 1, "do not touch"
+        too_close, wording = np.maximum(rows, cols) <= 1, "do not touch at a side or a corner"
     else:
         down, across = steps_of(ground.field)
         too_close = np.hypot(rows * down, cols * across) < rule.distance * (1 - 1e-9)
@@ -59,9 +61,12 @@ def _apart(rule: Apart, ground: Ground) -> Limit:
     if rule.by is not None:
         kinds, chosen = _kinds(rule, rule.by, ground)
         return Separation(
-            f"plots of one {kinds.column}{_of(rule)} {wording}", chosen, too_close, kinds
+            f"plots of the same {kinds.column}{_of(rule, ground)} {wording}",
+            chosen,
+            too_close,
+            kinds,
         )
-    words = f"copies of {_whom(rule) or 'an entry'} {wording}"
+    words = f"copies of an entry{_of(rule, ground)} {wording}"
     return Separation(words, chosen_by(rule, ground.entries), too_close)
 
 
@@ -69,14 +74,16 @@ def _apart(rule: Apart, ground: Ground) -> Limit:
 def _steps(rule: Steps, ground: Ground) -> Limit:
     (sides, where), (kinds, chosen) = _sides(rule.along, ground), _kinds(rule, rule.by, ground)
     differ = f"differ by at most {counted(rule.most, 'level')} of {kinds.column}"
-    return Jumps(f"neighbours{where}{_of(rule)} {differ}", chosen, sides, kinds, rule.most)
+    return Jumps(
+        f"neighbouring plots{where}{_of(rule, ground)} {differ}", chosen, sides, kinds, rule.most
+    )
 
 
 @limit_of.register
 def _neighbours(rule: Neighbours, ground: Ground) -> Limit:
     sides, where = _sides(rule.along, ground)
-    whom = f"of {_whom(rule)}" if _whom(rule) else "entries"
-    words = f"no two {whom} are neighbours{where} more than {counted(rule.most, 'time')}"
+    times = counted(rule.most, "time")
+    words = f"no two entries{_of(rule, ground)} are neighbours{where} more than {times}"
     return Meetings(words, chosen_by(rule, ground.entries), sides, rule.most)
 
 
@@ -88,30 +95,34 @@ def _spread(rule: Spread, ground: Ground) -> Limit:
         tally, reps = kinds.among(chosen), ground.entries.reps
         totals = np.bincount(tally + 1, reps, len(kinds.labels) + 1)[1:].astype(np.int64)
         most = shares_rounded_up(totals, np.bincount(ground.factors[over].block))
-        words = f"each {kinds.column}{_of(rule)} spread evenly over {over}"
+        words = f"the plots of each {kinds.column}{_of(rule, ground)} {_spread_over(over)}"
         return Proportion(words, over, tally, kinds.names, most)
     if rule.copies is None:
-        words = f"{_whom(rule)} spread evenly over {over}"
-        return Quota(words, over, np.where(chosen, 0, -1), (f"the total of {_whom(rule)}",))
+        words = f"the plots of {_whom(rule, ground)}, counted together, {_spread_over(over)}"
+        return Quota(words, over, np.where(chosen, 0, -1), (f"the total of {_as_written(rule)}",))
     chosen &= ground.entries.reps == rule.copies
-    whom = f"entry of {_whom(rule)}" if _whom(rule) else "entry"
+    whom = f"entry{_of(rule, ground)}"
     if not chosen.any():
         raise InputError(f"no {whom} has {rule.copies} plots", "change copies, or drop the rule")
     names = tuple(ground.entries.names[k] for k in np.flatnonzero(chosen))
     tally = np.where(chosen, np.cumsum(chosen) - 1, -1)
-    return Quota(f"every {whom} with {rule.copies} plots even over {over}", over, tally, names)
+    words = f"for each {whom} with {rule.copies} plots, those plots {_spread_over(over)}"
+    return Quota(words, over, tally, names)
 
 
 @limit_of.register
 def _scatter(rule: Scatter, ground: Ground) -> Limit:
-    return Scattering(f"{_whom(rule)} scattered through the field", chosen_by(rule, ground.entries))
+    words = f"the plots of {_whom(rule, ground)} are scattered over the whole field"
+    return Scattering(words, chosen_by(rule, ground.entries))
 
 
 @limit_of.register
 def _capped(rule: Capped, ground: Ground) -> Limit:
-    entries, words = ground.entries, f"each entry within its share of every {rule.over}"
+    entries = ground.entries
+    words = f"no entry has more than its share of the plots in any {rule.over}"
     if rule.kinds:
-        names, words = tuple(map(str, range(len(rule.most)))), f"an even spread over {rule.over}"
+        names = tuple(map(str, range(len(rule.most))))
+        words = f"every {rule.over} has its share of each kind of entry"
         return Proportion(words, rule.over, np.array(rule.kinds), names, np.array(rule.most))
     return Cap(words, rule.over, np.arange(len(entries)), entries.names, np.array(rule.most))
 
@@ -132,13 +143,13 @@ def _fixed(rule: Fixed, ground: Ground) -> Limit:
 @limit_of.register
 def _within_area(rule: Within, ground: Ground) -> Limit:
     inside, area = _area(rule, ground)
-    return Ban(f"{_whom(rule)} kept to {area}", chosen_by(rule, ground.entries), ~inside)
+    return Ban(f"{_whom(rule, ground)} kept to {area}", chosen_by(rule, ground.entries), ~inside)
 
 
 @limit_of.register
 def _outside_area(rule: Outside, ground: Ground) -> Limit:
     inside, area = _area(rule, ground)
-    return Ban(f"{_whom(rule)} kept out of {area}", chosen_by(rule, ground.entries), inside)
+    return Ban(f"{_whom(rule, ground)} kept out of {area}", chosen_by(rule, ground.entries), inside)
 
 
 @limit_of.register
@@ -151,14 +162,14 @@ def _whole(rule: Whole, ground: Ground) -> Limit:
                 f'factor = "group" needs a group for every entry, and {name} has none',
                 "give that entry a group",
             )
-        words = f"one group in each {_block_factor(ground, rule.over)}"
+        words = f"there is only one group in each {_block_factor(ground, rule.over)}"
         return Uniform(words, rule.over, classes(np.array(entries.groups)), rule.optimise)
     if rule.factor not in levels:
         raise InputError(
             f"factor = '{rule.factor}' is no factor of the treatments",
             suggest(rule.factor, [*levels, "group"]),
         )
-    words = f"one level of {rule.factor} in each {_block_factor(ground, rule.over)}"
+    words = f"there is only one level of {rule.factor} in each {_block_factor(ground, rule.over)}"
     return Uniform(words, rule.over, levels[rule.factor], rule.optimise)
 
 
@@ -178,8 +189,8 @@ def _kinds(rule: AboutEntries, by: str, ground: Ground) -> tuple[Kinds, Flags]:
     return kinds, chosen_by(rule, ground.entries) & (kinds.of_entry >= 0)
 
 
-def _of(rule: AboutEntries) -> str:
-    return f" among {_whom(rule)}" if _whom(rule) else ""
+def _of(rule: AboutEntries, ground: Ground) -> str:
+    return f" among {_whom(rule, ground)}" if _whom(rule, ground) else ""
 
 
 def chosen_by(rule: AboutEntries, entries: Entries) -> Flags:
@@ -189,8 +200,26 @@ def chosen_by(rule: AboutEntries, entries: Entries) -> Flags:
     return chosen if rule.group is None else chosen | entries.in_group(rule.group)
 
 
-def _whom(rule: AboutEntries) -> str:
+def even_share(ground: Ground, factor: str) -> str:
+    """Describe the rule of a block factor whose blocks share each treatment's plots equally."""
+    if (ground.entries.reps == len(ground.factors[factor])).all():
+        return f"every treatment has one plot in each {factor}"
+    return f"the plots of each treatment {_spread_over(factor)}"
+
+
+def _spread_over(factor: str) -> str:
+    return f"are spread evenly over {'blocks' if factor == 'block' else f'{factor} blocks'}"
+
+
+def _whom(rule: AboutEntries, ground: Ground) -> str:
     """Return the group and the treatments that a rule names, as words for a message."""
+    if rule.group in _ROLES and rule.group not in ground.entries.groups:
+        return listed([_ROLES[rule.group], *rule.treatments], most=3)
+    return _as_written(rule)
+
+
+def _as_written(rule: AboutEntries) -> str:
+    """Return the group and the treatments that a rule names, as a trial file has them."""
     group = [] if rule.group is None else [f"group {rule.group}"]
     return listed([*group, *rule.treatments], most=3)
 

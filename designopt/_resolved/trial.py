@@ -27,7 +27,7 @@ from designopt._resolved.ground import Ground
 from designopt._resolved.limits import Limit, Quota
 from designopt._resolved.plot_errors import assumed, inflated
 from designopt._resolved.replication import filled, has_ranges, replications
-from designopt._resolved.rule_limits import limit_of
+from designopt._resolved.rule_limits import even_share, limit_of
 from designopt._resolved.rules_among import rules_among
 from designopt._resolved.spare import settle
 
@@ -182,7 +182,7 @@ class ResolvedTrial(TrialParts):
     def limits(self) -> tuple[Limit, ...]:
         entries = self.entries
         limits: list[Limit] = [
-            Quota(f"every treatment even over {name}", name, np.arange(len(entries)), entries.names)
+            Quota(even_share(self.ground, name), name, np.arange(len(entries)), entries.names)
             for name, blocks in self.blocks.items()
             if blocks.even
         ]

@@ -10,7 +10,7 @@ from typing import Annotated
 from msgspec import Meta
 from scipy import special
 
-from designopt._messages import InputError, Setting, doubt, quietly
+from designopt._messages import Aside, InputError, Phrase, Setting, doubt, quietly
 from designopt._mixed_model.freedom import degrees_of_freedom
 from designopt._model.planned import residual_df
 from designopt._parts.field import plots_for_entries
@@ -282,11 +282,11 @@ def df_from_other_sites(whole: AnyTrial, site: Trial) -> int | None:
     return df
 
 
-def _as_tested(evaluation: Evaluation, test: Detection, df: float | None) -> str:
+def _as_tested(evaluation: Evaluation, test: Detection, df: float | None) -> Phrase:
     """Return the remedy for the warning that random entries give too high a power.
 
     For a p-rep or augmented trial without a kinship, the remedy gives the power with the lines
-    taken as fixed. Otherwise it says how to get that power.
+    taken as fixed. In every case it says how to get the whole table for fixed entries.
     """
     model = evaluation.trial.model
     if model.fixed_checks and not model.kinship:
@@ -297,10 +297,14 @@ def _as_tested(evaluation: Evaluation, test: Detection, df: float | None) -> str
             mean = plan_power(fixed, test, df)[0]
             return (
                 f"a test takes the lines as fixed, and has a mean SED of {mean.sed:.4g} and a "
-                f"power of {mean.power:.1%}"
+                f"power of {mean.power:.1%}; for the replication needed, generate the plan with "
+                "fixed entries",
+                Aside("fixed_entries", True),
             )
     return (
-        "to get the power of a t test, take the genetic variance and any kinship out of the trial"
+        "to get the power of a t test, generate the plan with fixed entries",
+        Aside("fixed_entries", True),
+        ", and without a genetic variance, kinship, pedigree or markers",
     )
 
 

@@ -28,14 +28,17 @@ from designopt._parts.treatments import (
 from designopt._parts.trial_parts import Location
 from designopt._plan import Plan, Plot, sown_plots
 from designopt._resolved.entry_numbers import by_name
+from designopt._resolved.genetics import spelt_for
 from designopt._resolved.replication import has_ranges, part_of, parts_of_a_group
 from designopt._resolved.rules_among import rules_among
 from designopt._resolved.sites import Sown, split
 from designopt._resolved.trial import SiteName
 from designopt._trial.resolving import resolve_sites, stated
-from designopt._trial.trial import AnyTrial, MultiSite, Trial
+from designopt._trial.trial import AnyTrial, MultiSite, Trial, every_site
 
 Place = TypeVar("Place", bound=Location)
+
+_AS_UNRELATED = ". The relationships do not include it, so it counts as unrelated to all others"
 
 
 def as_sown(trial: AnyTrial, plan: Plan, site: str | None = None) -> AnyTrial:
@@ -48,7 +51,7 @@ def as_sown(trial: AnyTrial, plan: Plan, site: str | None = None) -> AnyTrial:
         return trial
     groups = resolve_sites(trial).groups
     plan = by_name(plan, groups)
-    for note in _departures(groups, plan, whole=site is None):
+    for note in _departures(trial, groups, plan, whole=site is None):
         doubt(note)
     if isinstance(trial, Trial):
         own = _parts(trial, groups, plan)
@@ -62,7 +65,7 @@ def as_sown(trial: AnyTrial, plan: Plan, site: str | None = None) -> AnyTrial:
         # becomes an ordinary treatment, with its levels as details.
         sites = {name: _site(trial.sites[name], groups, own, False) for name, own in plans.items()}
     if site is None and (lost := [name for name in trial.sites if name not in sites]):
-        doubt(f"the trial is taken without the site {listed(lost)}, which the plan does not have")
+        doubt(f"the plan has no plots at the site {listed(lost)}, so only the other sites are used")
     every = [group for place in sites.values() for group in place.treatments]
     first = next(iter(sites))
     alone = site is None and len(sites) == 1
@@ -119,16 +122,30 @@ def _fits(trial: AnyTrial, plan: Plan, site: str | None) -> bool:
     return each and (site is not None or set().union(*found) == set(sites.entries.names))
 
 
-def _departures(groups: Sequence[Treatments], plan: Plan, whole: bool) -> Iterator[str]:
+def _departures(
+    trial: AnyTrial, groups: Sequence[Treatments], plan: Plan, whole: bool
+) -> Iterator[str]:
     """Yield a note on each unplanned entry. For a `whole` plan, also note the missing entries."""
     names, counts = listed_names(groups), Counter(plot.treatment for plot in sown_plots(plan))
     for name in [name for name in counts if name not in names and groups][:10]:
         near = nearest(name, set(names) & set(counts))
-        remedy = f"; if it is '{near}', correct it" if near and counts[name] == 1 else ""
+        remedy = (
+            f"; if it is a misspelling of '{near}', correct it"
+            if near and counts[name] == 1
+            else ""
+        )
         plots = counted(counts[name], "plot")
-        yield f"'{name}' is not on the trial's list, and is sown on {plots}{remedy}"
+        unrelated = _AS_UNRELATED if _lacks_relatives(trial, name) else ""
+        yield f"'{name}' was sown on {plots}, and is included as a new entry{unrelated}{remedy}"
     if whole and (gone := [name for name in names if name not in counts]):
-        yield f"the trial is taken without {listed(gone)}, which the plan does not have"
+        was, is_left = ("were", "they are") if gone[1:] else ("was", "it is")
+        yield f"{listed(gone)} {was} planned but not sown, so {is_left} left out of the entries"
+
+
+def _lacks_relatives(trial: AnyTrial, name: str) -> bool:
+    """Return whether the trial has relationships, and they do not include this entry."""
+    kinships = (site.model.kinship for site in every_site(trial))
+    return any(name not in spelt_for(x, [name]).names for x in kinships if x)
 
 
 def _parts(

@@ -20,6 +20,9 @@ _TEST = (
     f"A two-sided t test at the {LEVEL:.0%} level finds a difference of that size in {POWER:.0%} "
     f"of trials ({POWER:.0%} power)."
 )
+_ANOTHER_CV = (
+    f"For another CV, scale the percentage in proportion: a CV of {2 * _EXAMPLE_CV}% doubles it."
+)
 _ACCURACY = {
     "approximate": "This is an approximation, and it assumes that the model above fits the field.",
     "optimistic": "This is a rough guide. Few degrees of freedom are left to estimate the model, "
@@ -49,7 +52,7 @@ def describe_detectable(evaluation: Evaluation, found: QuickDetectable) -> Lines
     """Put the differences into words, with the test and the assumptions behind them."""
     sentences = _differences(found, _pair(evaluation))
     if any(found.differences.values()):
-        sentences += [_as_per_cent(found), _TEST]
+        sentences += [_as_per_cent(found), _ANOTHER_CV, _TEST]
         sentences += [_ACCURACY[found.accuracy]] if found.accuracy in _ACCURACY else []
     if resolve(evaluation.trial).genetics:
         sentences.append(
@@ -85,6 +88,7 @@ def describe_detection_across_sites(result: SitesResult) -> Lines:
     return under("Detects", [
         *_differences(found, "two entries' means over all sites"),
         _as_per_cent(found),
+        _ANOTHER_CV,
         _TEST,
         "This is an approximation, which assumes an entry-by-site variance of "
         f"{result.trial.entry_by_site:g}. If the entries differ more from site to site, the true "

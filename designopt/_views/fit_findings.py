@@ -6,6 +6,7 @@ from math import isnan
 from designopt._messages import counted, listed
 from designopt._mixed_model.estimates import Test
 from designopt._mixed_model.results import Fit, Mean
+from designopt._views.fit_tables import optimum_of
 
 _LEADERS = 3
 
@@ -33,6 +34,7 @@ def findings(fit: Fit) -> list[str]:
         sentences.append(
             "No treatments were compared, so this analysis describes the variation in the field."
         )
+    sentences += [optimum_of(fit, curve) for curve in fit.curves if curve.optimum is not None]
     if fit.outliers:
         sentences.append(
             f"The analysis includes {counted(len(fit.outliers), 'possible outlier')}. Check the "

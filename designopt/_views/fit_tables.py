@@ -1,5 +1,6 @@
 """The tables of an analysis, which the terminal, the report and the workbook all show."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from math import floor, isnan, log10
@@ -11,6 +12,9 @@ from designopt._mixed_model.results import DifferenceError, Fit, Mean, ResponseC
 
 _MOST_FOR_DIFFERENCES = 8
 _MOST_FOR_ALL_PAIRS = 400  # random entries; with more, the errors of all pairs take long
+_STRATUM_OF_THE_CV = (
+    " (for the error of the smallest plots, which in a split-plot design are the sub-plots)"
+)
 _HEADINGS = {"means": "Mean", "predictions": "Prediction", "coefficients": "Coefficient"}
 
 
@@ -49,10 +53,13 @@ def _shown(value: object, form: str) -> str:
     return format(value, form)
 
 
-def model_tables(fits: Sequence[Fit]) -> list[ResultTable]:
-    """What was fitted."""
+def model_tables(fits: Sequence[Fit], for_a_workbook: bool = False) -> list[ResultTable]:
+    """What was fitted. Programs may read a workbook, so its tables have a fixed set of columns."""
     best = fits[0]
-    tables = [_sites(best) if best.sites else _models(fits), _parameters(best)]
+    models = _models(fits)
+    if fits[1:] and not for_a_workbook:
+        models = _with_models_named(models, fits)
+    tables = [_sites(best) if best.sites else models, _parameters(best)]
     return [table.filled() for table in tables if table.lines]
 
 
@@ -63,7 +70,7 @@ def result_tables(fit: Fit) -> list[ResultTable]:
         tables.append(
             _means(fit, "Treatment", fit.means, [fit.comparison] if fit.comparison else [])
         )
-        tables += [differences(fit)] if len(fit.means) <= _MOST_FOR_DIFFERENCES else []
+        tables += [_printed_differences(fit)] if len(fit.means) <= _MOST_FOR_DIFFERENCES else []
     return [table.filled() for table in (*tables, _comparisons(fit), _outliers(fit)) if table.lines]
 
 
@@ -74,6 +81,23 @@ def _models(fits: Sequence[Fit]) -> ResultTable:
     ]
     return ResultTable(
         "Models", title, ["Estimates", "Deviance", "AIC", ""], ["", ".3f", ".3f", ""], lines
+    )
+
+
+def _with_models_named(table: ResultTable, fits: Sequence[Fit]) -> ResultTable:
+    """Add the model that each line tried, since different models can have the same estimates."""
+    key = "The results come from the first model."
+    if len({fit.covariance for fit in fits}) < len(fits):
+        key += (
+            " Several lines show the same estimates, because a term whose variance is estimated "
+            "as zero is not shown. The AIC still counts the parameters of that term."
+        )
+    return replace(
+        table,
+        header=["Model tried", *table.header],
+        forms=["", *table.forms],
+        lines=[[fit.model, *line] for fit, line in zip(fits, table.lines, strict=True)],
+        key=key,
     )
 
 
@@ -90,18 +114,34 @@ def _sites(fit: Fit) -> ResultTable:
 def _parameters(fit: Fit) -> ResultTable:
     title = "Variances over the sites" if fit.sites else "Variances and other parameters"
     lines = [astuple(one) for one in fit.parameters]
+    key = ""
+    if _residual_variance(fit) is not None:
+        key = f"The errors are independent, so the nugget is the {_name_of_the_residual(fit)}."
     return ResultTable(
-        "Variances", title, ["Of", "Estimate", "Standard error"], ["", ".4g", ".3g"], lines
+        "Variances", title, ["Of", "Estimate", "Standard error"], ["", ".4g", ".3g"], lines, key
     )
+
+
+def _residual_variance(fit: Fit) -> float | None:
+    """Return the estimated nugget if the errors at one site are independent, or else None."""
+    if fit.sites or not re.fullmatch(r"([\d.e+-]+\*)?nugget\(\)", fit.covariance):
+        return None
+    return next((one.value for one in fit.parameters if one.name == "nugget"), None)
+
+
+def _name_of_the_residual(fit: Fit) -> str:
+    """With random factors, the REML estimate need not equal any mean square."""
+    if fit.variances:
+        return "residual variance (in a balanced design, the error mean square of the last stratum)"
+    return "error mean square (residual variance)"
 
 
 def _anova(fit: Fit) -> ResultTable:
     header = ["Stratum", "Source", "df", "Mean square", "F", "p"]
     lines = [[s.stratum, s.name, s.df, s.mean_square, s.F, s.p] for s in fit.anova]
     forms, key = ["", "", "d", ".6g", ".2f", "p"], ". ".join(_main_strata(fit))
-    return ResultTable(
-        "Analysis of variance", "Analysis of variance (ANOVA)", header, forms, lines, key
-    )
+    title = "Analysis of variance (ANOVA), with the mean squares of each stratum"
+    return ResultTable("Analysis of variance", title, header, forms, lines, key)
 
 
 def _main_strata(fit: Fit) -> Iterator[str]:
@@ -113,8 +153,10 @@ def _main_strata(fit: Fit) -> Iterator[str]:
 
 def _tests(fit: Fit) -> ResultTable:
     header, forms = ["Term", "F", "df", "Denominator df", "p"], ["", ".2f", "d", ".4g", "p"]
-    title = "F tests under the fitted model (Kenward-Roger)"
-    return ResultTable("Tests", title, header, forms, [astuple(test) for test in fit.tests])
+    title = "Analysis of variance (ANOVA): F tests under the fitted model (Kenward-Roger)"
+    variance = _residual_variance(fit)
+    key = "" if variance is None else f"The {_name_of_the_residual(fit)} is {variance:.4g}."
+    return ResultTable("Tests", title, header, forms, [astuple(test) for test in fit.tests], key)
 
 
 def _covariates(fit: Fit) -> ResultTable:
@@ -130,21 +172,32 @@ def _covariates(fit: Fit) -> ResultTable:
 def _curves(fit: Fit) -> ResultTable:
     header = ["Factor", "Part", "F", "df", "Denominator df", "p"]
     lines = [(curve.term, *astuple(test)) for curve in fit.curves for test in curve.tests]
-    key = " ".join(_optimum(curve) for curve in fit.curves)
+    key = " ".join(f"{_equation(fit, curve)} {optimum_of(fit, curve)}" for curve in fit.curves)
     title = "Response curves of quantitative factors, each part adjusted for those above it"
     return ResultTable(
         "Response curves", title, header, ["", "", ".2f", "d", ".4g", "p"], lines, key
     )
 
 
-def _optimum(curve: ResponseCurve) -> str:
-    a, b, c = curve.coefficients
-    parabola = f"With x for {curve.term}, the parabola is {a:.5g} {b:+.5g} x {c:+.5g} x^2."
+def _trait(fit: Fit) -> str:
+    return f"{fit.transform}({fit.response})" if fit.transform else fit.response
+
+
+def _equation(fit: Fit, curve: ResponseCurve) -> str:
+    constant, *slopes = curve.coefficients
+    linear, quadratic = (f"{'-' if x < 0 else '+'} {abs(x):.5g} * {curve.term}" for x in slopes)
+    return f"The fitted curve is {_trait(fit)} = {constant:.5g} {linear} {quadratic}^2."
+
+
+def optimum_of(fit: Fit, curve: ResponseCurve) -> str:
+    """Return a sentence that says at which amount of a factor the trait is highest or lowest."""
     if curve.optimum is None:
-        return f"{parabola} The curve has no clear optimum among the levels."
+        return f"The curve has no clear optimum within the tested range of {curve.term}."
+    extreme = "highest" if curve.coefficients[2] < 0 else "lowest"
     return (
-        f"{parabola} Its {'maximum' if c < 0 else 'minimum'} is {curve.at_optimum:.4g}, at "
-        f"{curve.optimum:.4g} (standard error {curve.standard_error:.3g})."
+        f"On the fitted curve, {_trait(fit)} is {extreme} at {curve.term} = {curve.optimum:.4g} "
+        f"(standard error {curve.standard_error:.3g}), where {_trait(fit)} is "
+        f"{curve.at_optimum:.4g}."
     )
 
 
@@ -218,6 +271,11 @@ def _key(fit: Fit, term: str, comparisons: Sequence[DifferenceError]) -> str:
     return key
 
 
+def _printed_differences(fit: Fit) -> ResultTable:
+    table = differences(fit)
+    return replace(table, header=["First", "Second", "First minus second", *table.header[3:]])
+
+
 def differences(fit: Fit) -> ResultTable:
     header = ["Treatment", "Less", "Difference", "Standard error", "df", "p"]
     lines = [tuple(vars(one).values()) for one in fit.differences()]
@@ -259,7 +317,8 @@ def figures(fit: Fit) -> Iterator[tuple[str, float, str]]:
     if (variance := fit.mean_variance_of_a_difference) is not None and not fit.effects:
         yield "Mean variance of a difference", variance, f"{variance:.6g}{_spread_of_seds(fit)}"
     if fit.cv is not None:
-        yield "CV, %", fit.cv, f"{fit.cv:.1f}"
+        may_be_split = fit.effects and fit.variances
+        yield "CV, %", fit.cv, f"{fit.cv:.1f}{_STRATUM_OF_THE_CV if may_be_split else ''}"
     if fit.heritability is not None:
         yield "Heritability (Cullis)", fit.heritability, f"{fit.heritability:.3f}"
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from designopt._algebra.arrays import Floats
-from designopt._messages import counted
+from designopt._messages import Setting, counted, worded
 from designopt._views.tables import print_table, print_text
 
 if TYPE_CHECKING:
@@ -113,12 +113,19 @@ def print_power(test: "Detection", lsd: float, power: float) -> None:
     print_table(_power_title(test), ["LSD", "Power"], [[lsd, power]], left=0, key=_LSD)
 
 
-def print_plan_power(test: "Detection", comparisons: Sequence["Power"], predicted: bool) -> None:
-    """If the entries are `predicted`, the power is too high, and no sentence states it."""
+def print_plan_power(
+    test: "Detection", comparisons: Sequence["Power"], predicted: bool, deviation: float
+) -> None:
+    """Print the power of a plan, whose model gives a plot this standard `deviation`.
+
+    If the entries are `predicted`, the power is too high, and no sentence states it.
+    """
     of_entries = comparisons[0].comparison == "mean"
     shown = comparisons[:1] if of_entries else comparisons
-    if not predicted:
-        print_text("Result", "\n".join(_chance(test, one, of_entries) for one in shown))
+    size = f"{test.difference:g} (which is {_in_deviations(test.difference / deviation)})"
+    chances = [_chance(test, size, one, of_entries) for one in shown]
+    lead = [f"The table is for a difference of {size}."] if predicted else chances
+    print_text("Result", "\n".join([*lead, *_unit_of_a_difference(deviation)]))
     key = f"{_SED} {_LSD}"
     if of_entries:
         key += "\nThe three lines are for the mean, the smallest and the largest SED in the plan."
@@ -126,9 +133,39 @@ def print_plan_power(test: "Detection", comparisons: Sequence["Power"], predicte
     print_table(_power_title(test), header, map(astuple, comparisons), key=key)
 
 
-def _chance(test: "Detection", found: "Power", of_entries: bool) -> str:
+def _in_deviations(count: float) -> str:
+    return f"{count:.2f} plot standard deviations"
+
+
+def _unit_of_a_difference(deviation: float) -> list[str]:
+    """Say what the unit of a difference is, and how to convert a difference in yield to it."""
+    example = Setting("difference", float(f"{0.5 / 0.6 * deviation:.3g}"))
+    return [
+        "The difference is in the unit of the plan's model, in which one plot standard deviation "
+        f"is {deviation:.3g}. That is the unit of your trait, such as t/ha, only if the covariance "
+        "was fitted to your own data.",
+        worded(
+            (
+                "Otherwise, work out your plot standard deviation as CV x mean, where CV is the "
+                "coefficient of variation. Then ",
+                Setting("difference"),
+                f" = (wanted difference / your plot standard deviation) x {deviation:.3g}.",
+            )
+        ),
+        worded(
+            (
+                "For example, a CV of 10% and a mean of 6 t/ha give a plot standard deviation of "
+                "0.6 t/ha. To detect 0.5 t/ha, give ",
+                example,
+                ".",
+            )
+        ),
+    ]
+
+
+def _chance(test: "Detection", size: str, found: "Power", of_entries: bool) -> str:
     subject = "between two treatments" if of_entries else f"for {found.comparison}"
-    chance = f"The chance of detecting a difference of {test.difference:g} {subject}"
+    chance = f"The chance of detecting a difference of {size} {subject}"
     needed = "more than 1,000 replicates"
     if found.reps_needed:
         needed = counted(found.reps_needed, "replicate")

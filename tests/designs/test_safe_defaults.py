@@ -164,7 +164,7 @@ def test_copies_are_kept_apart_only_where_ample_randomisation_is_left(flags, apa
         ("--treatments 6 --reps 4 --rows 4", "the rules restrict the randomisation"),
         (
             "--treatments 12 --reps 3 --rows 6",
-            "spatial mixed model above (fit --trial); tests rest",
+            "spatial mixed model above; tests rest",
         ),
         ("--design alpha --treatments 9 --reps 2 --rows 6", "a mixed model with block random"),
         (

@@ -111,7 +111,7 @@ def _tables(fits: Sequence[Fit]) -> Iterator[ResultTable]:
     yield from sorted(results, key=lambda table: table.sheet != fit.kind.capitalize())
     if 1 < len(fit.means) <= MOST_FOR_DIFFERENCES and fit.kind != "coefficients":
         yield differences(fit)
-    yield from model_tables(fits)
+    yield from model_tables(fits, for_a_workbook=True)
     if fit.sites:
         own = [
             [site, x.treatment, x.mean, x.standard_error, one.kind]

@@ -45,6 +45,7 @@ PER_SITE = Message(
     "write a trial file with [sites]",
 )
 _TICKS = ("x", "yes", "y", "true")
+_OF_A_PEDIGREE = ("cross", "parent1", "parent2", "selfing")
 _ruled: ContextVar[frozenset[str]] = ContextVar("ruled", default=frozenset())
 
 
@@ -210,7 +211,13 @@ class EntryList:
         )
         ruled = [x for x in others if x.lower() in _ruled.get()]
         parts += [f"for the rules: {listed(map(repr, ruled))}"] if ruled else []
-        others = {x: None for x in others if x not in ruled}
+        parents = [x for x in others if x not in ruled and is_heading(x, *_OF_A_PEDIGREE)]
+        if parents:
+            parts.append(
+                "for the field book, and for the relationships if this file is also given as the "
+                f"pedigree: {listed(map(repr, parents))}"
+            )
+        others = {x: None for x in others if x not in (*ruled, *parents)}
         parts += [f"only for the field book: {listed(map(repr, others), 12)}"] if others else []
         report(f"{self.path}: {'; '.join(filter(None, parts))}")
 

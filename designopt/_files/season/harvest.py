@@ -6,6 +6,7 @@ from pathlib import Path
 from designopt._files.season.field_data import data_for, read_data
 from designopt._files.season.opening import trial_and_plan
 from designopt._files.season.plan_file import read_plan
+from designopt._files.season.stored_model import stored_model_is_unused
 from designopt._files.storage import PathLike
 from designopt._files.tables.sheets import is_book
 from designopt._files.trials.reader import read_trial
@@ -30,6 +31,7 @@ def harvest_of(
     trial_file: Path | None,
     plan_file: Path | None,
     own_model: bool,
+    sliding: bool = False,
 ) -> tuple[Data, list[str], AnyTrial | None]:
     """The data, the traits and the trial. A comma separates traits, unless one is named with it."""
     data = data_for(table(data_file), responses)
@@ -40,8 +42,10 @@ def harvest_of(
     ]
     with located(data_file):
         book = data_file if sheet_in(data_file) else None
-    if book and not trial_file and own_model:
-        doubt(f"the model comes from your flags, so the model of the trial in {book} is not used")
+    if book and not trial_file and sliding:
+        doubt(f"sliding means need no model, so the model stored in {book} is not used")
+    elif book and not trial_file and own_model:
+        doubt(stored_model_is_unused(book, data))
     trial_file = trial_file or (None if own_model else book)
     plan_file = plan_file or book or (trial_file if trial_file and is_book(trial_file) else None)
     trial, plan = None, None
