@@ -58,6 +58,8 @@ _T_OF_A_GROSS_ERROR = 10
 
 def analyse(harvest: Harvest) -> tuple[list[Fit], Fitted]:
     """Return a `Fit` for each covariance, the best first, and the `Fitted` model of the best."""
+    for advice in unused_blocks(harvest):
+        doubt(advice)
     fits, best = _fit_each_covariance(harvest)
     fits[0] = _without_false_outliers(harvest, fits[0])
     if harvest.request.drop_outliers and fits[0].outliers:
@@ -213,7 +215,6 @@ def _require_places(form: VarianceModel, sample: Sample) -> None:
 
 def _notes(harvest: Harvest, fitted: Fitted) -> Iterator[str]:
     """Yield the notes on the choices that were made for one fitted model."""
-    yield from unused_blocks(harvest)
     random_checks = fitted.effects.related is not None and not fitted.effects.stays_fixed.any()
     if random_checks and harvest.checks and not harvest.planned and harvest.predicted is None:
         yield Message(

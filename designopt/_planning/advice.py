@@ -71,7 +71,10 @@ def _restricting_rules(trial: ResolvedTrial) -> Phrase:
     named = f" {subject}: {'; '.join(words[:_MOST_RULES_NAMED])}{more}."
     if not any(rule in (Apart(), Apart(group="test")) for rule in trial.rules):
         return named
-    default = " By default, copies may not touch. To let them touch, set their distance to 0"
+    default = (
+        " By default, two plots of one entry (its copies) may not share a side or a corner. To "
+        "allow that, set their distance to 0"
+    )
     return named, default, Aside("apart", 0), "."
 
 

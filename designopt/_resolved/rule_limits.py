@@ -53,7 +53,7 @@ def limit_of(rule: Rule, ground: Ground) -> Limit:
 def _apart(rule: Apart, ground: Ground) -> Limit:
     rows, cols = np.indices(tuple(np.ptp(ground.places, axis=0) + 1))
     if rule.distance is None:
-        too_close, wording = np.maximum(rows, cols) <= 1, "do not touch at a side or a corner"
+        too_close, wording = np.maximum(rows, cols) <= 1, "do not touch"
     else:
         down, across = steps_of(ground.field)
         too_close = np.hypot(rows * down, cols * across) < rule.distance * (1 - 1e-9)

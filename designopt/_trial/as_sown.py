@@ -65,7 +65,7 @@ def as_sown(trial: AnyTrial, plan: Plan, site: str | None = None) -> AnyTrial:
         # becomes an ordinary treatment, with its levels as details.
         sites = {name: _site(trial.sites[name], groups, own, False) for name, own in plans.items()}
     if site is None and (lost := [name for name in trial.sites if name not in sites]):
-        doubt(f"the plan has no plots at the site {listed(lost)}, so only the other sites are used")
+        doubt(f"the trial continues without the site {listed(lost)}, where nothing was sown")
     every = [group for place in sites.values() for group in place.treatments]
     first = next(iter(sites))
     alone = site is None and len(sites) == 1

@@ -98,7 +98,7 @@ def test_an_unused_column_of_blocks_gets_a_note(flags, advice, run, rng):
 
 def test_complete_blocks_are_advised_as_fixed(run, rng):
     write_doses(rng)
-    assert "add --fixed block\n" in run(f"{FIT} --treatment N").stdout
+    assert "add --fixed block\n" in run(f"{FIT} --treatment N").stderr
 
 
 def test_the_optimum_of_a_curve_is_a_result_in_the_factors_name(run, rng):

@@ -41,10 +41,10 @@ def _parts(site: Location) -> Iterator[str]:
 def _how_to_keep_all(site: Location) -> Phrase:
     settings = [(Setting(name), ", ") for name in ("treatment", "fixed", "random")]
     last = Setting("trend"), " and ", Setting("spacing")
-    keep = "To use the stored model, give none of ", *settings, last
+    keep: Phrase = "To use the stored model, give none of ", *settings, last
     if site.model.kinship or site.model.genetic_variance:
-        return *keep, ". The stored model gives BLUPs"
-    return *keep, ". If the trial has checks, ", Setting("fixed_checks", True), " then gives BLUPs"
+        return keep, ". The stored model gives BLUPs"
+    return keep, ". If the trial has checks, ", Setting("fixed_checks", True), " then gives BLUPs"
 
 
 def _how_to_keep_parts(site: Location, data: Data) -> Iterator[Phrase]:
