@@ -18,7 +18,7 @@ from designopt._messages import (
     quietly,
 )
 from designopt._mixed_model import prior
-from designopt._mixed_model.block_advice import advice_on_blocks
+from designopt._mixed_model.block_advice import advice_on_blocks, unused_blocks
 from designopt._mixed_model.description import of_plots
 from designopt._mixed_model.fitted import INDEPENDENT, Fitted
 from designopt._mixed_model.harvest import Harvest
@@ -58,6 +58,8 @@ _T_OF_A_GROSS_ERROR = 10
 
 def analyse(harvest: Harvest) -> tuple[list[Fit], Fitted]:
     """Return a `Fit` for each covariance, the best first, and the `Fitted` model of the best."""
+    for advice in unused_blocks(harvest):
+        doubt(advice)
     fits, best = _fit_each_covariance(harvest)
     fits[0] = _without_false_outliers(harvest, fits[0])
     if harvest.request.drop_outliers and fits[0].outliers:
