@@ -47,7 +47,7 @@ from designopt._cli.trial_options import NUMBERING_KEYS, numbering_options, tria
     "--criterion",
     type=click.Choice(["A", "D", "E", "MV"]),
     help="Choose what the search minimises: the mean variance of the comparisons (A), their "
-    "generalised variance (D), the largest variance of any combination of them (E), or "
+    "generalised variance (D), the largest eigenvalue of their variance matrix (E), or "
     "the largest variance of a single comparison (MV). [default: A]",
 )
 @click.option(

@@ -182,8 +182,8 @@ def fit(
 
     Notes
     -----
-    The model is ``y = X tau + W beta + e`` with ``Var(e) = V``. Here ``tau`` holds the treatment
-    effects, and ``beta`` holds the fixed blocks and trends. ``V`` is the covariance of the errors
+    The model is ``y = X tau + W theta + e`` with ``Var(e) = V``. Here ``tau`` holds the treatment
+    effects, and ``theta`` holds the fixed blocks and trends. ``V`` is the covariance of the errors
     plus a variance component for each random factor. The parameters of ``V`` are estimated by
     restricted maximum likelihood (REML), as in Piepho and Vo-Thanh (2020). Standard errors, degrees
     of freedom and F tests follow Kenward and Roger (1997).

@@ -2,13 +2,13 @@
 
 Planning, the bounds, the warnings, `fit`, `power` and the page all use this model:
 
-    y = X tau + W beta + e,   Var(e) = V = R + sum over random factors of variance * Z G Z'
+    y = X tau + W theta + e,   Var(e) = V = R + sum over random factors of variance * Z G Z'
 
 Symbols, for n observations and v treatments (a prime means the transpose):
 
     y  (n,)              the observations
     X  (n, v)            says which treatment each observation has; tau holds their effects
-    W  (n, any)          the mean, the fixed blocks and the trends: the "nuisance" effects beta
+    W  (n, any)          the mean, the fixed blocks and the trends: the "nuisance" effects theta
     R  (n, n)            the covariance of the errors: spatial terms plus the nugget
     Z  (n, levels)       says which level of one random factor each observation has
     G  (levels, levels)  the relationships between those levels; usually the identity

@@ -15,7 +15,6 @@ from designopt._planning.results import Evaluation, Protection, SitesResult, by_
 from designopt._resolved.trial import SiteName
 from designopt._serve.shelf import Slot
 from designopt._studies.detectable import Detectable, Gauge
-from designopt._trial.resolving import resolve_sites
 from designopt._trial.trial import AnyTrial, every_site
 from designopt._views.book import Book
 
@@ -122,12 +121,5 @@ def _scored_sites(
     trial: AnyTrial, plan: Plan, before: Mapping[SiteName, Scored]
 ) -> dict[SiteName, Scored]:
     with quietly():
-        books = {_site_of(book, trial): book for book in books_of(trial, plan)}
+        books = {book.site_in_the_series: book for book in books_of(trial, plan)}
         return {name: Scored.of(book, before.get(name)) for name, book in books.items()}
-
-
-def _site_of(book: Book, trial: AnyTrial) -> SiteName:
-    """When only one site of a series is left, its name is a detail of the plots."""
-    if book.site or None in resolve_sites(trial).fields:
-        return book.site
-    return book.plan.plots[0].details.get("site")

@@ -32,6 +32,13 @@ class Book(Sown):
         return self.trial.name or "Trial"
 
     @property
+    def site_in_the_series(self) -> str | None:
+        """The site's name, even when all the other sites were lost and `site` is therefore None."""
+        if self.site or None in resolve_sites(self.whole).fields:
+            return self.site
+        return self.plan.plots[0].details.get("site")
+
+    @property
     def lists(self) -> list[Treatments]:
         """The groups as they were planned, and as they are sown."""
         return [*resolve_sites(self.whole).groups, *self.trial.treatments]

@@ -85,4 +85,5 @@ def _rivals(ranked: Sequence[Mean]) -> Iterator[str]:
 
 
 def _with_value(mean: Mean) -> str:
-    return f"{mean.treatment} ({mean.mean:.{5 if abs(mean.mean) >= 1000 else 4}g})"
+    back = "" if mean.back_transformed is None else f", or {mean.back_transformed:.4g} as measured"
+    return f"{mean.treatment} ({mean.mean:.{5 if abs(mean.mean) >= 1000 else 4}g}{back})"

@@ -33,7 +33,7 @@ _MOST_FAULTS = 50
 _OF_A_SITE = ("A here", "SED", "Gain", "Protection", "Given up")
 _OVER_SITES = "Analyse each site with its model above, and then combine the sites (two stages)."
 _LOOSEST_BOUND = 0.2
-_LOSS = "  Wiens and Zhou's loss, which is A times the number of comparisons"
+_LOSS = "  Wiens and Zhou's loss, which is the weighted sum of the comparisons' mean squared errors"
 _PLAIN = "the A of plain (unadjusted) means"
 _D = "generalised variance, which is the geometric counterpart of A"
 _COMPARISONS = {
@@ -159,7 +159,7 @@ def _precision(evaluation: Evaluation) -> Lines:
     meanings = {
         "A": f"mean {variance} of {subject}{inflated}",
         "D": _D,
-        "E": "largest variance of any combination of the comparisons, on the scale of A",
+        "E": "largest eigenvalue of the comparisons' variance matrix, on the scale of A",
         "MV": "largest variance of a single comparison",
     }
     for name in meanings if criterion.name not in MEANS else MEANS:

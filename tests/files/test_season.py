@@ -437,3 +437,12 @@ def test_a_factor_says_what_becomes_of_its_lists_columns(run):
     flags = "--factor date=2 --factor variety=list.csv --design rcbd --reps 3 --cols 4"
     assert "only for the field book: 'lot'" in run(f"generate {flags} -o plan.csv").stderr
     assert {plot.details["lot"] for plot in do.read_plan("plan.csv")} == {"1", "2"}
+
+
+@pytest.mark.parametrize("sites", ["AB", "ABC"])
+@pytest.mark.filterwarnings("ignore::designopt.InputWarning")
+def test_a_site_that_was_lost_gets_no_map(sites, tmp_path):
+    trial = do.make_trial(4, reps=2, rows=2, cols=4, design="rcbd", sites=list(sites))
+    sown = do.amend(trial, do.generate(trial, seed=1), drop=list("1234"), site="A")
+    written = do.export(trial, sown, tmp_path / "map.svg")
+    assert written == sorted(tmp_path.iterdir()) == [tmp_path / f"map-{x}.svg" for x in sites[1:]]

@@ -234,6 +234,9 @@ def write_files(
     if origin and form is FORMATS["xlsx"]:
         make = origin.maker(path)
     books = books_of(trial, plan, path.suffix.lower(), site, as_sown, build(Look, dict(look)))
+    if len(paths) > len(books) and not form.joint:  # A site that was lost gets no file.
+        of_sites = dict(zip(resolve_sites(trial).fields, paths, strict=True))
+        paths = [of_sites[book.site_in_the_series] for book in books]
     for own, contents in zip(paths, [books] if form.joint else books, strict=True):
         write_bytes(own, make(contents), force)
     return paths

@@ -174,7 +174,11 @@ class EntryList:
         usual, named = replace(self.table, lenient=False), dict(self.table.named)
         if self.reps is None:
             if (heading := self.table.heading_of("reps")) is None:
-                raise InputError("has no column reps", "add one", ("give reps", Aside("reps")))
+                raise InputError(
+                    "has no column reps to say how many plots each entry gets",
+                    ("give the number of replicates", Aside("reps")),
+                    "add that column",
+                )
             named["reps"] = heading
         elif usual.find("reps") is None and (heading := self.table.heading_of("reps")):
             doubt(
