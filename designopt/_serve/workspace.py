@@ -108,7 +108,7 @@ class Workspace:
         old = self.work
         unchanged = old.opened or of_the_trial(form) == of_the_trial(old.form)
         draft = old.draft if unchanged else self.drafted(form)
-        if draft.trial is old.draft.trial or draft.trial == old.draft.trial:
+        if unchanged or (draft.trial and draft.trial == old.draft.trial):
             self.work = dataclasses.replace(old, form=form, draft=draft)
         elif of_the_layout(form) == of_the_layout(old.form):
             self._relabel(dataclasses.replace(old, form=form, draft=draft))

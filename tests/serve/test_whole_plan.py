@@ -151,3 +151,10 @@ def test_a_change_to_a_robust_plan_has_the_cost_of_amend(listed, saved):
     expected = do.amend(*saved(listed), drop=["plot:3"]).plan.changes
     view = listed.ask("amend", '{"kind": "drop-plot", "first": "3"}')
     assert view["plan"]["changes"] == list(expected)
+
+
+def test_a_plan_does_not_outlast_its_design_while_the_numbering_is_in_conflict(listed):
+    listed.generate()
+    assert listed.fill_in(first=0)["plan"]
+    assert listed.fill_in(reps=3)["plan"] is None
+    assert listed.fill_in(first=1)["ready"]
