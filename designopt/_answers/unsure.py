@@ -11,12 +11,12 @@ from designopt._trial.trial import AnyTrial, every_site
 Unsure = Literal["patchiness", "direction"]
 
 # These are the quartiles of the real fields in docs/defaults.md, at the default's plot variance:
-# correlations of 0.55 and 0.89, with 61% and 15% of the variance in the nugget.
-_EVEN = "0.43*ar1(rows=0.55, cols=0.55) + 0.67*nugget()"
+# correlations of 0.53 and 0.89, with 61% and 15% of the variance in the nugget.
+_EVEN = "0.43*ar1(rows=0.53, cols=0.53) + 0.67*nugget()"
 _PATCHY = "0.94*ar1(rows=0.89, cols=0.89) + 0.16*nugget()"
 _STRIPED = (
-    "0.94*ar1(rows=0.89, cols=0.55) + 0.16*nugget()",
-    "0.94*ar1(rows=0.55, cols=0.89) + 0.16*nugget()",
+    "0.94*ar1(rows=0.89, cols=0.53) + 0.16*nugget()",
+    "0.94*ar1(rows=0.53, cols=0.89) + 0.16*nugget()",
 )
 _RIVALS: Mapping[Unsure, tuple[str, ...]] = {
     "patchiness": (_EVEN, _PATCHY),
