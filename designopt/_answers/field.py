@@ -16,7 +16,7 @@ from designopt._trial.trial import Trial
 from designopt.designs import FieldShape
 from designopt.designs._replicates import elongation
 
-_SUGGESTIONS = 6
+SUGGESTED_SHAPES = 6
 _ROWS_AND_COLS = Setting("rows"), " and ", Setting("cols")
 
 
@@ -83,11 +83,11 @@ def shapes_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) 
         # In a narrow replicate, the short rows or columns are too small to be useful blocks.
         narrow = "rep_col" in trial.blocks and elongation(trial.field, trial.blocks["rep"]) > 2
         (poor if narrow else good).append(shape)
-        if len(good) == _SUGGESTIONS:
+        if len(good) == SUGGESTED_SHAPES:
             break
     if not good + poor:
         raise refusals[0]
-    return [*good, *poor][:_SUGGESTIONS]
+    return [*good, *poor][:SUGGESTED_SHAPES]
 
 
 def _fields_that_fit(groups: list[Treatments], design: Callable[[Field], Trial]) -> Phrase:

@@ -9,7 +9,7 @@ import numpy as np
 
 from designopt._answers.answers import Answers, Listed
 from designopt._answers.entries import NO_CHECKS, treatments_for
-from designopt._answers.field import field_to_fill
+from designopt._answers.field import SUGGESTED_SHAPES, field_to_fill
 from designopt._answers.site import trial_of
 from designopt._files.lists.entry_list import EntryList
 from designopt._files.lists.series import CommonList, names_sites
@@ -23,6 +23,7 @@ from designopt._parts.trial_parts import TrialParts
 from designopt._resolved.replication import part_of
 from designopt._trial.trial import Trial
 from designopt._values.stages import Progress
+from designopt.designs import FieldShape, field_shapes
 from designopt.designs._default_model import with_random_lines
 from designopt.designs._replicates import split
 
@@ -73,14 +74,18 @@ def shared_out(
     return [CommonList(lines)], trials
 
 
-def plots_of_an_even_share(
+def plots_and_shapes_of_a_share(
     treatments: Listed | None, answers: Answers, site: int, sites: int
-) -> int:
-    """Return the plots that a site, counted from 0, needs for its checks and its share of lines."""
+) -> tuple[int, list[FieldShape]]:
+    """Return the plots for one site's checks and its even share of the lines, and fields that fit.
+
+    `site` counts from 0. The first sites get one more plot if the lines do not divide evenly.
+    """
     groups = treatments_for(treatments, replace(answers, check_reps=None))
     lines = sum(group.plots for group in groups if not group.control)
     checks = sum(len(group) for group in groups if group.control)
-    return len(range(site, lines, sites)) + checks * (answers.check_reps or _CHECK_REPS)
+    plots = len(range(site, lines, sites)) + checks * (answers.check_reps or _CHECK_REPS)
+    return plots, field_shapes(Treatments(count=plots, reps=1))[:SUGGESTED_SHAPES]
 
 
 def _doubt_listed_plots(entry_list: EntryList, groups: Sequence[Treatments], plots: int) -> None:

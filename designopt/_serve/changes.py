@@ -52,7 +52,10 @@ def amended(planned: ShownPlan, change: LateChange) -> ShownPlan:
 
 
 def _without_candidates(trial: AnyTrial) -> AnyTrial:
-    """A change's cost is that under the trial's own model. Each candidate would cost a search."""
+    """Leave out a robust trial's other covariances, for each of which `amend` would search.
+
+    The cost of a change is given under the trial's own covariance, so it stays the same.
+    """
     if not any(site.robust for site in every_site(trial)):
         return trial
     if isinstance(trial, MultiSite):

@@ -55,14 +55,9 @@ _FOUND_BY_HEADING: tuple[ColumnRole, ...] = (
     "site",
     "year",
 )
+# Only one column may have each of these. Several columns, such as farm and trial, may name a site.
 _OF_ONE_COLUMN: tuple[ColumnRole, ...] = (
-    "check",
-    "plot",
-    "row",
-    "col",
-    "x",
-    "y",
-    "year",
+    *(x for x in _FOUND_BY_HEADING if x != "site"),
     "repeated",
 )
 _TREATMENTS = ("whole-plot", "treatment", "predicted")
@@ -82,8 +77,8 @@ def guessed_roles(data: Data) -> dict[str, ColumnRole]:
         roles[min(blocks, key=lambda heading: len(set(data.labels(heading))))] = "rep"
     for heading in trial_headings(data, np.arange(len(data))):
         roles[heading] = "year" if loose_key(heading) in YEARS else "site"
-    for heading in [x for x in data.columns if is_heading(x, "control")][:1]:
-        roles[heading] = "check"
+    if marks := [heading for heading in data.columns if is_heading(heading, "control")]:
+        roles[marks[0]] = "check"
     by_key = {loose_key(heading): heading for heading in data.columns}
     named: list[ColumnRole] = ["treatment", "plot", "row", "col"]
     for role in [*named, "x", "y"] if {"x", "y"} <= set(data.columns) else named:
@@ -100,7 +95,9 @@ def has_treatments(roles: ColumnRoles) -> bool:
     return bool(headings_with(roles, *_TREATMENTS))
 
 
-def as_asked(data: Data, roles: ColumnRoles, trait: str) -> tuple[Data, str, dict[str, Any]]:
+def arguments_of_fit(
+    data: Data, roles: ColumnRoles, trait: str
+) -> tuple[Data, str, dict[str, Any]]:
     """Return the data, the trait and the other arguments of `fit` that the roles stand for."""
     for role in _OF_ONE_COLUMN:
         if len(headings := headings_with(roles, role)) > 1:
@@ -112,19 +109,19 @@ def as_asked(data: Data, roles: ColumnRoles, trait: str) -> tuple[Data, str, dic
 
 
 def _under_usual_headings(data: Data, roles: ColumnRoles) -> tuple[Data, dict[str, str]]:
-    """Rename the columns, so that `fit` reads nothing into a heading that the user has not said."""
+    """Rename the columns, so that `fit` goes by the user's roles and not by the headings."""
     columns: dict[str, list[str]] = {}
     for role in _FOUND_BY_HEADING:
         if cells := [data.labels(heading) for heading in headings_with(roles, role)]:
             # A column "role" has words in place of ticks, and marks the fillers too.
             name = "role" if role == "check" and roles.get("role") == "check" else role
             columns[name] = [":".join(line) for line in zip(*cells, strict=True)]
-    telling = trial_headings(data, np.arange(len(data)))
+    of_sites_or_years = trial_headings(data, np.arange(len(data)))
     renamed = {}
     # In a table with a line for each trait, the columns of the traits and values have no role.
     others = [x for x in ROLE_WORDS if x not in _FOUND_BY_HEADING and (x or long_traits(data))]
     for heading in headings_with(roles, *others):
-        misleads = heading in telling or heading.lower() in {"row", "col", *columns}
+        misleads = heading in of_sites_or_years or heading.lower() in {"row", "col", *columns}
         if misleads or (heading.lower() in ("x", "y") and roles[heading] != "trait"):
             renamed[heading] = distinct(heading, data.columns)
         columns[renamed.get(heading, heading)] = data.labels(heading)

@@ -10,7 +10,7 @@ from designopt._answers.answers import Answers
 from designopt._answers.entries import treatments_for
 from designopt._answers.making import make_trial
 from designopt._answers.series import site_names
-from designopt._answers.shared_list import plots_of_an_even_share
+from designopt._answers.shared_list import plots_and_shapes_of_a_share
 from designopt._answers.site import plots_and_shapes
 from designopt._answers.unsure import robust_against
 from designopt._files.lists.entry_list import EntryList, ruled_by
@@ -22,7 +22,6 @@ from designopt._messages import InputError, Message, RuleError, Setting, doubt, 
 from designopt._parts.kinship import Kinship
 from designopt._parts.model import Minimax
 from designopt._parts.schema import build
-from designopt._parts.treatments import Treatments
 from designopt._planning.feasibility import require_degrees_of_freedom
 from designopt._search.start import refuse_the_impossible
 from designopt._serve.answering import (
@@ -36,7 +35,7 @@ from designopt._serve.form import Form, reading_of, sites_of
 from designopt._serve.wording import INPUTS
 from designopt._trial.resolving import renumbered, settled_sites
 from designopt._trial.trial import AnyTrial, MultiSite, Trial
-from designopt.designs import FieldShape, field_shapes
+from designopt.designs import FieldShape
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ def draft_of(form: Form, folder: Path, relatives: Callable[[Roster], Kinship | N
 
 
 def chosen_table(form: Form, path: Path, draft: Draft) -> TableFile:
-    """Return a file as the form has it read, and note the sheets and headings to choose from."""
+    """Return the file with the form's settings, and note its sheets and headings in the draft."""
     with located(path):
         sheets = read_sheets(TableFile(str(path), encoding=form.encoding or None), MOST_BYTES)
     draft.sheets = [sheet.name for sheet in sheets if sheet.name]
@@ -150,16 +149,14 @@ def _of_site(
         if draft.entries.checks:
             doubt("with further factors, the checks are entries like any other")
     said = build(Answers, answers)
-    if form.share_out:
-        if not names:
-            raise InputError((Setting("share_out"), " needs two or more ", Setting("sites")))
-        plots = plots_of_an_even_share(None if said.factors else entry_list, said, site, len(names))
-        draft.sites.append(
-            SiteDraft(name, plots, field_shapes(Treatments(count=plots, reps=1))[:6])
-        )
+    listed = None if said.factors else entry_list
+    if not form.share_out:
+        needed = plots_and_shapes(treatments_for(listed, said, name or "", names), said)
+    elif names:
+        needed = plots_and_shapes_of_a_share(listed, said, site, len(names))
     else:
-        groups = treatments_for(None if said.factors else entry_list, said, name or "", names)
-        draft.sites.append(SiteDraft(name, *plots_and_shapes(groups, said)))
+        raise InputError((Setting("share_out"), " needs two or more ", Setting("sites")))
+    draft.sites.append(SiteDraft(name, *needed))
     return answers
 
 

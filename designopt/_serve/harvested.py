@@ -16,11 +16,12 @@ from designopt._messages import InputError, Message, doubts_in, located, quietly
 from designopt._mixed_model.fitting import fit
 from designopt._mixed_model.results import Fit
 from designopt._mixed_model.transforms import TransformName
+from designopt._observations.data import Data
 from designopt._observations.long_form import long_traits
 from designopt._serve.columns import (
     ColumnRole,
     ColumnRoles,
-    as_asked,
+    arguments_of_fit,
     guessed_roles,
     has_treatments,
     headings_with,
@@ -54,8 +55,8 @@ class ShownHarvest:
     choices: AnalysisChoices = field(default_factory=AnalysisChoices)
 
     sheets: Sequence[str] = ()
-    roles: ColumnRoles = field(default_factory=dict)  # only for a harvest that stands alone
-    samples: Sequence[Sequence[str]] = ()  # a few cells of each of those columns
+    table: Data | None = None  # This and the roles are only for a harvest that stands alone.
+    roles: ColumnRoles = field(default_factory=dict)
     traits: Sequence[str] = ()
     fits: Sequence[Fit] = ()
     notes: Sequence[Message] = ()
@@ -70,6 +71,12 @@ class ShownHarvest:
     def trait(self) -> str | None:
         chosen = self.choices.trait
         return chosen if chosen in self.traits else next(iter(self.traits), None)
+
+    @property
+    def samples(self) -> list[list[str]]:
+        """A few cells of each column of the table, to help the user choose its role."""
+        columns = self.table.columns.values() if self.table is not None else ()
+        return [list(dict.fromkeys(filter(None, cells)))[:_SAMPLES] for cells in columns]
 
     @property
     def file(self) -> TableFile:
@@ -116,7 +123,7 @@ def _with_traits(harvest: ShownHarvest, planned: ShownPlan | None) -> ShownHarve
     return replace(
         harvest,
         roles=roles,
-        samples=[list(dict.fromkeys(filter(None, x)))[:_SAMPLES] for x in data.columns.values()],
+        table=data,
         traits=list(long_traits(data)) or headings_with(roles, "trait"),
     )
 
@@ -128,12 +135,12 @@ def _fits(harvest: ShownHarvest) -> Sequence[Fit]:
         raise InputError(f"{harvest.data} has no column of numbers to analyse")
     transform = harvest.choices.transforms.get(trait)
     exclude = harvest.choices.excluded.get(trait, ())
-    if not harvest.stands_alone:
+    if harvest.table is None:
         data, _, trial = harvest_of(
             lambda _: harvest.file, harvest.data, [trait], harvest.book, None, False
         )
         return fit(data, trait, trial=trial, transform=transform, exclude=exclude)
     if harvest.choices.roles is None and not has_treatments(harvest.roles):
         raise InputError(_WHICH_COLUMN)
-    data, response, model = as_asked(read_data(harvest.file), harvest.roles, trait)
+    data, response, model = arguments_of_fit(harvest.table, harvest.roles, trait)
     return fit(data, response, transform=transform, exclude=exclude, **model)

@@ -12,7 +12,7 @@ Place = tuple[str | None, int, int]
 
 @dataclass(frozen=True, eq=False)
 class Versions:
-    """They differ, and only the user knows which was sown."""
+    """Two versions of a plan that differ. Only the user knows which of them was sown."""
 
     book: Path
     plan: Plan  # the workbook's

@@ -7,11 +7,10 @@ from designopt._mixed_model.progress import watched_by
 
 
 class Watch:
-    """The request tells it of each stage, while other requests read the stage or ask for a stop."""
+    """The stage of one long request. Other requests may read the stage, or ask for a stop."""
 
     def __init__(self, server_is_ending: Callable[[], bool]) -> None:
         self.stage: str | None = None  # None while no long request runs
-        self.share: float | None = None
         self._stopped = False
         self._server_is_ending = server_is_ending
 
@@ -25,13 +24,11 @@ class Watch:
                 yield
         finally:
             self.stage = None
-            self.share = None
 
-    def hear(self, stage: str, share: float | None) -> None:
+    def hear(self, stage: str, _share: float | None) -> None:
         if self._stopped or self._server_is_ending():
             raise KeyboardInterrupt
         self.stage = stage
-        self.share = share
 
     def stop(self) -> None:
         self._stopped = True

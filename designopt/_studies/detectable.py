@@ -18,9 +18,9 @@ from designopt._parts.model import with_fixed_entries
 from designopt._resolved.structure import is_complete
 from designopt._resolved.trial import ResolvedTrial
 from designopt._studies.power import Detection
+from designopt._studies.quick_detectable import ENTRIES
 
 TEST = Detection(0)  # supplies the default significance level and the wanted power
-ENTRIES = "mean"  # the one comparison of a trial without factors
 
 
 @dataclass(frozen=True)

@@ -85,5 +85,9 @@ def _rivals(ranked: Sequence[Mean]) -> Iterator[str]:
 
 
 def _with_value(mean: Mean) -> str:
-    back = "" if mean.back_transformed is None else f", or {mean.back_transformed:.4g} as measured"
+    back = (
+        ""
+        if mean.back_transformed is None
+        else f", or {mean.back_transformed:.4g} back-transformed"
+    )
     return f"{mean.treatment} ({mean.mean:.{5 if abs(mean.mean) >= 1000 else 4}g}{back})"

@@ -19,8 +19,8 @@ from designopt._serve.downloads import command_for
 from designopt._serve.planned import ShownPlan
 from designopt._serve.their_plan import Review
 from designopt._serve.workspace import Workspace
-from designopt._studies.detectable import ENTRIES, TEST
-from designopt._studies.quick_detectable import detectable_across_sites
+from designopt._studies.detectable import TEST
+from designopt._studies.quick_detectable import ENTRIES, detectable_across_sites
 from designopt._trial.resolving import resolve_sites
 from designopt._views.book import Book
 from designopt._views.colouring import FILLS, Colouring, edges, side_name

@@ -67,8 +67,7 @@ def view_of(workspace: Workspace) -> dict[str, Any]:
 
 def progress_of(workspace: Workspace) -> dict[str, Any]:
     if (searching := workspace.searching) is None or searching.outcome.done():
-        watch = workspace.watch
-        return {"searching": False, "stage": watch.stage, "share": watch.share}
+        return {"searching": False, "stage": workspace.watch.stage}
     sketches = (searching.sketches.get(name) for name in resolve_sites(searching.trial).fields)
     return {
         "searching": True,
